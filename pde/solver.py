@@ -65,7 +65,10 @@ class Run:
 
     def _stocks(self, partnering: list[Census]) -> Census:
         dynamics, in_years = self.dynamics, self.dynamics.grid.by_year_of_age
-        people, members = in_years(self.state.people.sum(axis=(1, 2))), dynamics.states.members
+        people, members = (
+            in_years(dynamics.by_group(self.state.people).sum(axis=1)),
+            dynamics.states.members,
+        )
         stocks = dynamics.inputs.health.stocks
         census = {name: states[members] @ people for name, states in stocks.items()}
         partners = in_years(dynamics.current_partners(self.state))

@@ -2,7 +2,7 @@
 
 A cohort keeps one cell's rates for one cell's width of time, centred on the moment when it fills
 that cell exactly, and then shifts on. Between shifts the equations are ordinary ones, advanced by
-Heun's method. The scheme is second order, positive, and conserves people.
+a method of `pde.models.runge_kutta`. The scheme is second order, positive, and conserves people.
 """
 
 import math
@@ -16,7 +16,6 @@ import numpy as np
 from agegap_core import pace
 from agegap_core.inputs.arrays import REVIEWS_PER_YEAR
 from pde.models.dynamics import Dynamics
-from pde.models.people import average_into
 from pde.models.states import State
 
 # Freeing one large block makes glibc's allocator keep smaller ones for reuse. Otherwise each step's
@@ -52,12 +51,6 @@ def timetable(per_year: int, reviews: bool) -> list[Piece]:
     ]
 
 
-def _heun(dynamics: Dynamics, state: State, step: float) -> None:
-    twice = dynamics.euler(dynamics.euler(state, step), step)
-    for now, later in zip(state.arrays(), twice.arrays(), strict=True):
-        average_into(now.reshape(-1), later.reshape(-1))
-
-
 def step_piece(dynamics: Dynamics, state: State, year: int, piece: Piece) -> None:
     """Advance the state through a piece of a year, whose review has been held."""
     start, stop = piece.start, piece.stop
@@ -67,9 +60,7 @@ def step_piece(dynamics: Dynamics, state: State, year: int, piece: Piece) -> Non
     steps = max(1, math.ceil((stop - start) / dynamics.longest_step() - 1e-9))
     cuts = [start + (stop - start) * i / steps for i in range(steps)]
     for before, after in pairwise([*cuts, stop]):
-        dynamics.before_and_after_step(state, before, after, after=False)
-        _heun(dynamics, state, after - before)
-        dynamics.before_and_after_step(state, before, after, after=True)
+        dynamics.step(state, before, after)
         pace.reached("Solving the continuum", year + after, dynamics.inputs.scenario.years)
     if piece.shifted:
         dynamics.shift(state)

@@ -45,12 +45,12 @@ class Classic(Dynamics):
         """See `Dynamics.longest_step`."""
         return min(super().longest_step(), max(0.25 / (float(self.memory["force"]) + 1e-9), 0.005))
 
-    def euler(self, state: State, step: float) -> State:
+    def euler(self, state: State, step: float, out: State) -> None:
         """See `Dynamics.euler`."""
         by_health = self.by_health(state)
         pressures = self.no_pressure._replace(force=self._forces(by_health))
         at_risk = by_health[:, :, : self.states.susceptible]
-        return State(self.advance(state.people, pressures, step, at_risk))
+        self.advance(state.people, pressures, step, out.people, at_risk)
 
     def _partnering_now(self, state: State) -> list[dict[str, Array]]:
         _, seekers, people = self._seekers(self.by_health(state))

@@ -134,13 +134,17 @@ class PartnerCounts:
     def __len__(self) -> int:
         return self.numbers.shape[1]
 
-    def lose_partners(self, people: Array, layer: int, lost: Array) -> None:
-        """End each partnership of one type with the chance `lost` [sex, class, health, cell]."""
+    def lose_partners(self, people: Array, layer: int, lost: Array, in_use: Integers) -> None:
+        """End each partnership of one type with the chance `lost` [sex, class, health, cell].
+
+        `in_use` is as `Dynamics.in_use`.
+        """
         if layer in self.counted:
             t = self.counted.index(layer)
             order = np.argsort(self.numbers[t])
             scratch = np.ones((3, int(self.numbers[t].max()) + 1, people.shape[-1]))
-            _thin(people, order, self.numbers[t], self.down[t], np.minimum(lost, 1), scratch)
+            links = order, self.numbers[t], self.down[t]
+            _thin(people, in_use, links, np.minimum(lost, 1), scratch)
 
 
 def _changed(numbers: tuple[int, ...], place: int, by: int) -> tuple[int, ...]:
@@ -149,27 +153,38 @@ def _changed(numbers: tuple[int, ...], place: int, by: int) -> tuple[int, ...]:
 
 @kernel
 def _thin(
-    people: Array, order: Integers, numbers: Array, down: Integers, lost: Array, scratch: Array
+    people: Array,
+    in_use: Integers,
+    links: tuple[Integers, Array, Integers],
+    lost: Array,
+    scratch: Array,
 ) -> None:
     """Binomial thinning in place; going up through `order` moves nobody twice."""
+    order, numbers, down = links
     going, staying, before = scratch[0], scratch[1], scratch[2, 0]  # powers of the chances
     for sex, g, h in np.ndindex(lost.shape[:3]):
         chance = lost[sex, g, h]
         if is_empty(chance):
             continue
-        for power in range(1, len(going)):
+        greatest = 0.0
+        for c in range(len(chance)):
+            greatest = max(greatest, chance[c])
+        for power in range(1, min(len(going), int(in_use[sex, g]))):
             for c in range(len(chance)):
                 going[power, c] = going[power - 1, c] * chance[c]
                 staying[power, c] = staying[power - 1, c] * (1 - chance[c])
         for k in order:
             had, row = int(numbers[k]), people[sex, g, k, h]
-            if had == 0 or is_empty(row):
+            if had == 0 or k >= in_use[sex, g] or is_empty(row):
                 continue
             for c in range(len(row)):
                 before[c], row[c] = row[c], 0.0
-            fewer, ways = k, 1.0
+            fewer, ways, likeliest = k, 1.0, 1.0
             for gone in range(had + 1):
                 into, these, those = people[sex, g, fewer, h], going[gone], staying[had - gone]
                 for c in range(len(row)):
                     into[c] += before[c] * ways * these[c] * those[c]
                 fewer, ways = down[fewer], ways * (had - gone) / (gone + 1)
+                likeliest *= greatest
+                if ways * likeliest < 1e-15:  # losing yet more partners is below rounding
+                    break

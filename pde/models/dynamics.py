@@ -1,5 +1,7 @@
 """What the continuum models share: demography, and moves between health states."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from agegap_core.history import ratio
@@ -13,6 +15,7 @@ from pde.models.mixing import Mixing
 from pde.models.pair_table import PairTable
 from pde.models.people import Life, Pressures, add_births, advance_people
 from pde.models.rates import Rates
+from pde.models.runge_kutta import HEUN, Method, Stage
 from pde.models.states import HealthStates, State
 
 
@@ -22,6 +25,7 @@ class Dynamics:
     Attributes:
         tables: One for each type of partnership whose pairs are followed.
         counts: The partners axis of `State.people`.
+        in_use: How far along that axis there can be anyone, [sex, group].
         events: This year's, [event, sex, cell]: those of `pde.models.people`, with BY_PARTNERS
             for each layer.
         memory: Whatever else a model carries from step to step within a year.
@@ -40,6 +44,10 @@ class Dynamics:
         self.inputs, self.grid, self.states = inputs, grid, states
         self.tables, self.counts = tables, counts
         self.classes = inputs.class_share.shape[1]
+        waiting = states.classes * (inputs.debut_hazard is not None)
+        self.in_use = np.array([[len(counts)] * self.classes + [1] * waiting] * 2)
+        self._spares: list[State] = []
+        self._event_weight = 1.0
         self.events = np.zeros((events.BY_PARTNERS + len(inputs.layers), 2, grid.size))
         self.memory: Record = {}
         self.born_into = 1
@@ -83,21 +91,38 @@ class Dynamics:
         self.rates.set_background(mortality)
         self._take_rates()
 
+    def used(self, people: Array) -> list[Array]:
+        """Views that between them hold everyone; their last two axes are health and cell."""
+        if len(self.counts) == 1:
+            return [people]
+        return [people[sex, g, :most] for (sex, g), most in np.ndenumerate(self.in_use)]
+
+    def by_group(self, people: Array) -> Array:
+        """People whatever their partners, [sex, group, health, cell]; it may be a view."""
+        if len(self.counts) == 1:
+            return people[:, :, 0]
+        sums = np.array([part.sum(axis=0) for part in self.used(people)])
+        return sums.reshape(2, -1, *people.shape[3:])
+
     def by_health(self, state: State) -> Array:
         """People past debut, [sex, class, health, cell]."""
-        people = state.people[:, : self.classes]
-        return people[:, :, 0] if len(self.counts) == 1 else np.asarray(people.sum(axis=2))
+        return self.by_group(state.people)[:, : self.classes]
 
     def advance(
-        self, people: Array, pressures: Pressures, step: float, at_risk: Array | None = None
-    ) -> Array:
-        """People one Euler step on. Heun's method makes two, so half of the events are counted.
+        self,
+        people: Array,
+        pressures: Pressures,
+        step: float,
+        out: Array,
+        at_risk: Array | None = None,
+    ) -> None:
+        """Add to `out` the people one Euler step on, and count its events.
 
         `at_risk` is the summed weight of the susceptible, laid out as `pressures.force`. It
         shares the infections out among the layers where there are several.
         """
-        out, happened = np.zeros(people.shape), np.zeros(self.events.shape)
-        advance_people(people, self._life, pressures, step, self._scratch, out, happened)
+        happened, scratch = np.zeros(self.events.shape), self._scratch
+        advance_people(people, self.in_use, self._life, pressures, step, scratch, out, happened)
         if self.imposed_births is None:
             add_births(self._life, self.born_into, out, happened)
         else:
@@ -106,24 +131,51 @@ class Dynamics:
             expected = (pressures.force * at_risk).sum(axis=(2, 3))
             each = ratio(happened[events.BY_PARTNERS], expected.sum(axis=0))
             happened[events.BY_PARTNERS :] = expected * each
-        self.events += happened / 2
-        return out
+        self.events += happened * self._event_weight
+
+    def step(self, state: State, start: float, stop: float) -> None:
+        """Advance the state in place, between two times within the year."""
+        for _ in self.stages(state, stop - start, HEUN):
+            pass
+
+    def stages(self, state: State, step: float, method: Method) -> Iterator[tuple[Stage, State]]:
+        """Advance the state in place. Each stage's result is yielded, and may be changed."""
+        while len(self._spares) < min(len(method.stages) - 1, 2):
+            empty = [table.empty() for table in self.tables]
+            self._spares.append(State(np.zeros(state.people.shape), empty))
+        now = state
+        for index, stage in enumerate(method.stages):
+            later = state if stage is method.stages[-1] else self._spares[index % 2]
+            self._scale(state, 1 / stage.weight - 1, later)
+            self._event_weight = stage.weight * stage.onward
+            self.euler(now, step / method.stride, later)
+            self._scale(later, stage.weight, later)
+            yield stage, later
+            now = later
+
+    def _unknowns(self, state: State) -> list[Array]:
+        return self.used(state.people) + list(state.arrays())[1:]
+
+    def _scale(self, state: State, factor: float, out: State) -> None:
+        """Set `out` to a multiple of a state, as far as `in_use` goes."""
+        if out is state and factor == 1:
+            return
+        for array, into in zip(self._unknowns(state), self._unknowns(out), strict=True):
+            if factor:
+                np.multiply(array, factor, out=into)
+            else:
+                into.fill(0)
 
     def longest_step(self) -> float:
-        """The longest Euler step that is positive and accurate."""
+        """The longest step that is positive and accurate."""
         return min(0.25, 0.6 / max(self.rates.fastest, 1e-9))
 
-    def euler(self, state: State, step: float) -> State:
-        """The state one Euler step on."""
+    def euler(self, state: State, step: float, out: State) -> None:
+        """Add to `out` the state one Euler step on."""
         raise NotImplementedError
 
     def begin_year(self, state: State) -> None:
         """Apply what happens on 1 January."""
-
-    def before_and_after_step(
-        self, state: State, start: float, stop: float, *, after: bool
-    ) -> None:
-        """Apply what is split off from a step between two times within the year."""
 
     def partnering(self, state: State) -> list[dict[str, Array]]:
         """Each layer's partnering columns for the year just stepped, [sex, year of age]."""
@@ -146,15 +198,17 @@ class Dynamics:
             lost = table.remove(own, share)
             if table.index in self.counts.counted:
                 numbers = self.counts.numbers[self.counts.counted.index(table.index)]
-                held = np.einsum("k,sgkhc->sghc", numbers, state.people[:, : self.classes])
-                self.counts.lose_partners(state.people, table.index, ratio(lost, held))
-        state.people *= 1 - share[:, None, None, None]
+                people = state.people[:, : self.classes]
+                held = (numbers @ people.reshape(*people.shape[:3], -1)).reshape(lost.shape)
+                self.counts.lose_partners(state.people, table.index, ratio(lost, held), self.in_use)
+        for (sex, g), most in np.ndenumerate(self.in_use):
+            state.people[sex, g, :most] *= 1 - share[sex]
 
     def shift(self, state: State) -> None:
         """Move every cohort on by one cell; the oldest dies."""
         if self.tables:
             self.remove(state, np.eye(self.grid.size)[[-1, -1]])
-        for array in (state.people, *(own.ends for own in state.partnerships)):
+        for array in (*self.used(state.people), *(own.ends for own in state.partnerships)):
             array[..., 1:] = array[..., :-1]
             array[..., 0] = 0
         for own in state.partnerships:
@@ -164,6 +218,6 @@ class Dynamics:
 
     def move(self, state: State, edges: Edges) -> None:
         """Move a share of people along each edge in turn, at once."""
-        transfer(state.people, self.rates.class_of, edges)
+        transfer(state.people, self.in_use, self.rates.class_of, edges)
         for table, own in zip(self.tables, state.partnerships, strict=True):
             table.move(own, edges)

@@ -98,9 +98,14 @@ def spread(edges: Edges, rate: Array, source: int, row: Array, factor: float, ou
 
 
 @kernel
-def transfer(people: Array, class_of: Integers, edges: Edges) -> None:
-    """Move a share of people [sex, group, any, position, cell] along each edge in turn."""
+def transfer(people: Array, in_use: Integers, class_of: Integers, edges: Edges) -> None:
+    """Move a share of people [sex, group, any, position, cell] along each edge in turn.
+
+    `in_use` [sex, group] says how much of the third axis holds anyone.
+    """
     for sex, g, k in np.ndindex(people.shape[:3]):
+        if k >= in_use[sex, g]:
+            continue
         rows, shares = people[sex, g, k], rates_for(edges, sex, int(class_of[g]), k)
         for edge in range(len(edges.source)):
             source, end, share = rows[edges.source[edge]], rows[edges.end[edge]], shares[edge]

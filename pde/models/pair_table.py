@@ -171,13 +171,17 @@ class PairTable:
         return Contact(totals[0], totals[1], totals[2], own, every_side, every_sum)
 
     def advance(
-        self, state: PairState, contact: Contact, outside: Array | float, step: float
-    ) -> PairState:
-        """One Euler step on, new partnerships aside.
+        self,
+        state: PairState,
+        contact: Contact,
+        outside: Array | float,
+        step: float,
+        later: PairState,
+    ) -> None:
+        """Add to `later` the state one Euler step on, new partnerships aside.
 
         `outside` is the force of infection from other partners, [sex, class, susceptible, cell].
         """
-        later = PairState(np.zeros(state.pairs.shape), np.zeros(state.ends.shape))
         own, first, rates = contact.own, self._states.susceptible, self._rates
         own[OUTSIDE, :, :, :first] = outside
         for phase, parting in enumerate(self.phases.rates):
@@ -186,10 +190,11 @@ class PairTable:
             if self.reduced:
                 ends, row = state.ends[phase], self._scratch[0]
                 group_means(ends, own[OUTSIDE:], first, row, sides.own[OUTSIDE:])
-                switching = sides.own.copy()
-                switching[MOVING] += switching[OUTSIDE]
                 more = np.zeros(sums.shape)
-                kernels.sum_pairs(pairs, sides._replace(own=switching), MOVING, RISK, more)
+                if sides.own[RISK:].any():  # seldom so between one 1 January and the next
+                    switching = sides.own.copy()
+                    switching[MOVING] += switching[OUTSIDE]
+                    kernels.sum_pairs(pairs, sides._replace(own=switching), MOVING, RISK, more)
                 advance_ends(
                     ends,
                     own,
@@ -207,7 +212,6 @@ class PairTable:
             kernels.advance_pairs(pairs, sides, parting, step, self._pair_scratch, out)
             if not last:
                 kernels.pass_on(pairs, sides, step * parting, later.pairs[phase + 1])
-        return later
 
     def _by_group(self, table: Array) -> Array:
         """Sums over an axis of health, the last but one, within groups."""
@@ -292,7 +296,7 @@ class PairTable:
             move_pairs(state.pairs, edges, per_load, self._own[INFECTIVITY], self.first)
         elif (self.group[edges.source] == self.group[edges.end]).all():
             for ends in state.ends:
-                transfer(ends, np.arange(ends.shape[1]), edges)
+                transfer(ends, np.full(ends.shape[:2], 2), np.arange(ends.shape[1]), edges)
         else:
             for pairs, ends in zip(state.pairs, state.ends, strict=True):
                 change_groups(pairs, ends, self.group, edges, per_load, self._own[INFECTIVITY])

@@ -122,7 +122,7 @@ class Pairs(Dynamics):
         alone = changing[self.counts.possible].max() + rates.fastest
         return float(min(super().longest_step(), 1 / max(in_pair + own, alone)))
 
-    def euler(self, state: State, step: float) -> State:
+    def euler(self, state: State, step: float, out: State) -> None:
         """See `Dynamics.euler`."""
         market, counted, first = self.market(state), self.counts.counted, self.states.susceptible
         seekers = market.seekers.sum(axis=3)
@@ -153,20 +153,20 @@ class Pairs(Dynamics):
                 loss[t] = contact.loss / (contact.partners + _TINY)
             found.append(contact)
 
-        outside, later = self._outside(state, market, force), []
+        outside = self._outside(state, market, force)
         self.memory["outside"] = min(max(float(each.max()) for each in outside), 50.0)
         self.memory["gain"] = gain.max(axis=3)
         self.memory["loss"] = loss.max(axis=(3, 4))
-        for table, own, contact, others in zip(
-            self.tables, state.partnerships, found, outside, strict=True
+        for table, own, contact, others, later in zip(
+            self.tables, state.partnerships, found, outside, out.partnerships, strict=True
         ):
             index, mixing = table.index, self.mixings[table.index]
-            later.append(table.advance(own, contact, np.minimum(others, 0.4 / step), step))
+            table.advance(own, contact, np.minimum(others, 0.4 / step), step, later)
             flow = market.flows[index] * step
-            table.add(later[-1], flow, market.seekers[index], mixing.women, mixing.men)
+            table.add(later, flow, market.seekers[index], mixing.women, mixing.men)
         pressures = self.no_pressure._replace(force=force, gain=gain, loss=loss)
         at_risk = market.weight[:, :, :, :first]
-        return State(self.advance(state.people, pressures, step, at_risk), later)
+        self.advance(state.people, pressures, step, out.people, at_risk)
 
     def _outside(self, state: State, market: Market, force: Array) -> list[Array]:
         """For each table, the force of infection on its members from their other partners."""

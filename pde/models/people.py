@@ -106,6 +106,7 @@ def _count_events(
 @kernel
 def advance_people(
     people: Array,
+    in_use: Integers,
     life: Life,
     pressures: Pressures,
     step: float,
@@ -118,7 +119,7 @@ def advance_people(
     `events` is [event, sex, cell], with infections by birth under the mother. `scratch` has two
     rows more than there are health states.
     """
-    _, groups, combinations, states, cells = people.shape
+    _, groups, _, states, cells = people.shape
     classes, stay, totals = life.debut_into.shape[2], scratch[0], scratch[2:]
     susceptible = pressures.force.shape[3] * (len(pressures.force) > 0)
     for sex in range(2):
@@ -126,7 +127,7 @@ def advance_people(
             own = min(life.class_of[g], life.exit.shape[1] - 1)
             moves, shares = rates_for(life.moves, sex, own, 0), rates_for(life.entries, sex, 0, 0)
             totals[:] = 0
-            for k in range(combinations if g < classes else 1):
+            for k in range(in_use[sex, g]):
                 for h in range(states):
                     row, block, exits = people[sex, g, k, h], out[sex, g, k], life.exit[sex, own, h]
                     if is_empty(row):
@@ -165,10 +166,3 @@ def add_births(life: Life, cell: int, out: Array, events: Array) -> None:
             for h in range(out.shape[3]):
                 born = healthy * life.newborn[0, sex, h] + infected * life.newborn[1, sex, h]
                 out[sex, g, 0, h, cell] += born * share
-
-
-@kernel
-def average_into(first: Array, second: Array) -> None:
-    """Replace a flat array by its mean with another."""
-    for index in range(len(first)):
-        first[index] = (first[index] + second[index]) / 2

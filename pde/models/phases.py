@@ -38,7 +38,7 @@ class Phases(NamedTuple):
     @property
     def ending(self) -> Array:
         """The part of `rates` that is separation."""
-        return np.r_[0 * self.rates[:-1], self.rates[-1]]
+        return np.append(0 * self.rates[:-1], self.rates[-1])
 
     def risk(self, doses: Array) -> Array:
         """Chance of an event before separation, where a dose is its rate times the mean length."""

@@ -28,7 +28,7 @@ def review(dynamics: Dynamics, state: State, year: int) -> dict[str, Array]:
 
 
 def _migrate(dynamics: Dynamics, state: State, migrants: Array) -> None:
-    residents = state.people.sum(axis=2)
+    residents = dynamics.by_group(state.people)
     grid = dynamics.grid
     change = grid.average(ratio(migrants, grid.by_year_of_age(residents.sum(axis=(1, 2)))))
     if change.min() < 0:
@@ -38,7 +38,7 @@ def _migrate(dynamics: Dynamics, state: State, migrants: Array) -> None:
 
 def _by_class(dynamics: Dynamics, state: State) -> Array:
     """Everyone, [sex, class, health, cell], with the class axis of the rates."""
-    classes, people = dynamics.states.classes, state.people.sum(axis=2)
+    classes, people = dynamics.states.classes, dynamics.by_group(state.people)
     return np.asarray(people.reshape(2, -1, classes, *people.shape[2:]).sum(axis=1))
 
 

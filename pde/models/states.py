@@ -10,13 +10,14 @@ from agegap_core.inputs.transitions import DIES, EVERY_CLASS, STAYS
 from agegap_core.types import Array, Integers
 
 
-def reachable(
-    inputs: Inputs,
-    seeds: Iterable[int],
-) -> list[int]:
-    """The health states that births, moves, targets and infection lead to from some others."""
-    health, first = inputs.health, inputs.health.space.susceptible
-    links = list(zip(health.moves.source, health.moves.end, strict=True))
+def reachable(inputs: Inputs, seeds: Iterable[int], *, first_year: bool = False) -> list[int]:
+    """The health states that births, moves, targets and infection lead to from some others.
+
+    With `first_year`, the moves that nobody makes in that year are left out.
+    """
+    health, first, moves = inputs.health, inputs.health.space.susceptible, inputs.health.moves
+    made = np.asarray(moves.rate.tables[:, 0].any(axis=(1, 2)))[moves.rate.index] | (not first_year)
+    links = list(zip(moves.source[made], moves.end[made], strict=True))
     for target in health.targets:
         links += [link for ends in (target.onward, target.back) for link in enumerate(ends)]
     for ends in health.infected_as[entry_stages(inputs)]:

@@ -13,6 +13,7 @@ from agegap_core.types import Array
 from pde.models.dynamics import Dynamics
 from pde.models.edges import in_turn
 from pde.models.people import BY_PARTNERS
+from pde.models.runge_kutta import FIVE_STAGES, HEUN, Method
 from pde.models.states import State
 
 
@@ -28,6 +29,7 @@ class Yearly(Dynamics):
         super()._read_year(year)
         chances = self.inputs.count_chances[year]
         self.chances = self.grid.average(np.moveaxis(chances, 3, 2))  # [sex, class, count, cell]
+        self._briefest = 1 / max(float(self.rates.moving.max()), 1e-9)  # a state's mean, in years
         self._one_chance = self.inputs.scenario.infection.yearly_rule == "any_partner"
         risk = self.grid.average(self.inputs.layers[0].risk[year])[:, None]
         self.risk = risk * self.rates.susceptibility[:, : self.states.susceptible]
@@ -112,25 +114,40 @@ class Yearly(Dynamics):
         people[:, : self.classes, :, :first] -= exposed
         people[:, : self.classes, :, first : 2 * first] += exposed
 
+    @property
+    def method(self) -> Method:
+        """Heun's, unless a brief state would need more than 16 of its steps a year."""
+        return FIVE_STAGES if self._briefest < 1 / 2.4 else HEUN
+
     def longest_step(self) -> float:
         """See `Dynamics.longest_step`; a brief stage needs care, being seen only on 1 January."""
-        return min(0.25, 0.15 / max(self.rates.moving.max(), 1e-9), super().longest_step())
+        if self.method is HEUN:
+            return min(0.15 * self._briefest, super().longest_step())
+        return min(0.25, self.method.stride * super().longest_step())
 
-    def before_and_after_step(
-        self, state: State, start: float, stop: float, *, after: bool
-    ) -> None:
-        """Infect the step's share of the exposed, half at each end."""
+    def step(self, state: State, start: float, stop: float) -> None:
+        """See `Dynamics.step`; the exposed are infected evenly over what is left of the year."""
+        share = min((stop - start) / (1 - start), 1)
+        if self.method is HEUN:
+            self._infect(state, share / 2)
+            super().step(state, start, stop)
+            self._infect(state, share / (2 - share))
+            return
+        for stage, reached in self.stages(state, stop - start, self.method):
+            more = (stage.after - stage.before) * share / (1 - stage.before * share)
+            self._infect(reached, min(more, 1), stage.onward)
+
+    def _infect(self, state: State, share: float, event_weight: float = 1) -> None:
+        """Infect a share of the exposed."""
         first, entries = self.states.susceptible, self.rates.entries
         if len(self.states) > first:
-            half = (stop - start) / 2
-            share = min(1.0, half / (1 - start - after * half))
-            exposed = state.people[:, :, :, first : 2 * first].sum(axis=(1, 2, 3))
-            self.events[BY_PARTNERS] += share * exposed
+            exposed = self.by_group(state.people[:, :, :, first : 2 * first]).sum(axis=(1, 2))
+            self.events[BY_PARTNERS] += event_weight * share * exposed
             self.move(state, in_turn(entries._replace(rate=share * entries.rate)))
 
-    def euler(self, state: State, step: float) -> State:
+    def euler(self, state: State, step: float, out: State) -> None:
         """See `Dynamics.euler`."""
-        return State(self.advance(state.people, self.no_pressure, step))
+        self.advance(state.people, self.no_pressure, step, out.people)
 
     def partnering(self, state: State) -> list[dict[str, Array]]:
         """This year's matching; see `Dynamics.partnering`."""

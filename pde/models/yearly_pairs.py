@@ -2,19 +2,49 @@
 
 import numpy as np
 
+from agegap_core.compiled import kernel
 from agegap_core.history import ratio
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 from pde.models.edges import make_edges
+from pde.models.runge_kutta import HEUN
 from pde.models.states import PairState, State
 from pde.models.yearly import Yearly, log_escape
+
+_NEGLIGIBLE = 1e-12  # a chance of gaining partners that is not worth following
 
 
 def most_kept(inputs: Inputs) -> int:
     """How many numbers of partners to count; people can get more than they want."""
     most = inputs.count_chances.shape[-1]
     return min(most + 4 if inputs.layers[0].balance == "harmonic" else 3 * most, 60)
+
+
+@kernel
+def _add_gains(chances: Array, per_demand: Array, scratch: Array, out: Array) -> None:
+    """Add to `out` the chances of `KeptYearly._gains`. `scratch` is [count, count]."""
+    counts, top = chances.shape[2], out.shape[3] - 1
+    for sex, g, c in np.ndindex(per_demand.shape):
+        # Each partner sought is got `whole` times, or once more: a binomial for each number sought.
+        whole, part = int(per_demand[sex, g, c]), per_demand[sex, g, c] % 1
+        scratch[:] = 0
+        scratch[0, 0] = 1
+        for sought in range(1, counts):
+            for extra in range(sought):
+                scratch[sought, extra] += scratch[sought - 1, extra] * (1 - part)
+                scratch[sought, extra + 1] += scratch[sought - 1, extra] * part
+        for kept in range(top + 1):
+            gains = out[sex, g, c, kept]
+            gains[kept] += 1
+            for sought in range(1, counts - kept):
+                drawn = chances[sex, g, kept + sought, c]
+                for extra in range((sought + 1) * (drawn > _NEGLIGIBLE)):
+                    chance = drawn * scratch[sought, extra]
+                    if chance > _NEGLIGIBLE:
+                        gains[min(kept + sought * whole + extra, top)] += chance
+                        gains[kept] -= chance
+            gains[kept] = max(gains[kept], 0)  # it may round below
 
 
 class KeptYearly(Yearly):
@@ -24,22 +54,12 @@ class KeptYearly(Yearly):
         super()._read_year(year)
         self._counts = np.arange(len(self.counts))
         wanted = np.maximum(np.arange(self.chances.shape[2]) - self._counts[:, None], 0)
-        self._wants = wanted[:, :, None] == np.arange(wanted.shape[1])  # [kept, count, wanted]
         self._mean_wants = np.einsum("kn,sgnc->sgkc", wanted, self.chances)
 
     def _gains(self, per_demand: Array) -> Array:
         """Chances of going from one number of partners to another, [sex, class, cell, from, to]."""
-        whole, part = (x[..., None, None] for x in np.divmod(per_demand, 1))
-        start, top = self._counts[:, None], len(self.counts) - 1
-        one_demand = sum(
-            chance * (np.minimum(start + whole + extra, top) == self._counts)
-            for extra, chance in enumerate((1 - part, part))
-        )
-        wants = np.einsum("knw,sgnc->wsgck", self._wants * 1.0, self.chances, optimize=True)
-        reached, gains = np.eye(len(self.counts)), np.zeros(np.shape(one_demand))
-        for chances in wants:
-            gains += chances[..., None] * reached
-            reached = reached @ one_demand
+        gains = np.zeros((*per_demand.shape, len(self.counts), len(self.counts)))
+        _add_gains(self.chances, per_demand, np.empty((self.chances.shape[2],) * 2), gains)
         return gains
 
     def match_kept(self, state: State) -> tuple[Array, Array, Array]:
@@ -57,7 +77,13 @@ class KeptYearly(Yearly):
         fine *= within[FEMALE, :, None, women, None] * within[MALE, None, :, None, men]
         self.tables[0].add(state.partnerships[0], fine, seekers, women, men)
         gains = self._gains(per_demand)
-        people[:] = (people.transpose(0, 1, 4, 3, 2) @ gains).transpose(0, 1, 4, 3, 2)
+        for sex, g in np.ndindex(2, self.classes):
+            held, chances = people[sex, g, : self.in_use[sex, g]], gains[sex, g]
+            kept = np.flatnonzero(held.any(axis=(1, 2)))
+            reached = np.flatnonzero(chances[:, kept].any(axis=(0, 1)))
+            # Until the next 1 January, numbers of partners only fall.
+            self.in_use[sex, g] = most = reached.max(initial=0) + 1
+            people[sex, g, :most] = (held.T.copy() @ chances[:, : len(held), :most]).T
         everywhere = np.zeros((self.classes, self.classes, self.grid.size, self.grid.size))
         everywhere[:, :, women, men] = fine
         return everywhere, seekers, gains
@@ -103,14 +129,12 @@ class KeptYearly(Yearly):
         state.pairs += healthy.pairs
         state.ends += healthy.ends
 
-    def before_and_after_step(
-        self, state: State, start: float, stop: float, *, after: bool
-    ) -> None:
-        """See `Yearly.before_and_after_step`; at the year's end, partners separate."""
-        super().before_and_after_step(state, start, stop, after=after)
-        if after and stop == 1:
+    def step(self, state: State, start: float, stop: float) -> None:
+        """See `Yearly.step`; at the year's end, partners separate."""
+        super().step(state, start, stop)
+        if stop == 1:
             lost = self.tables[0].separate(state.partnerships[0], 1 - self.keeping())
-            self.counts.lose_partners(state.people, 0, lost)
+            self.counts.lose_partners(state.people, 0, lost, self.in_use)
 
     def keeping(self) -> Array:
         """Chance of outlasting the year, [her class, his class, her cell at the year's end]."""
@@ -119,14 +143,20 @@ class KeptYearly(Yearly):
         padded = np.pad(self.tables[0].separation, [(0, 0), (0, 0), (per_year, 0)], "edge")
         return np.asarray(np.exp(-np.apply_along_axis(np.convolve, 2, padded, weights, "valid")))
 
-    def euler(self, state: State, step: float) -> State:
+    def euler(self, state: State, step: float, out: State) -> None:
         """See `Dynamics.euler`."""
         table, pairs = self.tables[0], state.partnerships[0]
         contact = table.contact(pairs)
         pressures = self.no_pressure._replace(loss=ratio(contact.loss, contact.partners)[None])
-        later = table.advance(pairs, contact, 0.0, step)
-        return State(self.advance(state.people, pressures, step), [later])
+        most = pressures.loss[0].max(axis=(2, 3)) * (self.in_use[:, : self.classes] - 1)
+        self.memory["loss"] = float(most.max())
+        table.advance(pairs, contact, 0.0, step, out.partnerships[0])
+        self.advance(state.people, pressures, step, out.people)
 
     def longest_step(self) -> float:
-        """See `Dynamics.longest_step`."""
-        return min(super().longest_step(), 0.45 / max(self.rates.fastest, 1e-9))
+        """See `Dynamics.longest_step`. Either of a pair can change, and any partner can die."""
+        rates, stride = self.rates, self.method.stride
+        in_pair = rates.fastest / 0.45 if self.method is HEUN else 2 * rates.exit.max()
+        # Hardly anyone has the most partners, so for them the step need only be stable.
+        with_most = (rates.fastest + self.memory.get("loss", 0)) / 1.8
+        return min(super().longest_step(), stride / float(max(in_pair, with_most, 1e-9)))

@@ -28,7 +28,7 @@ _STEEPEST_DECLINE = 2.0  # per year; a growth rate below minus this is not resol
 def _generations(
     inputs: Inputs, continuum: str, grid: Grid | None
 ) -> Generations | YearlyGenerations | PairGenerations | KeptGenerations:
-    states = HealthStates(inputs, reachable(inputs, []))
+    states = HealthStates(inputs, reachable(inputs, [], first_year=True))
     dynamics = make_dynamics(inputs, continuum, grid=grid, states=states)
     if isinstance(dynamics, Classic):
         return Generations(dynamics)

@@ -34,6 +34,12 @@ def _year_of_life(dynamics: KeptYearly) -> Array:
     return np.asarray(np.broadcast_to(year, (2, dynamics.classes, *year.shape[2:])))
 
 
+def _totals(table: Array) -> Array:
+    """Sums over the last two axes, as a product, which is several times quicker."""
+    flat = table.reshape(*table.shape[:-2], -1)
+    return np.asarray(flat @ np.ones(flat.shape[-1]))
+
+
 class KeptGenerations:
     """Cases are flat: [sex, class, cell, former state, infector's state, link], then births."""
 
@@ -89,13 +95,15 @@ class KeptGenerations:
             waiting = (onward @ waiting[..., None])[..., 0]
             if c >= dynamics.tables[0].first:
                 given[:, :, c] = self._new_year(c, numbers, partners, entering[:, :, c])
-                before = partners.sum(axis=(3, 4))
+                before = _totals(partners)
                 theirs = self._year[[[1], [0]], links.partner_class, links.other[:, c]]
-                by_link = np.moveaxis(partners * self._kept[:, :, None, None, c], 4, 1)
+                by_link = partners.transpose(0, 4, 1, 2, 3).copy()
+                by_link *= self._kept[:, :, c].swapaxes(1, 2)[..., None, None]
                 later = by_link.reshape(2, len(links), -1, first + states) @ theirs
-                partners = np.moveaxis(later.reshape(by_link.shape), 1, 4)
-                lost = np.maximum(1 - ratio(partners.sum(axis=(3, 4)), before), 0)
-                dynamics.counts.lose_partners(people, 0, np.ascontiguousarray(lost[..., None]))
+                partners = later.reshape(by_link.shape).transpose(0, 2, 3, 4, 1).copy()
+                lost = np.maximum(1 - ratio(_totals(partners), before), 0)
+                lost = np.ascontiguousarray(lost[..., None])
+                dynamics.counts.lose_partners(people, 0, lost, dynamics.in_use)
                 partners = (onward @ partners.reshape(2, classes, states, -1)).reshape(
                     partners.shape
                 )
@@ -113,7 +121,7 @@ class KeptGenerations:
         passed = partners[:, :, :, :first] * infectivity * self._risk[:, None, None, c]
         partners[:, :, :, :first] -= passed
         partners[:, :, :, first : 2 * first] += passed
-        exposed = entering.sum(axis=(3, 4))
+        exposed = _totals(entering)
         partners[:, :, :first, first:] += entering
         numbers[:, :, :first] += exposed[..., None] * self._when_met[:, :, c]
         others = (exposed * self._others[:, :, c])[..., None, None]
