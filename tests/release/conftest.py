@@ -16,14 +16,26 @@ RELEASES = {
     file.stem: json.loads(file.read_text(encoding="utf-8")) for file in sorted(HERE.glob("*.json"))
 }
 # A test that takes one of these arguments runs for each entry of that part of each record.
-PARTS = {"sample": "calls", "checkpoint": "checkpoints", "scenario": "figures", "preset": "presets"}
+PARTS = {
+    "sample": "calls",
+    "checkpoint": "checkpoints",
+    "scenario": "figures",
+    "solved": "figures",
+    "preset": "presets",
+}
+SLOW = {("solved", "zambia-national"), ("solved", "sawers")}
 
 
 def pytest_generate_tests(metafunc):
     for argument, part in PARTS.items():
         if argument in metafunc.fixturenames:
             cases = [(version, name) for version, own in RELEASES.items() for name in own[part]]
-            metafunc.parametrize(("version", argument), cases)
+            cases.sort(key=lambda case: case[1])  # so that like cases reach the same process
+            marked = [
+                pytest.param(*case, marks=[pytest.mark.slow] * ((argument, case[1]) in SLOW))
+                for case in cases
+            ]
+            metafunc.parametrize(("version", argument), marked)
             return
     if "version" in metafunc.fixturenames:
         metafunc.parametrize("version", RELEASES)
@@ -33,6 +45,20 @@ def pytest_generate_tests(metafunc):
 def record():
     """The functions of record.py, which describe today's code as they did the release."""
     return SimpleNamespace(**runpy.run_path(str(HERE / "record.py")))
+
+
+@pytest.fixture(scope="session")
+def once():
+    """Does a piece of work once, however many releases describe it alike."""
+    done = {}
+
+    def find(description, work):
+        key = json.dumps(description, sort_keys=True)
+        if key not in done:
+            done[key] = work()
+        return done[key]
+
+    return find
 
 
 @pytest.fixture

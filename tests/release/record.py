@@ -27,11 +27,13 @@ MEMBERS = {
     "agegap.HIVModel": "step run_model year population prevalence living weight agents scenario "
     "by_age people partnerships infections save load",
     "agegap.Person": "age sex activity_class alive sexually_active infected stage partners on_art "
-    "on_prep circumcised infect remove step",
+    "on_prep circumcised infect remove step trait set_trait",
+    "agegap.Population": "id age female activity_class partners has trait partners_among at_rate "
+    "rng move",
     "pde.reproduction.Reproduction": "r0 r0_prevalence growth_rate discounted",
 }
 CONTINUA = {"lasting-interventions": "classic", "matrix": "age-groups", "dalbis": "simplified"}
-CHECKPOINTS = ("lasting-interventions", "one-off-interventions", "kept-yearly", "one-way")
+CHECKPOINTS = ("kept-yearly", "traits", "types")
 STUDY = """\
 format = 1
 name = "A small study"
@@ -43,6 +45,20 @@ arms.art.interventions.art.coverage = { 2001 = 0.1, 2003 = 0.6 }
 arms.fewer-partners.partnering.multiplier = { 2000 = 1.0, 2003 = 0.8 }
 arms.both.combines = ["art", "fewer-partners"]
 sources.effects = "assumed"
+"""
+DATED_STUDY = """\
+format = 2
+scenario = "scenarios/traits.toml"
+projection = { from = 2001, set = { "transitions.testing.rate" = 0.6 } }
+arms.cut = { from = 2001.5, until = 2003, scale = { "transitions.art.share" = 0.5 } }
+costs.per_person_year = { on_art = 100 }
+
+[arms.test]
+description = "More testing of the sick"
+from = 2002
+among = "late"
+scale = { "transitions.testing.rate" = 2 }
+yearly_cost = 1000
 """
 
 
@@ -75,7 +91,7 @@ def names():
     found = {}
     for path in [*paths, "pde.reproduction.Reproduction", "scenario.files.read_table"]:
         thing = find(path)
-        made_for_users = thing in (agegap.Result, agegap.Scenario, agegap.Person)
+        made_for_users = thing in (agegap.Result, agegap.Scenario, agegap.Person, agegap.Population)
         found[path] = {} if made_for_users else describe(thing)
         members = MEMBERS.get(path, "").split()
         if isinstance(thing, type) and path.startswith(("pde.theory", "pde.waves")):
@@ -160,6 +176,7 @@ def _store_scenarios():
 
 def _store_results(calls):
     Path("study.toml").write_text(STUDY, encoding="utf-8")
+    Path("dated-study.toml").write_text(DATED_STUDY, encoding="utf-8")
     couples = [(18 + i % 7, 21 + i % 11, 1984 + i % 12, "AB"[i % 5 % 2]) for i in range(240)]
     columns = ["woman_age", "man_age", "marriage_year", "country"]
     pd.DataFrame(couples, columns=columns).to_csv("couples.csv", index=False)

@@ -49,12 +49,15 @@ def test_the_default_tolerances_are_unchanged(released, lost):
     assert not lost(released["tolerances"], dataclasses.asdict(agegap.Tolerances()))
 
 
-def test_a_result_has_the_fields_and_columns_that_it_had(sample, released, stored, record, lost):
+def test_a_result_has_the_fields_and_columns_that_it_had(
+    sample, released, stored, record, once, lost
+):
     entry = released["calls"][sample]
     if entry.get("design") == "sobol":
         pytest.importorskip("SALib")
-    folder, result = stored / "results" / sample, record.call(**entry)
+    folder, result = stored / "results" / sample, once(entry, lambda: record.call(**entry))
     then = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    then.pop("checksums", None)  # of the files, and no field
     for name in then.pop("tables"):
         assert name in result.table_names
         columns = pd.read_parquet(folder / f"{name}.parquet").columns

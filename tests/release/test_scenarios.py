@@ -1,6 +1,7 @@
 """A release's scenarios and presets mean what they meant."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,10 @@ CORRECTED = {
 # Solutions that follow the same law more closely than a release did, and how far they may move.
 # The circumcised stay so once exposed or infected, which the coverage and the pair closure see.
 REFINED = {("0.1.0", "zambia-fitted"): 1e-4, ("0.1.0", "lasting-interventions"): 1e-5}
+# A higher-order method replaced Heun's there, whose error in a year's infections was 2.6e-3.
+REFINED["0.2.0", "zambia-national"] = 3e-3
+# Presets whose fit missed its own targets. The scenario as it was stored is still pinned.
+REFITTED = {("0.2.0", "zambia-national")}
 # R0 comes from an iteration that stops within 1e-5; a solution has no such slack.
 TOLERANCES = {"r0": {"rel": 1e-4, "abs": 5e-5}, "last_year": {"rel": 1e-6, "abs": 1e-9}}
 
@@ -24,17 +29,29 @@ TOLERANCES = {"r0": {"rel": 1e-4, "abs": 5e-5}, "last_year": {"rel": 1e-6, "abs"
 def as_attributes(thing, like):
     """The keys of `like`, read from a scenario as a program would."""
     if isinstance(like, dict) and not isinstance(thing, dict):
-        return {key: as_attributes(getattr(thing, key), value) for key, value in like.items()}
+        named = {field.alias: name for name, field in type(thing).model_fields.items()}
+        return {k: as_attributes(getattr(thing, named.get(k, k)), v) for k, v in like.items()}
     if isinstance(like, list):
         return [as_attributes(*pair) for pair in zip(thing, like, strict=True)]
-    return {str(key): value for key, value in thing.items()} if isinstance(like, dict) else thing
+    if isinstance(like, dict):
+        return {str(key): as_attributes(value, like.get(str(key))) for key, value in thing.items()}
+    return thing
 
 
-def assert_figures(scenario, name, version, released, record):
+def inputs(source):
+    whole = agegap.load_scenario(source).to_dict()
+    return {key: whole[key] for key in whole.keys() - {"description", "sources", "observed"}}
+
+
+def assert_figures(scenario, name, version, released, record, once):
+    scenario = agegap.load_scenario(scenario)
     for continuum, then in released["figures"][name].items():
-        now = record.figures(scenario, continuum or None)
+        work = partial(record.figures, scenario, continuum or None)
+        now = once([inputs(scenario), continuum], work)
         if (version, name, "r0") not in CORRECTED:
-            assert now["r0"] == pytest.approx(then["r0"], **TOLERANCES["r0"])
+            known = {key: value for key, value in then["r0"].items() if value is not None}
+            found = {key: now["r0"][key] for key in known}
+            assert found == pytest.approx(known, **TOLERANCES["r0"])
         if (version, name, "last_year") not in CORRECTED:
             for sex, sums in then["last_year"].items():
                 found = {column: now["last_year"][sex][column] for column in sums}
@@ -51,14 +68,11 @@ def test_a_stored_scenario_keeps_every_key(scenario, stored, lost):
     assert not lost(then, as_attributes(now, then))
 
 
-def test_a_stored_scenario_gives_its_figures(scenario, version, released, stored, record):
-    assert_figures(f"scenarios/{scenario}.toml", scenario, version, released, record)
+def test_a_stored_scenario_gives_its_figures(solved, version, released, stored, record, once):
+    assert_figures(f"scenarios/{solved}.toml", solved, version, released, record, once)
 
 
-def test_a_preset_gives_its_figures(preset, version, released, stored, record):
-    def inputs(source):
-        whole = agegap.load_scenario(source).to_dict()
-        return {key: whole[key] for key in whole.keys() - {"description", "sources", "observed"}}
-
-    if inputs(preset) != inputs(f"scenarios/{preset}.toml"):  # else the test above has shown it
-        assert_figures(preset, preset, version, released, record)
+def test_a_preset_gives_its_figures(preset, version, released, stored, record, once):
+    changed = inputs(preset) != inputs(f"scenarios/{preset}.toml")  # else the test above shows it
+    if changed and (version, preset) not in REFITTED:
+        assert_figures(preset, preset, version, released, record, once)

@@ -28,12 +28,13 @@ def test_a_result_opens_whole(sample, stored, lost):
     tables, result = then.pop("tables"), agegap.load(folder)
     assert result.kind == then["kind"] and repr(result)
     del then["format"]
+    then.pop("checksums", None)  # of the files, and no field
     assert not lost(then, result.to_dict())
     for name in tables:
         assert_holds(getattr(result, name), pd.read_parquet(folder / f"{name}.parquet"))
     if then["scenario"]:
         assert result.scenario.years == then["scenario"]["years"]
-    if result.kind not in ("r0", "reproduce"):
+    if result.kind not in ("r0", "measured_r0", "reproduce", "lesson"):
         assert result.plot().axes
 
 
@@ -92,10 +93,10 @@ def test_a_checkpoint_goes_on_as_it_would_have(checkpoint, stored):
 
 
 def test_a_checkpoint_can_be_branched(checkpoint, stored):
-    model = agegap.HIVModel.load(
-        stored / "checkpoints" / checkpoint / "model.npz",
-        values={"interventions.art.coverage": {"2002": 0.9}},
-    )
+    key = "transitions.art.share" if checkpoint == "traits" else "interventions.art.coverage"
+    file = stored / "checkpoints" / checkpoint / "model.npz"
+    more_testing = {"transitions.testing.rate": 5} if checkpoint == "traits" else {}
+    model = agegap.HIVModel.load(file, values={key: {"2002": 0.9}} | more_testing)
     model.run_model()
     last = model.by_age().query("year == year.max()")
     assert last["on_art"].sum() / last["infected"].sum() > 0.7
