@@ -96,6 +96,7 @@ class People(NamedTuple):
     rows: Rows[PersonRecord]
     due: Times  # time of each person's next event
     standing: Integers  # see `abm.core.standing`
+    last_standing: Integers  # as the markets left it, when they last cleared
     totals: Integers
     classes: int
 

@@ -26,6 +26,7 @@ def count_partners(people: People, time: float, counts: Array) -> None:
 def _copy_row(people: People, row: int, to: int) -> None:
     people.rows[to] = people.rows[row]
     people.due[to], people.standing[to] = people.due[row], people.standing[row]
+    people.last_standing[to] = people.last_standing[row]
 
 
 @kernel

@@ -52,6 +52,12 @@ def is_barred(people: People, row: int, barring: int) -> bool:
 
 
 @helper
+def was_barred(people: People, row: int, barring: int) -> bool:
+    """Whether they had any when the markets last cleared."""
+    return bool(people.last_standing[row] & barring)
+
+
+@helper
 def set_full(people: People, row: int, layer: int, full: bool) -> None:
     """Note whether someone is at one type's cap."""
     people.standing[row] = people.standing[row] & ~(_FULL << layer) | (_FULL << layer) * full

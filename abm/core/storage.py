@@ -42,7 +42,7 @@ class Storage:
 
     def __init__(self, rows: int, *, classes: int) -> None:
         self.time = 0.0
-        arrays = (np.empty(rows, kind) for kind in (PERSON, np.float32, np.uint16))
+        arrays = (np.empty(rows, kind) for kind in (PERSON, np.float32, np.uint16, np.uint16))
         self.people = People._make((*arrays, np.array([0, 1, 0, 0, 0]), classes))
         arrays = (np.empty(rows, kind) for kind in (PARTNERSHIP, np.float32, np.float32, np.int32))
         self.partnerships = Partnerships._make((*arrays, np.zeros(3, np.int64), None))
@@ -58,8 +58,8 @@ class Storage:
         used = int(self.people.totals[ROWS])
         if (needed := used + extra) > len(self.people.rows):
             memory.require(needed * 60, "the growing population", "use fewer --agents or --years")
-            arrays = (_grown(np.asarray(array), used, 2 * needed) for array in self.people[:3])
-            self.people = People._make((*arrays, *self.people[3:]))
+            arrays = (_grown(np.asarray(array), used, 2 * needed) for array in self.people[:4])
+            self.people = People._make((*arrays, *self.people[4:]))
 
     def reserve_partnerships(self, extra: int) -> None:
         """Make sure that `extra` more partnerships fit."""

@@ -164,6 +164,7 @@ def add_person(
         person.debut = event_time(vital.debut, DEBUT_CELLS, sex, birth, birth, exponential(key, 2))
     else:
         person.flags = DEBUTED
+    people.last_standing[row] = 0
     people.totals[ROWS] += 1
     people.totals[NEXT_ID] += 1
     people.totals[LIVING] += 1

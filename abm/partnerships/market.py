@@ -57,6 +57,7 @@ class Market(ABC):
             concurrency=layer.concurrency or 1.0,
             exclusive=layer.lasts and layer.concurrency == 0,
             by_health=inputs.health.partners.matters and not inputs.yearly,
+            frees=not inputs.yearly and bool(layer.cap.any() or layer.concurrency == 0),
             rechecks=bool(layer.cap.max() > 1 or layer.concurrency != 1),
         )
         self._couples = as_rows(np.empty(1 if self._choosing.rechecks else _BATCH, COUPLE))
@@ -149,6 +150,8 @@ class RateMarket(Market):
         world, flows, choosing, span = self._world, self.flows, self._choosing, stop - start
         flows.enter_year(start)
         pools = self._pools(start, stop)
+        if choosing.frees:
+            pools.pairing[:] = flows.demand_rate.reshape(pools.size.shape) * span
         seeking = heads = pools.size.reshape(flows.demand_rate.shape).astype(float)
         if choosing.by_health or self.supply is not None:
             weights, present = np.empty((2, *pools.size.shape))

@@ -2,36 +2,13 @@
 
 import math
 
-import numpy as np
-
+from abm.core.arrays import ROWS
 from abm.core.world import World
 from abm.partnerships.market import Market, RateMarket
 from abm.partnerships.yearly import YearlyMarket
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.transitions import EVERY_CLASS
-from agegap_core.scenario.tables import FEMALE
 
 _MOST_PAIRING = 0.5  # the share of those with capacity who may pair in one span of time
-_LEAST_PAIRING = 0.02  # no span is cut shorter than this share takes
-_MOST_LOSS = 0.001  # of the chance that a case finds another partner
 _LONGEST_GRADED = 1 / 12  # years, where having a partner scales demand: its error is of first order
-
-
-def _ending_rate(inputs: Inputs, year: int) -> float:
-    """One over the mean length of an infection, roughly: in a woman of a young active age."""
-    health, moves, first = inputs.health, inputs.health.moves, inputs.health.space.susceptible
-    age = int(np.quantile(inputs.ages[inputs.active[FEMALE]], 0.25))
-    rates = moves.rate.tables[moves.rate.index, year, FEMALE, age]
-    rates = rates * np.where(
-        moves.activity == EVERY_CLASS, 1, inputs.class_share[FEMALE, moves.activity]
-    )
-    leaving = np.eye(len(health.space)) * (inputs.mortality[year, FEMALE, age] + 1 / inputs.max_age)
-    np.add.at(leaving, (moves.source, moves.source), rates)
-    onward = moves.end >= first
-    np.subtract.at(leaving, (moves.source[onward], moves.end[onward]), rates[onward])
-    years = np.linalg.solve(leaving[first:, first:], np.ones(len(leaving) - first))
-    entry = inputs.course.entry[:, year, FEMALE, age]
-    return float(1 / (entry @ years[health.infected_as[:, 0] - first]))
 
 
 class Markets:
@@ -42,6 +19,7 @@ class Markets:
     """
 
     def __init__(self, world: World) -> None:
+        self._world = world
         inputs = self._inputs = world.inputs
         kind = YearlyMarket if inputs.yearly else RateMarket
         self.by_type: list[Market] = [kind(world, index) for index in range(len(inputs.layers))]
@@ -61,14 +39,8 @@ class Markets:
         """How long the lists of those with capacity stay fresh enough to match from."""
         year = self._inputs.year_index(time)
         if year not in self._longest:
-            rate, longest = self._pairing_rate(year), math.inf
-            if rate:
-                # Clearing in steps keeps the mean wait for a partner, but takes span / rate off
-                # its variance. A short infection then less often outlasts the wait.
-                ending = _ending_rate(self._inputs, year)
-                loss_per_year = rate * (ending / (rate + ending)) ** 2 / 2
-                longest = min(_MOST_PAIRING / rate, _MOST_LOSS / max(loss_per_year, 1e-9))
-                longest = max(longest, _LEAST_PAIRING / rate)
+            rate = self._pairing_rate(year)
+            longest = _MOST_PAIRING / rate if rate else math.inf
             if any(layer.concurrency not in (0, 1) for layer in self._inputs.layers):
                 longest = min(longest, _LONGEST_GRADED)
             self._longest[year] = longest
@@ -101,3 +73,5 @@ class Markets:
         for market, plans in [(market, market.plan(start, stop)) for market in markets]:
             for plan in plans:
                 market.match(plan)
+        people = self._world.people
+        people.last_standing[: people.totals[ROWS]] = people.standing[: people.totals[ROWS]]

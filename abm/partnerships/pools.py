@@ -7,7 +7,7 @@ import numpy as np
 from abm.core.arrays import NOBODY, PARTNERS, ROWS, People, Transmission
 from abm.core.prefetch import prefetch
 from abm.core.records import Key
-from abm.core.standing import free_group, is_barred, is_partnered
+from abm.core.standing import free_group, is_barred, is_partnered, was_barred
 from abm.core.streams import uniform
 from abm.demography.lives import first_born_after
 from abm.infection.transmission import effect
@@ -26,6 +26,7 @@ class Pools(NamedTuple):
     left: Integers  # how many of them can still be drawn
     partnered: Array  # the share of its demand that comes from those with a partner
     keenest: Array  # the highest factor on `partners` among its members' health states
+    pairing: Array  # the share of its members who seek a partner in this round, before factors
 
 
 class Choosing(NamedTuple):
@@ -35,13 +36,14 @@ class Choosing(NamedTuple):
     concurrency: float  # factor for having a partner; where that would be 0, `barring` serves
     exclusive: bool  # whether taking this partner rules out another
     by_health: bool  # whether health states have factors
+    frees: bool  # whether the end of a partnership can bring someone back to the market
     rechecks: bool  # whether a standing can change, other than by leaving the pool, in a round
 
 
 def empty_pools(members: Integers, groups: int, cells: int) -> Pools:
     """Pools that keep their members in the given array."""
     first, size, left = np.zeros((3, groups, cells), np.int64)
-    return Pools(members, first, size, left, *np.zeros((2, groups, cells)))
+    return Pools(members, first, size, left, *np.zeros((3, groups, cells)))
 
 
 @helper
@@ -158,6 +160,17 @@ def _take_out(pools: Pools, pool: int, cell: int, place: int) -> None:
 
 
 @helper
+def _turn_of_the_waiting(pairing: float) -> float:
+    """How often those who were listed before are asked, beside those freed since.
+
+    The freed have already waited half a span, on average, in which no list had them. Asking them
+    half as often again gives waits for a partner the variance that they have in continuous time,
+    and leaves the mean as it is. The term in `pairing` allows for drawing without replacement.
+    """
+    return max(2 / 3 - pairing / 2, 0.4)
+
+
+@helper
 def draw(
     people: People,
     transmission: Transmission,
@@ -176,20 +189,25 @@ def draw(
     """
     graded = choosing.concurrency != 1
     partnered = graded and uniform(key, 0) < pools.partnered[pool, cell]
+    pairing = pools.pairing[pool, cell]
     for trial in range(32 + 8 * pools.size[pool, cell]):
         if pools.left[pool, cell] == 0:
             break
-        place = pools.first[pool, cell] + int(uniform(key, 2 * trial + 1) * pools.left[pool, cell])
+        place = pools.first[pool, cell] + int(uniform(key, 3 * trial + 1) * pools.left[pool, cell])
         member = pools.members[pool, place]
         row = row_of(member)
         prefetch(people.rows, row)
         prefetch(people.standing, row)
         barred = choosing.rechecks and is_barred(people, row, choosing.barring)
         chosen = asked = not barred and not (graded and is_partnered(people, row) != partnered)
+        if asked and choosing.frees and not was_barred(people, row, choosing.barring):
+            chosen = asked = uniform(key, 3 * trial + 3) < _turn_of_the_waiting(pairing)
         if asked and choosing.by_health:
             person = people.rows[row]
             factor = effect(transmission, PARTNERS, person.state, person, time)
-            chosen = uniform(key, 2 * trial + 2) * pools.keenest[pool, cell] < factor
+            # The keen are more often newly freed, and would otherwise gain from that.
+            factor *= 1 - min(pairing * factor, 1.0) / 2 * choosing.frees
+            chosen = uniform(key, 3 * trial + 2) * pools.keenest[pool, cell] < factor
         # Those who decline go too, or the less keen would be asked again as the keen ran out.
         if barred or (asked and (once or choosing.exclusive)):
             _take_out(pools, pool, cell, place)

@@ -1,0 +1,58 @@
+"""A market that clears in steps gives the waits for a partner of one in continuous time."""
+
+import numpy as np
+import pytest
+
+from abm import HIVModel
+
+RATE, DURATION = 1.5, 0.5  # three in eight of the single pair in each quarter of a year
+TIMELESS = {
+    "years": 14,
+    "steps_per_year": 4,
+    "demography": {"max_age": 80, "mortality": 0, "fertility": 0, "initial_ages": {"20-39": 1}},
+    "partnering": {
+        "ages": "0-79",
+        "new_partners_per_year": RATE,
+        "max_concurrent": 1,
+        "duration": DURATION,
+        "age_gap": {"kernel": "proportionate"},
+    },
+    "infection": {"hazard": 0, "initial_prevalence": 0},
+}
+
+
+def finished(values=None, agents=20_000):
+    model = HIVModel(TIMELESS, values=values, agents=agents, seed=1, record_partnerships=True)
+    model.run_model()
+    return model
+
+
+def waits(model):
+    """Each woman's times between partners, from the separations of the first three years."""
+    table = model.partnerships(ended=True).sort_values(["woman", "start"])
+    table["wait"] = table.groupby("woman")["start"].shift(-1) - table["end"]
+    return table[table["end"].between(2000, 2003)].dropna(subset="wait")
+
+
+def test_waits_have_the_mean_and_the_variance_of_an_exponential():
+    found = waits(finished())["wait"] * RATE
+    assert found.mean() == pytest.approx(1, abs=4 / len(found) ** 0.5)
+    # Drawing evenly from those who are listed gives 1 - RATE / 4, which is 0.625.
+    assert found.var() == pytest.approx(1, abs=4 * (8 / len(found)) ** 0.5)
+
+
+def test_the_keen_and_the_reluctant_each_wait_as_long_as_they_should():
+    mood = {"states": ["keen", "reluctant"], "shares": {"reluctant": 0.5}}
+    model = finished({"traits.mood": mood | {"effects": {"reluctant": {"partners": 0.4}}}}, 60_000)
+    found = waits(model).join(model.people()["mood"], on="woman")
+    for state, factor in (("keen", 1), ("reluctant", 0.4)):
+        own = found.loc[found["mood"] == state, "wait"] * RATE * factor
+        assert own.mean() == pytest.approx(1, abs=4 / len(own) ** 0.5), state
+
+
+def test_under_a_cap_of_two_the_numbers_of_partners_are_erlangs():
+    people = finished({"partnering.max_concurrent": 2, "years": 2}, 100_000).people()
+    load = RATE * DURATION
+    expected = np.array([1, load, load**2 / 2]) / (1 + load + load**2 / 2)
+    found = np.bincount(people["partners"]) / len(people)
+    assert found == pytest.approx(expected, abs=4 * (0.5 / len(people)) ** 0.5)
