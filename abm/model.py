@@ -173,8 +173,8 @@ class HIVModel(mesa.Model):
         if run.steps % self.scenario.steps_per_year == 0:
             run.censuses.append(world.census())
             world.ledger.tally[:] = 0
-            if self.living > run.max_agents:
-                thin_by_half(world)
+            if self.living > run.max_agents and not thin_by_half(world):
+                run.max_agents += run.max_agents // 4  # a try costs as much as half a year's run
             world.reclaim_rows()
             self.roster.update()
         if run.steps == self.scenario.years * self.scenario.steps_per_year:

@@ -7,19 +7,12 @@ from agegap_core.types import Array, Integers
 
 
 @kernel
-def count_states(people: People, time: float, counts: Array) -> None:
-    """Add the living to `counts[class, health state, sex, age]`."""
+def count_states(people: People, time: float, counts: Array, partners: Array) -> None:
+    """Add the living to `counts[class, state, sex, age]`, and their `partners[sex, age]`."""
     for person in people.rows[: people.totals[ROWS]]:
-        age = index_of(time - person.birth, counts.shape[3])
-        counts[person.activity, person.state, person.sex, age] += person.flags & DEAD == 0
-
-
-@kernel
-def count_partners(people: People, time: float, counts: Array) -> None:
-    """Add the partners of the living, of every type, to `counts[sex, age]`."""
-    for person in people.rows[: people.totals[ROWS]]:
-        age = index_of(time - person.birth, counts.shape[1])
-        counts[person.sex, age] += person.partners * (person.flags & DEAD == 0)
+        age, alive = index_of(time - person.birth, counts.shape[3]), person.flags & DEAD == 0
+        counts[person.activity, person.state, person.sex, age] += alive
+        partners[person.sex, age] += person.partners * alive
 
 
 @helper

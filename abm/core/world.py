@@ -11,7 +11,7 @@ from abm.core.arrays import (
     Ledger,
 )
 from abm.core.events import FINISHED, die, emigrate, list_due, play_events
-from abm.core.housekeeping import count_partners, count_states
+from abm.core.housekeeping import count_states
 from abm.core.rates import course_rates, transmission_rates, vital_rates
 from abm.core.records import Key, Keys, as_rows
 from abm.core.storage import Storage
@@ -180,19 +180,20 @@ class World(Storage):
         """From now on draw all one-off contacts, and not only those that might infect."""
         self.transmission.ceiling[~self.transmission.lasts] = 1
 
-    def count_states(self) -> Array:
-        """The living agents, [class, health state, sex, age]."""
+    def count_living(self) -> tuple[Array, Array]:
+        """The living agents, [class, health state, sex, age], and their partners, [sex, age]."""
         counts = np.zeros((*self.course.exit_of.shape, 2, self.inputs.max_age))
-        count_states(self.people, self.time, counts)
-        return counts
+        partners = np.zeros(counts.shape[2:])
+        count_states(self.people, self.time, counts, partners)
+        return counts, partners
 
     def census(self) -> Array:
         """This moment's stocks and the year's events so far, in people: [column, sex, age]."""
         counts = self.ledger.tally.copy()
         columns, stocks = self.inputs.columns, self.inputs.health.stocks
+        living, counts[columns.index("current_partners")] = self.count_living()
         counts[[columns.index(name) for name in stocks]] = np.tensordot(
-            np.array([*stocks.values()], float), self.count_states().sum(axis=0), 1
+            np.array([*stocks.values()], float), living.sum(axis=0), 1
         )
-        count_partners(self.people, self.time, counts[columns.index("current_partners")])
         share_out_partners(self.inputs, self.people, self.partnerships, self.time, counts)
         return np.asarray(counts * self.weight)

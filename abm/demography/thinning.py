@@ -11,11 +11,11 @@ _LARGEST_SHARE_OF_INFECTED = 0.02  # a small core of the most active can hold fa
 _FEW = 20
 
 
-def thin_by_half(world: World) -> None:
+def thin_by_half(world: World) -> bool:
     """Keep each connected component with chance one half, and double everyone's weight.
 
     Whole components go, so no one is left falsely single. Nothing is done while one component
-    holds much of the population, or of the infected.
+    holds much of the population, or of the infected; the result says whether it was done.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -26,10 +26,10 @@ def thin_by_half(world: World) -> None:
     links = coo_array((np.ones(len(slots), bool), (women, men)), shape=(len(rows), len(rows)))
     count, component = connected_components(links, directed=False)
     if np.bincount(component).max() > max(_LARGEST_SHARE * len(rows), 2):
-        return
+        return False
     infected = np.bincount(component, rows["flags"] & HAS_INFECTION != 0)
     if infected.max() > max(_LARGEST_SHARE_OF_INFECTED * infected.sum(), _FEW):
-        return
+        return False
     rng = streams.generator(world.keys, streams.THINNING, round(world.time))
     dropped = (rng.random(count) < 0.5)[component]
     world.partnerships.end[slots[dropped[women]]] = world.time
@@ -40,3 +40,4 @@ def thin_by_half(world: World) -> None:
     world.people.totals[INFECTED] -= np.count_nonzero(rows["flags"][dropped] & HAS_INFECTION)
     world.weight *= 2
     world.reclaim_rows(above=0)
+    return True

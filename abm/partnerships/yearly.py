@@ -4,6 +4,7 @@ import numpy as np
 
 from abm.core import streams
 from abm.core.arrays import PARTNERS, ROWS, People, Transmission
+from abm.core.prefetch import prefetch
 from abm.core.records import Key, Someone
 from abm.core.streams import branch, uniform
 from abm.infection.transmission import effect
@@ -15,14 +16,18 @@ from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array, Integers
 
 _MOST_SOUGHT = 255  # by one person in a year
+_USUAL_COUNTS = 4  # few draw more, so the chances of more are seldom read
 
 
 @helper
 def draw_count(at_most: Array, draw: float) -> int:
     """A yearly count, from the chances of each count or fewer."""
     count = 0
-    for chance in at_most:
-        count += draw > chance
+    for index in range(min(len(at_most), _USUAL_COUNTS)):
+        count += draw > at_most[np.uint32(index)]
+    if count == _USUAL_COUNTS:
+        for chance in at_most[count:]:
+            count += draw > chance
     return count
 
 
@@ -54,14 +59,16 @@ def _draw_demand(
     for pool in range(len(pools.first)):
         for cell in range(pools.first.shape[1]):
             first, total, chances = pools.first[pool, cell], 0, at_most[pool, cell]
-            for row in pools.members[pool, first : first + pools.size[pool, cell]]:
-                person = people.rows[row]
+            members = pools.members[pool, first : first + pools.size[pool, cell]]
+            for index, row in enumerate(members):
+                prefetch(people.rows, members[min(index + 16, len(members) - 1)])
+                person = people.rows[np.uint32(row)]
                 count = draw_count(chances, uniform(stream, person.id))
                 if by_health:
                     key = branch(stream, person.id)
                     count = scale_count(transmission, key, count, person.state, person, time)
-                wanted[row] = max(0, count - person.partners)
-                total += wanted[row]
+                wanted[np.uint32(row)] = sought = max(0, count - person.partners)
+                total += sought
             demand[pool, cell] = total
 
 

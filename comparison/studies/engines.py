@@ -160,7 +160,7 @@ class _AgentsRun:
         return model.run_state.steps / per_year
 
     def by_state(self) -> Array:
-        agents = self._model.run_state.world.count_states().sum(axis=(0, 2, 3))
+        agents = self._model.run_state.world.count_living()[0].sum(axis=(0, 2, 3))
         return np.asarray(agents * self._model.weight)
 
     def branch(self, scenario: Scenario) -> Self:
