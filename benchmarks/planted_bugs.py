@@ -3,14 +3,19 @@
     ./run python benchmarks/planted_bugs.py [WORD]
 
 WORD keeps the bugs whose name, subject or scenario has it. All of them are in `planted/`.
-A bug is planted in this process's memory, so no file changes and no kernel is compiled again. The
-exit status is 1 if a bug that moves an output by 10% gets any verdict but `disagree`, or if a
-scenario without a bug does not get `agree`.
+A bug in plain Python is planted in this process's memory. One in a kernel is planted in a temporary
+copy of the packages, which must then compile. The exit status is 1 if a bug that moves an output
+by 10% gets any verdict but `disagree`, or if a scenario without a bug does not get `agree`.
 """
 
 import inspect
+import os
+import pickle
 import pkgutil
+import shutil
+import subprocess
 import sys
+import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +23,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from types import CodeType, FunctionType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +32,8 @@ from agegap_core.history import History
 from pde.solver import solve
 
 FOLDER = Path(__file__).with_name("planted")
+PACKAGES = ("abm", "agegap", "agegap_core", "comparison", "pde")
+IN_A_COPY = "--in-a-copy"
 AGENTS, MOST_REPLICATES = 50_000, 100
 LARGE = 0.10  # a bug that moves an output by this much must be found
 FEWEST = 1000  # people or events among 100,000, for a count to be an output
@@ -48,17 +56,26 @@ class Bug:
         """Its scenario's."""
         return FOLDER / f"{self.scenario}.toml"
 
-    @contextmanager
-    def planted(self) -> Iterator[None]:
-        """Within this, every caller of the function runs the faulty code."""
+    @property
+    def in_a_kernel(self) -> bool:
+        """Whether its function is compiled."""
+        return not isinstance(pkgutil.resolve_name(self.function), FunctionType)
+
+    def faulty_module(self) -> str:
+        """The source of its function's module, with the bug in it."""
         function = pkgutil.resolve_name(self.function)
-        if not isinstance(function, FunctionType):
-            raise TypeError(f"{self.name}: {self.function} is not a plain Python function")
-        source, healthy = inspect.getsource(function), function.__code__
+        function = getattr(function, "py_func", function)
+        source = inspect.getsource(function)
         if (count := source.count(self.old)) != 1:
             raise LookupError(f"{self.name}: {self.function} has {self.old!r} {count} times")
         module = inspect.getsource(sys.modules[function.__module__])
-        faulty = module.replace(source, source.replace(self.old, self.new))
+        return module.replace(source, source.replace(self.old, self.new))
+
+    @contextmanager
+    def planted(self) -> Iterator[None]:
+        """Within this, every caller of a plain Python function runs the faulty code."""
+        function, faulty = pkgutil.resolve_name(self.function), self.faulty_module()
+        healthy = function.__code__
         function.__code__ = next(
             code
             for code in _within(compile(faulty, healthy.co_filename, "exec"))
@@ -83,23 +100,11 @@ def bugs() -> list[Bug]:
     return [Bug(name, **keys) for name, keys in listed.items()]
 
 
-def largest_move(bug: Bug) -> tuple[float, str]:
+def largest_move(healthy: History, faulty: History) -> tuple[float, str]:
     """The output that a bug moves most, measured apart from the verdict and its checks.
 
     An output is one column for one sex, at all ages or in a band, in the last year or over the run.
     """
-    scenario = agegap.load_scenario(bug.file)
-    healthy = solve(scenario)
-    with bug.planted():
-        if bug.function.startswith("pde"):
-            faulty = solve(scenario)
-        else:
-            counts = []
-            for replicate in range(RUNS):
-                model = agegap.HIVModel(scenario, agents=100_000, seed=1, replicate=replicate)
-                model.run_model()
-                counts.append(model.run_state.history().counts)
-            faulty = History(scenario.start_year, np.mean(counts, axis=0), healthy.columns)
     fewest, moves = FEWEST * healthy.total("population")[0] / 100_000, []
     columns = [c for c in healthy.columns if not c.startswith(("wanted", "reached", "gap_square"))]
     cells = product(columns, ("female", "male"), ("0+", "0-14", "15-24", "25-49", "50+"))
@@ -126,6 +131,46 @@ def verdict_on(file: Path) -> tuple[str, str]:
     return result.verdict, f"{result.replicates} runs" + "".join(f"; {name}" for name in own)
 
 
+class Outcome(NamedTuple):
+    """The verdict on a bug and, unless that is `disagree`, what the faulty engine gives."""
+
+    verdict: str
+    detail: str
+    faulty: History | None
+
+
+def examine(bug: Bug) -> Outcome:
+    """Judge a bug that has been planted."""
+    verdict, detail = verdict_on(bug.file)
+    scenario = agegap.load_scenario(bug.file)
+    if verdict == "disagree":
+        return Outcome(verdict, detail, None)
+    if bug.function.startswith("pde"):
+        return Outcome(verdict, detail, solve(scenario))
+    counts = []
+    for replicate in range(RUNS):
+        model = agegap.HIVModel(scenario, agents=100_000, seed=1, replicate=replicate)
+        model.run_model()
+        counts.append((run := model.run_state.history()).counts)
+    return Outcome(verdict, detail, History(run.start_year, np.mean(counts, axis=0), run.columns))
+
+
+def plant_and_examine(bug: Bug) -> Outcome:
+    """Judge a bug, and leave the packages as they were."""
+    if not bug.in_a_kernel:
+        with bug.planted():
+            return examine(bug)
+    with tempfile.TemporaryDirectory() as copy:
+        cached = shutil.ignore_patterns("__pycache__")
+        for package in PACKAGES:
+            shutil.copytree(FOLDER.parents[1] / package, Path(copy, package), ignore=cached)
+        module = Path(copy, *bug.function.partition(":")[0].split(".")).with_suffix(".py")
+        module.write_text(bug.faulty_module(), encoding="utf-8")
+        settings = {"PYTHONPATH": copy, "NUMBA_CACHE_DIR": copy, "AGEGAP_QUIET_COMPILE": "1"}
+        command = [sys.executable, __file__, IN_A_COPY, bug.name]
+        return Outcome(*pickle.loads(subprocess.check_output(command, env=os.environ | settings)))
+
+
 def main(word: str = "") -> int:
     """Print a line for each scenario without a bug, and one for each bug."""
     chosen, failures, found = (
@@ -134,19 +179,17 @@ def main(word: str = "") -> int:
         0,
     )
     for bug in chosen:  # a stale bug should stop the run now, and not in ten minutes
-        with bug.planted():
-            pass
+        bug.faulty_module()
     for file in dict.fromkeys(bug.file for bug in chosen):
         verdict, detail = verdict_on(file)
         failures += verdict != "agree"
         print(f"no bug, {file.stem}: {verdict} ({detail})", flush=True)
     for bug in chosen:
-        with bug.planted():
-            verdict, detail = verdict_on(bug.file)
+        verdict, detail, faulty = plant_and_examine(bug)
         print(f"{bug.name}: {verdict} ({detail})", flush=True)
         found += verdict == "disagree"
-        if verdict != "disagree":
-            move, output = largest_move(bug)
+        if faulty is not None:
+            move, output = largest_move(solve(agegap.load_scenario(bug.file)), faulty)
             failures += abs(move) >= LARGE
             print(f"    {'MISSED: ' * (abs(move) >= LARGE)}it moves {output} by {move:+.0%}")
     print(f"{found} of {len(chosen)} bugs were found; {failures} failures.")
@@ -154,4 +197,8 @@ def main(word: str = "") -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:2]))
+    if sys.argv[1:2] == [IN_A_COPY]:
+        planted = next(bug for bug in bugs() if bug.name == sys.argv[2])
+        sys.stdout.buffer.write(pickle.dumps(tuple(examine(planted))))
+    else:
+        sys.exit(main(*sys.argv[1:2]))

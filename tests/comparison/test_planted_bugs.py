@@ -15,8 +15,7 @@ BUGS = {bug.name: bug for bug in planting.bugs()}
 
 def test_every_bug_still_fits_its_function():
     for bug in BUGS.values():
-        with bug.planted():
-            assert bug.file.exists()
+        assert bug.new in bug.faulty_module() and bug.file.exists()
 
 
 def test_a_bug_that_no_longer_fits_is_an_error():
@@ -37,3 +36,11 @@ def test_a_planted_bug_is_found_in_its_own_subject(name, subject):
     with BUGS[name].planted():
         verdict, subjects = planting.verdict_on(BUGS[name].file)
     assert verdict == "disagree" and subject in subjects
+
+
+@pytest.mark.slow
+def test_a_bug_in_a_kernel_is_found():
+    bug = BUGS["agents' kernel: no mother infects her child"]
+    assert bug.in_a_kernel
+    outcome = planting.plant_and_examine(bug)
+    assert outcome.verdict == "disagree" and "infections by route" in outcome.detail
