@@ -119,8 +119,13 @@ def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record]
     )
     if file.draws is None or count == 0:
         return [], []
-    draws, held = read_draws(file.draws, plan.baseline, count, file.fixed)
+    draws, held, undrawn = read_draws(file.draws, plan.baseline, count, file.fixed)
     notes = [f"The draws leave {', '.join(held)} as the study sets it."] if held else []
+    if undrawn:
+        notes.append(
+            f"{study_report.WARNING}{file.draws.name} has no column for {', '.join(undrawn)}, "
+            "which keep the scenario's values. Draws from another fit may not suit it."
+        )
     # On average the least and the greatest of n draws have this much between them.
     if (spanned := (len(draws) - 1) / (len(draws) + 1)) < 0.95:
         few = f"{len(draws)} draws span only about {spanned:.0%} of the doubt, and not 95%."

@@ -16,8 +16,8 @@ from comparison.calibration.priors import Priors
 USUAL_DRAWS = 50
 
 
-def _from_table(path: Path, scenario: Scenario) -> list[Record]:
-    """A fit's draws.csv alone, whose columns are the scenario's own priors."""
+def _from_table(path: Path, scenario: Scenario) -> tuple[list[Record], list[str]]:
+    """A fit's draws.csv alone, and those of the scenario's priors that it has no column for."""
     import pandas as pd
 
     priors = scenario.fit.priors if scenario.fit else {}
@@ -27,12 +27,14 @@ def _from_table(path: Path, scenario: Scenario) -> list[Record]:
         table = pd.read_csv(io.StringIO(text), sep=None, engine="python")
     except (ValueError, csv.Error):
         raise InputError(f"{path}: not a table of draws, as `agegap fit` writes one") from None
-    for name in priors:
-        require(name in table, f'{path}: no column for the prior "{name}"')
+    tied, undrawn = Priors(scenario, priors), [name for name in priors if name not in table]
+    require(len(undrawn) < len(priors), f'{path}: no column for the prior "{next(iter(priors))}"')
+    own = dict(zip(priors, tied.values(tied.own_positions()), strict=True))
+    table = table.assign(**{name: own[name] for name in undrawn})
     rows = table[list(priors)].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     for row, column in np.argwhere(~np.isfinite(rows))[:1]:
         raise InputError(f"{path}, row {row + 2}: {list(priors)[column]} is not a number")
-    return list(map(Priors(scenario, priors).changes, rows.tolist()))
+    return list(map(tied.changes, rows.tolist())), undrawn
 
 
 def _overlap(first: str, second: str) -> bool:
@@ -41,12 +43,15 @@ def _overlap(first: str, second: str) -> bool:
 
 def read_draws(
     source: Path, scenario: Scenario, count: int | None, fixed: tuple[str, ...]
-) -> tuple[list[Record], list[str]]:
-    """Each draw's dotted keys, and the keys that were left alone because the study sets them."""
-    every = _from_table(source, scenario) if source.is_file() else draw_changes(source, scenario)
+) -> tuple[list[Record], list[str], list[str]]:
+    """Each draw's dotted keys, those left alone as the study sets them, and priors not drawn."""
+    every, undrawn = (
+        _from_table(source, scenario) if source.is_file() else (draw_changes(source, scenario), [])
+    )
     require(len(every) > 1, f"draws: an interval needs at least 2, and {source} holds {len(every)}")
     if count is not None:
         count = whole_number(count, "--draws", least=2, most=len(every))
     held = [key for key in every[0] if any(_overlap(key, own) for own in fixed)]
     draws = every[: count or USUAL_DRAWS]
-    return [{key: value for key, value in draw.items() if key not in held} for draw in draws], held
+    free = [{key: value for key, value in draw.items() if key not in held} for draw in draws]
+    return free, held, undrawn

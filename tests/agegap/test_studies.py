@@ -123,8 +123,27 @@ def test_art_moves_infection_to_older_ages():
 def test_the_example_and_its_draws_suit_the_preset():
     file = open_study(EXAMPLE)
     plan = file.plan()
-    draws, held = read_draws(file.draws, plan.baseline, None, file.fixed)
-    assert len(draws) == 50 and not held and not [*about_arms(plan)]
+    draws, held, undrawn = read_draws(file.draws, plan.baseline, None, file.fixed)
+    assert len(draws) == 50 and not held and not undrawn and not [*about_arms(plan)]
+
+
+def test_draws_from_before_a_prior_was_added_keep_its_value_with_a_warning(tmp_path):
+    (tmp_path / "base.toml").write_text(
+        'extends = "gap-reference"\nyears = 2\n[fit.priors]\n'
+        'old = { key = "infection.per_partnership.to_female", range = [0.1, 0.5] }\n'
+        'new = { key = "infection.per_partnership.to_male", range = [0.05, 0.5] }\n'
+    )
+    (tmp_path / "draws.csv").write_text("draw,old\n0,0.2\n1,0.4\n")
+    study = tmp_path / "study.toml"
+    study.write_text(
+        'scenario = "base.toml"\ndraws = "draws.csv"\n[arms.less]\npartnering.multiplier = 0.5\n'
+    )
+    file = open_study(study)
+    draws = read_draws(file.draws, file.plan().baseline, None, file.fixed)[0]
+    assert [value for draw in draws for value in draw.values()] == pytest.approx(
+        [0.2, 0.1, 0.4, 0.1]
+    )
+    assert "no column for new" in str(agegap.study(study, engine="continuum", workers=1).notes)
 
 
 @pytest.mark.slow
