@@ -12,7 +12,8 @@ import pandas as pd
 from scipy.special import expit, logit
 
 import agegap
-from comparison.calibration.likelihood import error_correlation
+from comparison.calibration.likelihood import PREVALENCE_SURVEYS, error_correlation
+from comparison.calibration.measures import LOGIT
 from comparison.calibration.priors import Priors
 from pde.solver import solve
 
@@ -57,8 +58,10 @@ def repeat(seed: int) -> dict[str, float]:
         ]
     )
     precision = model * (1 - model) * (CELLS["time"].to_numpy() < CUT + 1)
-    error = random.lognormal(np.log(0.15), 0.8) * random.multivariate_normal(
-        np.zeros(len(CELLS)), error_correlation(CELLS, precision), method="cholesky"
+    form = PREVALENCE_SURVEYS
+    size = form.size * LOGIT.usual_error * random.lognormal(0, form.spread)
+    error = size * random.multivariate_normal(
+        np.zeros(len(CELLS)), error_correlation(CELLS, form, precision), method="cholesky"
     )
     found = random.binomial(SAMPLE_SIZE, expit(logit(model) + error)) / SAMPLE_SIZE
     surveys = CELLS.rename(columns={"time": "year"}).assign(prevalence=found, n=SAMPLE_SIZE)

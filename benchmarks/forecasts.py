@@ -6,6 +6,7 @@ FOLDER is a folder of public files as `agegap init --from` reads it, with `surve
 """
 
 import argparse
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,7 +19,10 @@ from agegap_core.types import Record, Table
 
 TREND_YEARS = 3  # numbers on ART go on as they grew over this many years before the cut
 DRAWS = 40  # the surveys' own errors are most of a predictive interval, so few will do
-SCORES = ["mean_error", "model_alone", "without_change", "covered"]
+HEADING = (
+    "| Country | From, to | Cells | Forecast | Model alone | Unchanged | Ratio | Floor | Covered |"
+)
+SCORES = ["mean_error", "model_alone", "without_change", "floor", "covered"]
 
 
 def as_known_in(table: Table, cut: int, *, rising_until: int | None = None) -> Table:
@@ -51,13 +55,20 @@ def scenario_at_cut(folder: Path, country: str, cut: int, last: int) -> agegap.S
     )
 
 
+def floor(observations: pd.DataFrame) -> float:
+    """The mean error that the true prevalence would be expected to score, from sampling alone."""
+    cells = observations.dropna(subset="without_change")
+    errors = cells["se"].where(cells["observed"] > 0, 0)  # with no cases, `se` is only assumed
+    return float(math.sqrt(2 / math.pi) * errors.mean())
+
+
 def line(row: Record) -> str:
     """One row of the table."""
     errors = " | ".join(f"{100 * row[score]:.2f}" for score in SCORES[:3])
-    ratio = row["mean_error"] / row["without_change"]
+    ratio, least = (row[score] / row["without_change"] for score in ("mean_error", "floor"))
     return (
         f"| {row['country']} | {row['years']} | {row['cells']} | {errors} | {ratio:.2f} "
-        f"| {row['covered']:.0%} |"
+        f"| {least:.2f} | {row['covered']:.0%} |"
     )
 
 
@@ -70,8 +81,7 @@ def main() -> None:
     parser.add_argument("--country", action="append", help="only this one; repeatable")
     given = parser.parse_args()
     surveys = pd.read_csv(given.folder / "survey_prevalence.csv").groupby("country")["year"]
-    print("| Country | From, to | Cells | Forecast | Model alone | Unchanged | Ratio | Covered |")
-    print("|---" * 8 + "|")
+    print(HEADING, "|---" * (HEADING.count("|") - 1) + "|", sep="\n")
     rows, every_cell = [], []
     for country in given.country or surveys.groups:
         *_, cut, last = sorted(set(surveys.get_group(country)))
@@ -84,7 +94,8 @@ def main() -> None:
             progress=True,
         )
         assert fit.holdout is not None
-        rows.append({"country": country, "years": f"{cut}, {last}"} | fit.holdout)
+        labels = {"country": country, "years": f"{cut}, {last}"}
+        rows.append(labels | fit.holdout | {"floor": floor(fit.observations)})
         every_cell.append(fit.holdout["all_cells"])
         print(line(rows[-1]), *fit.warnings, flush=True)
 

@@ -29,6 +29,14 @@ CD4_BANDS = {
 }
 # Some who were not eligible by CD4 started ART all the same, for pregnancy or illness.
 _INELIGIBLE = 0.02
+# At young adults' pace, nearly all who were infected at birth would reach 15 about to die.
+_CHILDREN_PROGRESS = 0.3
+_DEATHS_ON_ART = {
+    "key": ["transitions.deaths_unsuppressed.rate", "transitions.deaths_suppressed.rate"],
+    "scale": True,
+    "range": [0.4, 1.6],
+    "limits": [0, 3],
+}
 
 
 @dataclass
@@ -46,7 +54,15 @@ class Draft:
     @classmethod
     def from_recipe(cls) -> "Draft":
         """The behaviour and the keys to fit that every country starts with."""
-        return cls({"include": "hiv"} | read_toml(PARTS / f"{RECIPE}.toml"))
+        draft = cls({"include": "hiv"} | read_toml(PARTS / f"{RECIPE}.toml"))
+        for state in ("undiagnosed", "diagnosed"):
+            draft.set(f"traits.care.effects.{state}.progression", {"0-14": _CHILDREN_PROGRESS})
+        draft.note(
+            "traits.care.effects",
+            "assumed: untreated children who live on are those whose CD4 counts fall slowly",
+        )
+        draft.set("fit.priors.deaths_on_art", _DEATHS_ON_ART)
+        return draft
 
     def set(self, key: str, value: object, source: str = "") -> None:
         """Give a dotted key its value, and say where that came from."""

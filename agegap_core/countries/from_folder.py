@@ -1,6 +1,7 @@
 """A folder of public files on demography, HIV surveys and programmes as a scenario's keys."""
 
 import math
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,15 @@ from agegap_core.types import Array, Record
 
 _BEFORE_ART = 2003
 _CIRCUMCISED = ("15-24", "25-34", "35+")
-_ESTIMATES = {"prevalence": "15-49", "new_infections": "15+", "aids_deaths": "15+"}
+# Each target's name, its measure and its ages.
+_ESTIMATES = {
+    "prevalence": ("prevalence", "15-49"),
+    "youth_prevalence": ("prevalence", "15-24"),
+    "living_with_hiv": ("living_with_hiv", "15+"),
+    "new_infections": ("new_infections", "15+"),
+    "aids_deaths": ("aids_deaths", "15+"),
+}
+_PMTCT = {"coverage": {"2002": 0, "2010": 0.8}, "efficacy": 0.55}
 # UNAIDS's sheet on testing and treatment, as saved without its group headings: columns from 0.
 _ON_ART = {"allages": 33, "childrenages014": 34, "womenages15": 35, "menages15": 36}
 _CASCADE = {"aware": 5, "suppressed_of_treated": 25}
@@ -42,6 +51,11 @@ def from_folder(path: Path, country: str | None, *, until: float | None = None) 
     _set_estimates(draft, folder, treatment)
     _set_treatment(draft, folder, treatment)
     _set_circumcision(draft, folder, until or math.inf)
+    draft.set(
+        "interventions.pmtct",
+        _PMTCT,
+        "assumed: a round figure for eastern and southern Africa, beside the effect of ART",
+    )
     for file, error in folder.failures.items():
         draft.unused.append(f"{file.name} was not used: {error}")
     return draft
@@ -82,10 +96,11 @@ def _set_estimates(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
     if file is None:
         return
 
-    def give(measure: str, ages: str, figures: list[Record], **keys: object) -> None:
+    def give(name: str, measure: str, ages: str, figures: list[Record], **keys: object) -> None:
         last = max((figure["year"] for figure in figures), default=0)
         values = [
             {key: figure[key] for key in ("year", "value", "low", "high") if key in figure}
+            | ({"sex": figure["sex"]} if figure.get("sex") in SEXES else {})
             for figure in figures
             if (figure["year"] % 5 == 0 or figure["year"] == last)
             and draft.years[0] < figure["year"] < draft.years[-1]
@@ -93,19 +108,20 @@ def _set_estimates(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
         if values:
             target = {"measure": measure, "kind": "estimate", "published": last + 1, "ages": ages}
             draft.set(
-                f"fit.targets.unaids_{measure}",
+                f"fit.targets.unaids_{name}",
                 target | keys | {"values": values},
                 f"stated: UNAIDS's modelled estimates in {file.name}",
             )
 
-    for measure, ages in _ESTIMATES.items():
-        figures = _figures(folder.spec(file), measure)
-        figures = [each for each in figures if (each["sex"], each["ages"]) == ("both", ages)]
-        give(measure, ages, figures, **({"shift": 1} if measure == "prevalence" else {}))
+    read = cache(partial(_figures, folder.spec(file)))
+    for name, (measure, ages) in _ESTIMATES.items():
+        figures = [each for each in read(measure) if each["ages"] == ages]
+        at_year_end = measure in ("prevalence", "living_with_hiv")
+        give(name, measure, ages, figures, **({"shift": 1} if at_year_end else {}))
     for measure, column in _CASCADE.items():
         shares = {year: row[column] for year, row in treatment.items()}
         figures = [{"year": y, "value": rounded(v / 100)} for y, v in shares.items() if v]
-        give(measure, "15+", figures, shift=1, fitted=False)
+        give(measure, measure, "15+", figures, shift=1, fitted=False)
 
 
 def _treatment_sheet(folder: Folder) -> _Sheet:

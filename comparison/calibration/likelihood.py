@@ -4,6 +4,7 @@ The model's error is integrated out, and so is its unknown size, on a grid.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,39 +15,74 @@ from agegap_core.types import Array, Integers
 from comparison.calibration.evidence import Evidence
 from comparison.calibration.measures import scale_of
 
-# Shares of the variance of the model's error: a lasting level, a lasting pattern by sex and year
-# of birth, one survey's own level, and one figure's own. docs/forecasts.md says how they were set.
-_LEVEL, _PATTERN, _SURVEY, _FIGURE = 0.2, 0.6, 0.15, 0.05
 _MEMORY = 15.0  # years in which the lasting parts' correlation falls to 1/e
 _AGE_SPAN = 15.0  # years of birth; the width of the pattern's Gaussian correlation
 _BETWEEN_SEXES = 0.7
 _ESTIMATE_MEMORY = 10.0  # years, for the errors of another model's estimates
 _OLDEST = 80
-_SIZE_SPREAD = 0.8  # the standard deviation of the logarithm of the error's size, before the data
-_SIZES = np.linspace(-3.5, 4, 46)  # in those standard deviations
+_SIZES = np.linspace(-3.5, 4, 46)  # in standard deviations of the logarithm, before the data
 
 
-def error_correlation(figures: pd.DataFrame, anchor: Array | None = None) -> Array:
+class ErrorForm(NamedTuple):
+    """What is believed of a model's error before the data are seen.
+
+    Attributes:
+        size: Its median standard deviation, as a multiple of the scale's `usual_error`.
+        spread: The standard deviation of that size's logarithm.
+        level: With the next four, the shares of its variance: a lasting level,
+        pattern: a lasting pattern by sex and year of birth,
+        own_level: one date's own level,
+        own_pattern: one date's own pattern,
+        figure: and one figure's own error.
+        by_age: Factors on both patterns at some ages, with straight lines between.
+    """
+
+    size: float = 1.0
+    spread: float = 0.8
+    level: float = 0.2
+    pattern: float = 0.6
+    own_level: float = 0.15
+    own_pattern: float = 0.0
+    figure: float = 0.05
+    by_age: tuple[tuple[float, float], ...] = ((0, 1),)
+
+
+ANY_TARGET = ErrorForm()
+# Few of the young and the old are infected, so there a few false positives, or infections at birth,
+# are a large error in the logit. docs/forecasts.md says how these values were set.
+PREVALENCE_SURVEYS = ErrorForm(
+    size=0.75,
+    spread=0.6,
+    pattern=0.5,
+    own_pattern=0.1,
+    by_age=((12.5, 4), (25, 1), (45, 1), (65, 2)),
+)
+
+
+def error_correlation(figures: pd.DataFrame, form: ErrorForm, anchor: Array | None = None) -> Array:
     """The covariance of the model's errors at one target's figures, for an error of size 1.
 
     Where `anchor` gives weights, the lasting error's weighted mean is 0.
     """
     first, end = np.array([parse_span(ages) for ages in figures["ages"]]).T
     end = np.minimum(end, np.maximum(first + 10, _OLDEST))
-    time = figures["time"].to_numpy()
-    apart, born = np.subtract.outer(time, time), time - (first + end) / 2
+    time, age = figures["time"].to_numpy(), (first + end) / 2
+    apart, born = np.subtract.outer(time, time), time - age
     # A band averages the pattern over its ages, which widens the correlation and weakens it.
     spread = _AGE_SPAN**2 + np.add.outer((end - first) ** 2, (end - first) ** 2) / 12
-    by_age = (
+    by_birth = (
         _AGE_SPAN / np.sqrt(spread) * np.exp(-(np.subtract.outer(born, born) ** 2) / spread / 2)
     )
     side = figures["sex"].map({"female": 1, "male": -1, "both": 0}).to_numpy(float)
     by_sex = (1 + _BETWEEN_SEXES + (1 - _BETWEEN_SEXES) * np.outer(side, side)) / 2
-    lasting = (_LEVEL + _PATTERN * by_age * by_sex) * np.exp(-np.abs(apart) / _MEMORY)
+    factors = np.interp(age, *np.transpose(form.by_age))
+    pattern = by_birth * by_sex * np.outer(factors, factors)
+    lasting = (form.level + form.pattern * pattern) * np.exp(-np.abs(apart) / _MEMORY)
     if anchor is not None and anchor.any():
         with_mean = lasting @ anchor
         lasting -= np.outer(with_mean, with_mean) / (anchor @ with_mean)
-    return np.asarray(lasting + _SURVEY * (apart == 0) + _FIGURE * np.eye(len(time)))
+    passing = (form.own_level + form.own_pattern * pattern) * (apart == 0)
+    return np.asarray(lasting + passing + form.figure * np.eye(len(time)))
 
 
 def _sampling_covariance(figures: pd.DataFrame) -> Array:
@@ -77,13 +113,13 @@ class Series:
         rest = np.setdiff1d(np.arange(len(figures)), fitted)
         self.used, self.others = figures.index.to_numpy()[fitted], figures.index.to_numpy()[rest]
         self._centre = figures["centre"].to_numpy()[fitted]
-        usual = scale_of(figures["measure"].iloc[0]).usual_error
-        self.sizes = usual * np.exp(_SIZE_SPREAD * _SIZES) if size is None else np.array([size])
-        # Surveys set the level of prevalence: the model's error may not stand in for it.
-        anchor = np.zeros(len(figures))
+        form, anchor = ANY_TARGET, np.zeros(len(figures))
         if (figures["measure"].iloc[0], figures["kind"].iloc[0]) == ("prevalence", "survey"):
-            anchor[fitted] = figures["sd"].to_numpy()[fitted] ** -2
-        correlation, among = error_correlation(figures, anchor), np.ix_(fitted, fitted)
+            # Surveys set the level of prevalence: the model's error may not stand in for it.
+            form, anchor[fitted] = PREVALENCE_SURVEYS, figures["sd"].to_numpy()[fitted] ** -2
+        usual = form.size * scale_of(figures["measure"].iloc[0]).usual_error
+        self.sizes = usual * np.exp(form.spread * _SIZES) if size is None else np.array([size])
+        correlation, among = error_correlation(figures, form, anchor), np.ix_(fitted, fitted)
         strengths, self.rotation = np.zeros(0), np.zeros((0, 0))
         if len(fitted):
             strengths, self.rotation = eigh(

@@ -12,7 +12,7 @@ from agegap_core.history import COLUMNS, PARTNERING, History
 from agegap_core.scenario.fitting import Prior
 from agegap_core.scenario.loading import load_scenario
 from comparison.calibration.evidence import Evidence
-from comparison.calibration.likelihood import Likelihood, error_correlation
+from comparison.calibration.likelihood import PREVALENCE_SURVEYS, Likelihood, error_correlation
 from comparison.calibration.measures import Group
 from comparison.calibration.mode import climb, log_density
 from comparison.calibration.priors import Priors, position_of, value_at
@@ -78,7 +78,8 @@ def test_the_likelihood_and_the_forecast_error_are_those_of_a_normal():
     figures, likelihood, random = known.figures, Likelihood(known), np.random.default_rng(0)
     model = figures["centre"].to_numpy() + random.normal(0, 0.3, (2, 8))
     anchor = figures["sd"].to_numpy() ** -2 * known.fitted
-    errors, missed = 0.09 * error_correlation(figures, anchor), figures["centre"].to_numpy() - model
+    errors = 0.09 * error_correlation(figures, PREVALENCE_SURVEYS, anchor)
+    missed = figures["centre"].to_numpy() - model
     total = errors[:4, :4] + np.diag(figures["sd"][:4] ** 2)
     exact = stats.multivariate_normal(cov=total).logpdf(missed[:, :4])
     assert np.diff(likelihood.log(likelihood.parts(model))) == pytest.approx(np.diff(exact))
