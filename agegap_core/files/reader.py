@@ -58,8 +58,9 @@ def read_grid(
         raise InputError(f'decimal is {decimal!r}. Use "." or ",".')
     first_bytes(path, limit=MAX_TABLE_BYTES)
     request = _Request(path, sheet, country, tuple(roles), keep, stamp(path))
-    # A large file is often asked for twice, once for each sex.
-    grid = (_read_cached if request.state[0] > LARGE_BYTES else _read)(request)
+    # A large file is often asked for twice, once for each sex. A workbook is packed tenfold.
+    size = request.state[0] * (10 if path.suffix.lower() == ".xlsx" else 1)
+    grid = (_read_cached if size > LARGE_BYTES else _read)(request)
     return replace(grid, decimal=decimal or grid.decimal, doubts=list(grid.doubts))
 
 

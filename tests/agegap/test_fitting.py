@@ -25,6 +25,7 @@ There,1986,female,15-49,20,1
 """
 
 
+@pytest.mark.slow
 def test_known_values_are_recovered_from_the_agents(tmp_path):
     known = {f"{RISK}.to_female": 0.5, f"{RISK}.to_male": 0.25, "infection.mortality.15+": 0.15}
     # Twenty years, since in a young epidemic more risk and fewer deaths look alike.

@@ -101,6 +101,16 @@ def test_the_models_error_cannot_stand_in_for_the_level_of_prevalence():
     assert cost_of_a_shift("count") < 2 and cost_of_a_shift("survey") > 20
 
 
+def test_a_survey_that_is_missed_in_children_costs_less_than_in_adults():
+    bands = ("10-14", "25-29", "30-34", "35-39", "40-44")
+    rows = [SURVEYS[0] | {"ages": ages, "n": 5000} for ages in bands]
+    known = evidence(observed=rows)
+    likelihood, centre = Likelihood(known), known.figures["centre"].to_numpy()
+    misses = np.array([[0, 0, 0, 0, 0], [0.5, 0, 0, 0, 0], [0, 0, 0, 0, 0.5]])
+    best, children, adults = likelihood.log(likelihood.parts(centre + misses))
+    assert 0 < best - children < (best - adults) / 2
+
+
 def test_the_weights_give_the_slope_where_the_size_of_the_error_is_unknown():
     likelihood, parts = Likelihood(evidence()), np.linspace(-4, 7, 8)
     slope = (likelihood.log(parts + 1e-6 * np.eye(8)) - likelihood.log(parts)) / 1e-6

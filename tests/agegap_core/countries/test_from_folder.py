@@ -15,6 +15,7 @@ from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
 from agegap_core.scenario.editing import lookup
 from agegap_core.scenario.tables import evaluate
+from comparison.calibration.priors import Priors
 
 
 def test_each_file_reaches_its_key(small_folder):
@@ -33,8 +34,17 @@ def test_each_file_reaches_its_key(small_folder):
     assert women[[25, 26, 27, 40]] == pytest.approx([750, 2000, 3000, 3000])
     assert lookup(scenario, "transitions.art.weights.cd4_250_349") == {"2005": 0.02, "2006": 1}
     assert inputs.coverage("circumcision")[[0, 27, 45], 1, 20] == pytest.approx([0.12, 0.12, 0.32])
+    assert inputs.coverage("pmtct")[[22, 30], 0, 25] == pytest.approx([0, 0.8])
     assert "b.csv" in scenario.sources["transitions.art"]
     assert scenario.sources["demography.female_birth_share"].startswith("assumed")
+
+
+def test_the_recipe_is_valid_at_the_ends_of_all_its_priors(small_folder):
+    scenario = country_scenario(small_folder, "Zambia")
+    priors = Priors(scenario, scenario.fit.priors)
+    assert np.abs(priors.own_positions()).max() < 0.8  # its values lie near the priors' medians
+    for end in (-8, 8):
+        Inputs.of(priors.scenario_at(priors.values(np.full(len(priors), end)).tolist()))
 
 
 def test_a_forecast_sees_no_later_survey_of_circumcision(small_folder):
@@ -69,6 +79,14 @@ def test_the_public_files_give_zambia(public_data):
     deaths = {figure.year: figure for figure in scenario.fit.targets["unaids_aids_deaths"].values}
     assert (deaths[2000].value, deaths[2000].low, deaths[2000].high) == (41_000, 37_000, 48_000)
     assert lookup(scenario, "transitions.art.people.15+.female.2025") == 812_900
+    for name, expected in (
+        ("youth_prevalence", {("female", 0.121), ("male", 0.038)}),
+        ("living_with_hiv", {(None, 560_000), ("female", 340_000)}),
+    ):
+        target = scenario.fit.targets[f"unaids_{name}"]
+        assert {
+            (f.sex, f.value) for f in target.values if f.year + target.shift == 1996
+        } == expected
     estimates = [target for name, target in scenario.fit.targets.items() if "unaids" in name]
     assert {(target.kind, target.published) for target in estimates} == {("estimate", 2025)}
 
