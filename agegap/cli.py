@@ -48,7 +48,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """HIV among individuals, beside its age-structured continuum. Try: agegap compare zambia"""
+    """HIV among individuals, beside its continuum. Try: agegap compare zambia-national"""
     context.with_resource(command_line())
     context.with_resource(listening(logging.INFO, _print_logged))
     context.with_resource(estimates(shown=True))

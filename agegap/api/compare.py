@@ -21,7 +21,7 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.ensemble import MOST_REPLICATES, admit
 from comparison.execution.store import fingerprint
 from comparison.verdict import explanation
-from comparison.verdict.checks import ERROR_RATE, INCONCLUSIVE, interim_sizes, overall
+from comparison.verdict.checks import AGREE, ERROR_RATE, INCONCLUSIVE, interim_sizes, overall
 from comparison.verdict.criteria import Criterion
 from comparison.verdict.evidence import Evidence, gather_evidence
 from comparison.verdict.outside import Outside
@@ -170,7 +170,6 @@ def compare(
         reference, r0, solved = outside.reference(agents, tolerances), None, {}
         about = {"continuum": "outside", "exact": False, "notes": outside.notes}
         about["against"], identity["against"] = outside.name, fingerprint(outside.table.to_csv())
-    about["notes"] = [*about["notes"], *small_class_notes(inputs, agents)]
     criteria = [r0, *reference.criteria] if r0 else list(reference.criteria)
     with open_ensemble(
         identity,
@@ -204,6 +203,8 @@ def compare(
             }
         grid = grid_errors(other, about["continuum"], criteria) if solved else {}
     fields = _findings(evidence, criteria, grid) | {"explanation": explained}
+    if fields["verdict"] != AGREE:  # else the checks have shown that there were agents enough
+        about["notes"] = [*about["notes"], *small_class_notes(inputs, agents)]
     tables = {name: pd.DataFrame(fields[name]) for name in ("checks", "subjects", "sources")} | {
         "agent_curves": evidence.runs.curves(),
         "continuum_curves": reference.curves(),

@@ -99,7 +99,7 @@ def epidemic_figure(
             draw(by_age, bands["ages"].map(_middle), bands, "prevalence", sex, replicates)
     for axis, points in (
         (over_time, [o for o in surveys if o not in banded]),
-        (by_age, [o for o in banded if round(o["year"]) == year]),
+        (by_age, [o for o in banded if round(o["year"]) == year and _middle(o["ages"]) > 15]),
     ):
         for sex in COLOURS:
             _survey_points(axis, [o for o in points if o["sex"] == sex], axis is by_age)

@@ -102,6 +102,8 @@ class Plan:
     def likely_size(self, checks: Sequence[Check]) -> int:
         """The interim analysis at which these checks will probably be decided."""
         needed = max((c.replicates_needed or 0 for c in checks), default=0)
-        # `replicates_needed` is enough five times in six; half of the time fewer will do.
-        later = [size for size in self.sizes if size > checks[0].replicates]
-        return next((size for size in later if size >= needed / 2), self.sizes[-1])
+        # `replicates_needed` is enough five times in six; half of the time fewer will do. After few
+        # replicates its largest value is mostly chance, so it is not believed far ahead.
+        done = checks[0].replicates
+        likely = min(needed / 2, 4 * done)
+        return next((size for size in self.sizes if size > done and size >= likely), self.sizes[-1])

@@ -23,7 +23,10 @@ def command(monkeypatch, capsys, tmp_path):
 
 
 def test_the_main_job_agrees(tmp_path):
-    words = [sys.executable, "-m", "agegap", "compare", "zambia"]
+    readme = Path(__file__).parents[2].joinpath("README.md").read_text(encoding="utf-8")
+    first = next(line for line in readme.splitlines() if line.startswith("./run "))
+    words = [sys.executable, "-m", *first.partition("#")[0].split()[1:]]
+    assert words[3:] == ["compare", "zambia-national"]
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1].startswith("agree")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

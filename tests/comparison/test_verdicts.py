@@ -173,7 +173,9 @@ def test_error_falls_as_the_root_of_the_population():
     ("name", "values"),
     [
         ("gap-reference", {}),
+        ("zambia", {}),
         *[("serial-monogamy", {"partnering.duration": years}) for years in (1 / 12, 0.5, 1.5, 10)],
+        ("serial-monogamy", {"partnering.duration": 0.4, "partnering.age_gap.sd": 3}),
     ],
 )
 def test_exact_continua_agree(name, values):
