@@ -1,11 +1,10 @@
 """Cells of age. Cell 0 holds those born since the last shift, and is empty at each census."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from agegap_core.types import Array
+from agegap_core.types import Array, Mask
 
 
 class Grid:
@@ -39,7 +38,7 @@ class Grid:
         )
         return np.asarray(np.maximum(shared, 0)[np.r_[0, : self.size - 1]] / self.width[:, None])
 
-    def average(self, table: Any) -> Array:
+    def average(self, table: Array | Mask) -> Array:
         """Cell means of a table whose last axis is equal steps of age."""
         steps = table.shape[-1] // self.max_age
         if self.per_year and steps == 1:

@@ -20,7 +20,8 @@ class Edges(NamedTuple):
 def make_edges(source: Integers, end: Integers, rate: Array, positions: int) -> Edges:
     """Edges from moves in any order; those with the same two ends are added up."""
     keys, which = np.unique(np.asarray(source) * positions + end, return_inverse=True)
-    summed = (np.arange(len(keys))[:, None] == which) @ rate
+    # Any other layout would compile each kernel again, and make it slower.
+    summed = np.ascontiguousarray((np.arange(len(keys))[:, None] == which) @ rate)
     source, end = np.divmod(keys.astype(np.int64), positions)
     return Edges(source, end, np.searchsorted(source, np.arange(positions + 1)), summed)
 
@@ -36,7 +37,7 @@ def as_matrix(edges: Edges) -> Array:
 def leaving(edges: Edges, chosen: np.ndarray | slice = slice(None)) -> Array:
     """The sum of the rates out of each position, [sex, class, position, cell]."""
     sources = np.arange(len(edges.starts) - 1)[:, None] == edges.source[chosen]
-    return np.asarray(sources @ edges.rate[:, :, 0][:, :, chosen])
+    return np.ascontiguousarray(sources @ edges.rate[:, :, 0][:, :, chosen])
 
 
 def in_turn(edges: Edges) -> Edges:

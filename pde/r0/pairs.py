@@ -129,7 +129,7 @@ class PairGenerations:
         for table, links in zip(self._dynamics.tables, self._links, strict=True):
             phases, inside = table.phases, links.inside[sex]
             separation = links.of_pair(table.separation, sex, g)
-            # Partners past the greatest age leave at once.
+            # Partners past the greatest age leave as fast as any do; see docs/continuum.md.
             at_once = table.separation.max() * phases.rates.max() + self._dynamics.rates.death.max()
             ending = np.where(inside, separation * phases.ending[links.phase], at_once)
             onward = separation * (phases.rates - phases.ending)[links.phase] * inside
