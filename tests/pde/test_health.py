@@ -290,7 +290,9 @@ def test_the_operator_gives_the_growth_of_a_tiny_epidemic_with_traits(name):
     scenario = model(name, years=60, **values)
     prevalence = solve(scenario).prevalence()
     growth = np.log(prevalence[-1] / prevalence[-11]) / 10
-    assert Reproduction(scenario).growth_rate == pytest.approx(growth, abs=0.003)
+    found = Reproduction(scenario)
+    rate = found.population_growth_rate + growth  # two rates around it are cheaper than a search
+    assert found.discounted(rate - 0.003) > 1 > found.discounted(rate + 0.003)
 
 
 @pytest.mark.parametrize("name", ["kept", "types"])

@@ -43,7 +43,7 @@ def change(people):
     susceptible, infected = people
     everyone = susceptible + infected
     force = [
-        TO_WOMEN * CHOICE @ (infected[1] / everyone[1]),
+        TO_WOMEN * (CHOICE @ (infected[1] / everyone[1])),
         TO_MEN * infected[0] @ CHOICE / everyone[1],
     ]
     new = susceptible * force

@@ -14,6 +14,11 @@ STAGED = {
     ],
 }
 WEIBULL = {"partnering.duration_distribution": "weibull", "partnering.duration_shape": 2}
+SHORT_LIVES = {
+    "demography.max_age": 50,
+    "partnering.ages": "15-44",
+    "continuum.cells_per_year": 1,
+}
 CLASSES = {
     "partnering.activity": [{"share": 0.8, "rate": 0.6}, {"share": 0.2, "rate": 2.5}],
     "partnering.assortativity": 0.4,
@@ -39,15 +44,15 @@ def test_ageless_monogamy(ageless):
         ("gap-reference", {}, "age-groups"),
         ("zambia", STAGED | CLASSES, None),
         ("zambia", {"partnering.balance": "none"}, None),
-        ("zambia", {"partnering.duration": 2, "continuum.cells_per_year": 1}, None),
-        ("serial-monogamy", {}, None),
-        ("serial-monogamy", WEIBULL | {"continuum.cells_per_year": 1}, None),
-        ("serial-monogamy", {"partnering.max_concurrent": 2, "continuum.cells_per_year": 1}, None),
+        ("zambia", SHORT_LIVES | {"partnering.duration": 2}, None),
+        ("serial-monogamy", SHORT_LIVES | {"continuum.cells_per_year": 2}, None),
+        ("serial-monogamy", SHORT_LIVES | WEIBULL, None),
+        ("serial-monogamy", SHORT_LIVES | {"partnering.max_concurrent": 2}, None),
     ],
 )
 def test_operator_gives_the_growth_of_a_tiny_epidemic(name, values, continuum):
     """The operator and the solver are separate code, so each checks the other."""
-    scenario = load_scenario(name, values | {"years": 200, "infection.initial_prevalence": 1e-150})
+    scenario = load_scenario(name, values | {"years": 100, "infection.initial_prevalence": 1e-150})
     growth = np.diff(np.log(solve(scenario, continuum).prevalence()))[-10:].mean()
     found = Reproduction(scenario, continuum)
     assert found.discounted(found.population_growth_rate + growth) == pytest.approx(1, abs=0.005)

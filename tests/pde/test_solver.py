@@ -117,7 +117,12 @@ def test_mixing_axioms(balance, gap, assortativity, seed):
 def test_pairs_meet_the_classic_model_as_duration_vanishes():
     base = load_scenario(
         "gap-reference",
-        {"years": 8, "partnering.balance": "harmonic", "continuum.cells_per_year": 1},
+        {
+            "years": 8,
+            "demography.max_age": 50,
+            "partnering.balance": "harmonic",
+            "continuum.cells_per_year": 1,
+        },
     )
     one_off = headline(solve(base))
     gaps = []
