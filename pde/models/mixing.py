@@ -100,6 +100,7 @@ class Mixing:
         self.women, self.men = (slice(c[0], c[-1] + 1) for c in map(np.flatnonzero, self.active))
         self.gaps = grid.middles[self.men] - grid.middles[self.women, None]
         if layer.preference is None:
+            assert layer.matrix is not None
             matrix = grid.average(grid.average(layer.matrix).T).T[self.women, self.men]
             self.choices = (np.ascontiguousarray(matrix),) * 2
         elif grid.per_year:
