@@ -129,9 +129,7 @@ class PairGenerations:
         for table, links in zip(self._dynamics.tables, self._links, strict=True):
             phases, inside = table.phases, links.inside[sex]
             separation = links.of_pair(table.separation, sex, g)
-            # Partners past the greatest age leave as fast as any do; see docs/continuum.md.
-            at_once = table.separation.max() * phases.rates.max() + self._dynamics.rates.death.max()
-            ending = np.where(inside, separation * phases.ending[links.phase], at_once)
+            ending = np.where(inside, separation * phases.ending[links.phase], np.inf)
             onward = separation * (phases.rates - phases.ending)[links.phase] * inside
             rows.append((ending, onward, links.of_pair(table.pace, sex, g)))
         return [self._by_type(column) for column in zip(*rows, strict=True)]
@@ -188,6 +186,13 @@ class PairGenerations:
         whole = np.zeros(ends[-1])
         return Case(whole, *map(np.reshape, np.split(whole, ends[:-1]), shapes))
 
+    def _ending(self, own: Own, sex: int, discount: float, step: float) -> Array:
+        """`Own.ending`, with partners past the greatest age lost as fast as a step can bear."""
+        others = (own.exit + own.moving).max() + max(discount, 0) + self._theirs[sex].leaving.max()
+        at_once = (1 / step - others) / max(own.numbers.sum(axis=0).max(), 1)
+        ordinary = np.isfinite(own.ending)
+        return np.where(ordinary, own.ending, max(at_once, own.ending[ordinary].max()))
+
     def operator(self, discount: float, refinement: int = 1) -> Operator:
         """See `Generations.operator`. It is first order in a step that `refinement` divides."""
         dynamics, counts = self._dynamics, self._healthy.counts
@@ -210,7 +215,10 @@ class PairGenerations:
                 newborn = case.waiting if rates.debut.any() else case.by_partners[:, 0]
                 newborn[:] = cases[-1] * born[sex, g] * rates.newborn[1, sex, sick]
                 follow_cases(
-                    own._replace(exit=own.exit + discount),
+                    own._replace(
+                        exit=own.exit + discount,
+                        ending=self._ending(own, sex, discount, width / steps),
+                    ),
                     self._theirs[sex],
                     self._slots,
                     (case, self._empty_case(), self._empty_case()),

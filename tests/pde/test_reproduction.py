@@ -47,6 +47,8 @@ def test_ageless_monogamy(ageless):
         ("zambia", SHORT_LIVES | {"partnering.duration": 2}, None),
         ("serial-monogamy", SHORT_LIVES | {"continuum.cells_per_year": 2}, None),
         ("serial-monogamy", SHORT_LIVES | WEIBULL, None),
+        # Many partnerships then end as one partner reaches the greatest age.
+        ("serial-monogamy", {"demography.max_age": 50, "partnering.duration": 8}, None),
         ("serial-monogamy", SHORT_LIVES | {"partnering.max_concurrent": 2}, None),
     ],
 )

@@ -11,7 +11,13 @@ import agegap
 # Figures that a release had wrong: (version, scenario, "r0" or "last_year"), and the fault.
 # The right value has a test of its own.
 _PRESSED_ON_THE_FEW = "a one-sided flow was spread over ages, however few were past debut there"
+_KEPT_THE_DEAD = "in the pairs' R0, a partner who reached max_age freed the case only slowly"
+_PAIRED_TO_THE_END = ("lasting-interventions", "weibull", "fixed", "lognormal")
 CORRECTED = {
+    **{("0.1.0", name, "r0"): _KEPT_THE_DEAD for name in _PAIRED_TO_THE_END},
+    **{("0.2.0", name, "r0"): _KEPT_THE_DEAD for name in _PAIRED_TO_THE_END},
+    ("0.2.0", "types", "r0"): _KEPT_THE_DEAD,
+    ("0.2.0", "kretzschmar-dietz", "r0"): _KEPT_THE_DEAD,
     ("0.1.0", "one-off-interventions", "r0"): _PRESSED_ON_THE_FEW,
     ("0.1.0", "one-off-interventions", "last_year"): _PRESSED_ON_THE_FEW,
 }
