@@ -52,13 +52,16 @@ class Market(ABC):
         self.flows = Flows(inputs, layer)
         self.supply: Array | None = None
         self._durations = read_durations(layer)
+        capped, graded = bool(layer.cap.any()), layer.concurrency != 1
+        waits = (capped or graded) and not inputs.yearly
         self._choosing = Choosing(
             barring=standing.bars(index, exclusive=layer.concurrency == 0),
             concurrency=layer.concurrency or 1.0,
             exclusive=layer.lasts and layer.concurrency == 0,
             by_health=inputs.health.partners.matters and not inputs.yearly,
-            frees=not inputs.yearly and bool(layer.cap.any() or layer.concurrency == 0),
-            rechecks=bool(layer.cap.max() > 1 or layer.concurrency != 1),
+            capped=capped,
+            freeing=standing.bars(index, exclusive=graded) if waits else 0,
+            rechecks=bool(layer.cap.max() > 1 or graded),
         )
         self._couples = as_rows(np.empty(1 if self._choosing.rechecks else _BATCH, COUPLE))
         self._members: Integers = np.empty((0, 0), np.int32)
@@ -150,7 +153,7 @@ class RateMarket(Market):
         world, flows, choosing, span = self._world, self.flows, self._choosing, stop - start
         flows.enter_year(start)
         pools = self._pools(start, stop)
-        if choosing.frees:
+        if choosing.freeing:
             pools.pairing[:] = flows.demand_rate.reshape(pools.size.shape) * span
         seeking = heads = pools.size.reshape(flows.demand_rate.shape).astype(float)
         if choosing.by_health or self.supply is not None:

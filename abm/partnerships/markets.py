@@ -8,7 +8,6 @@ from abm.partnerships.market import Market, RateMarket
 from abm.partnerships.yearly import YearlyMarket
 
 _MOST_PAIRING = 0.5  # the share of those with capacity who may pair in one span of time
-_LONGEST_GRADED = 1 / 12  # years, where having a partner scales demand: its error is of first order
 
 
 class Markets:
@@ -40,10 +39,7 @@ class Markets:
         year = self._inputs.year_index(time)
         if year not in self._longest:
             rate = self._pairing_rate(year)
-            longest = _MOST_PAIRING / rate if rate else math.inf
-            if any(layer.concurrency not in (0, 1) for layer in self._inputs.layers):
-                longest = min(longest, _LONGEST_GRADED)
-            self._longest[year] = longest
+            self._longest[year] = _MOST_PAIRING / rate if rate else math.inf
         return self._longest[year]
 
     def _pairing_rate(self, year: int) -> float:

@@ -46,6 +46,7 @@ class Round(NamedTuple):
 @helper
 def _pick(
     people: People,
+    partnerships: Partnerships,
     transmission: Transmission,
     pools: Pools,
     choosing: Choosing,
@@ -62,7 +63,18 @@ def _pick(
         if dealt and pools.left[pool, cell] == 0:
             pools.left[pool, cell] = pools.size[pool, cell]
         own = branch(key, attempt)
-        member = draw(people, transmission, pools, choosing, own, pool, cell, time, dealt or once)
+        member = draw(
+            people,
+            partnerships,
+            transmission,
+            pools,
+            choosing,
+            own,
+            pool,
+            cell,
+            time,
+            dealt or once,
+        )
         if member == NOBODY:
             break
         person = people.rows[row_of(member)]
@@ -155,6 +167,7 @@ def _match_classes(
                 leader = formed & 1 if rules.leader == NOBODY else rules.leader
                 woman = _pick(
                     people,
+                    partnerships,
                     transmission,
                     women,
                     choosing,
@@ -170,6 +183,7 @@ def _match_classes(
                     continue
                 man = _pick(
                     people,
+                    partnerships,
                     transmission,
                     men,
                     choosing,

@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.core.arrays import NOBODY, PARTNERS, ROWS, People, Transmission
+from abm.core.arrays import NOBODY, PARTNERS, ROWS, Partnerships, People, Transmission
 from abm.core.prefetch import prefetch
 from abm.core.records import Key
 from abm.core.standing import free_group, is_barred, is_partnered, was_barred
 from abm.core.streams import uniform
 from abm.demography.lives import first_born_after
 from abm.infection.transmission import effect
+from abm.partnerships.types import partners_at
 from agegap_core.compiled import helper, kernel
 from agegap_core.types import Array, Integers
 
 _BUSY = 1 << 30  # added to the row of a member who has an event within the step
+_TRIES_FOR_AN_OVERLAP = 24  # in a small cell, nobody may have a partner at the very moment
 
 
 class Pools(NamedTuple):
@@ -36,7 +38,8 @@ class Choosing(NamedTuple):
     concurrency: float  # factor for having a partner; where that would be 0, `barring` serves
     exclusive: bool  # whether taking this partner rules out another
     by_health: bool  # whether health states have factors
-    frees: bool  # whether the end of a partnership can bring someone back to the market
+    capped: bool
+    freeing: int  # bits whose loss brings someone back to seeking in full; 0 if there are none
     rechecks: bool  # whether a standing can change, other than by leaving the pool, in a round
 
 
@@ -160,19 +163,20 @@ def _take_out(pools: Pools, pool: int, cell: int, place: int) -> None:
 
 
 @helper
-def _turn_of_the_waiting(pairing: float) -> float:
-    """How often those who were listed before are asked, beside those freed since.
+def _sits_out(people: People, choosing: Choosing, row: int, pairing: float, draw: float) -> bool:
+    """Whether someone is passed over, in favour of those who were freed since the last round.
 
     The freed have already waited half a span, on average, in which no list had them. Asking them
     half as often again gives waits for a partner the variance that they have in continuous time,
     and leaves the mean as it is. The term in `pairing` allows for drawing without replacement.
     """
-    return max(2 / 3 - pairing / 2, 0.4)
+    return draw < min(1 / 3 + pairing / 2, 0.6) and not was_barred(people, row, choosing.freeing)
 
 
 @helper
 def draw(
     people: People,
+    partnerships: Partnerships,
     transmission: Transmission,
     pools: Pools,
     choosing: Choosing,
@@ -185,29 +189,34 @@ def draw(
     """Draw a member of a cell in proportion to their factors, or NOBODY. `once` takes them out.
 
     Whether they have a partner already is settled first, from the shares that set the flow.
-    Otherwise the partnered would get more and more of it, as a round uses up the single.
+    Otherwise the partnered would get more and more of it, as a round uses up the single. They
+    must still have that partner at `time`, or too few partnerships would overlap.
     """
     graded = choosing.concurrency != 1
     partnered = graded and uniform(key, 0) < pools.partnered[pool, cell]
     pairing = pools.pairing[pool, cell]
+    favours = choosing.freeing != 0 and (choosing.capped or not partnered)
     for trial in range(32 + 8 * pools.size[pool, cell]):
         if pools.left[pool, cell] == 0:
             break
-        place = pools.first[pool, cell] + int(uniform(key, 3 * trial + 1) * pools.left[pool, cell])
+        spot = uniform(key, 2 * trial + 1) * pools.left[pool, cell]  # its fraction is a second draw
+        place = pools.first[pool, cell] + int(spot)
         member = pools.members[pool, place]
         row = row_of(member)
+        if favours and _sits_out(people, choosing, row, pairing, spot - int(spot)):
+            continue
         prefetch(people.rows, row)
         prefetch(people.standing, row)
         barred = choosing.rechecks and is_barred(people, row, choosing.barring)
         chosen = asked = not barred and not (graded and is_partnered(people, row) != partnered)
-        if asked and choosing.frees and not was_barred(people, row, choosing.barring):
-            chosen = asked = uniform(key, 3 * trial + 3) < _turn_of_the_waiting(pairing)
+        if asked and partnered and trial < _TRIES_FOR_AN_OVERLAP:
+            chosen = asked = partners_at(partnerships, people.rows[row], time) > 0
         if asked and choosing.by_health:
             person = people.rows[row]
             factor = effect(transmission, PARTNERS, person.state, person, time)
             # The keen are more often newly freed, and would otherwise gain from that.
-            factor *= 1 - min(pairing * factor, 1.0) / 2 * choosing.frees
-            chosen = uniform(key, 3 * trial + 2) * pools.keenest[pool, cell] < factor
+            factor *= 1 - min(pairing * factor, 1.0) / 2 * favours
+            chosen = uniform(key, 2 * trial + 2) * pools.keenest[pool, cell] < factor
         # Those who decline go too, or the less keen would be asked again as the keen ran out.
         if barred or (asked and (once or choosing.exclusive)):
             _take_out(pools, pool, cell, place)

@@ -44,7 +44,7 @@ def diluted(types: Types, layer: int, partners: int) -> float:
 
 
 @helper
-def _partners_at(partnerships: Partnerships, person: PersonRecord, time: float) -> int:
+def partners_at(partnerships: Partnerships, person: PersonRecord, time: float) -> int:
     """A person's list also holds partnerships that begin or end elsewhere in the step."""
     count, slot = 0, person.first_partnership
     while slot != NOBODY:
@@ -64,7 +64,7 @@ def frequency(people: People, partnerships: Partnerships, slot: int, time: float
     factor = pace(types, layer, woman, man, time)
     if types.dilution[layer]:
         for row in partnership.who:
-            factor *= diluted(types, layer, _partners_at(partnerships, people.rows[row], time))
+            factor *= diluted(types, layer, partners_at(partnerships, people.rows[row], time))
     return factor
 
 

@@ -56,3 +56,17 @@ def test_under_a_cap_of_two_the_numbers_of_partners_are_erlangs():
     expected = np.array([1, load, load**2 / 2]) / (1 + load + load**2 / 2)
     found = np.bincount(people["partners"]) / len(people)
     assert found == pytest.approx(expected, abs=4 * (0.5 / len(people)) ** 0.5)
+
+
+def test_graded_concurrency_gives_the_waits_and_the_overlaps_of_continuous_time():
+    factor, values = 0.3, {"partnering.max_concurrent": False, "years": 10}
+    model = finished(values | {"partnering.concurrency": factor}, 40_000)
+    table = model.partnerships(ended=True).sort_values(["woman", "start"])
+    table["free"] = table.fillna({"end": np.inf}).groupby("woman")["end"].cummax()
+    table["wait"] = table.groupby("woman")["start"].shift(-1) - table["free"]
+    found = table.loc[table["free"].between(2000, 2003) & (table["wait"] > 0), "wait"] * RATE
+    assert found.var() == pytest.approx(1, abs=4 * (8 / len(found)) ** 0.5)
+    # Partnered people stand to single ones as expm1(factor x load) / factor to 1.
+    overlaps = (table["wait"] < 0)[(table["wait"] + table["free"]).between(2001, 2009)]
+    expected = -np.expm1(-factor * RATE * DURATION)
+    assert overlaps.mean() == pytest.approx(expected, abs=4 * (expected / len(overlaps)) ** 0.5)
