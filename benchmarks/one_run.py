@@ -1,4 +1,6 @@
-"""Time one simulator in this process: `one_run.py agegap|starsim|stisim AGENTS [SCENARIO]`.
+"""Time one simulator in this process: `one_run.py agegap|starsim|stisim AGENTS [WHAT]`.
+
+WHAT is agegap's scenario, or a peer's years.
 
 Prints JSON. Only stepping is timed, in CPU seconds, after a small run that pays for compiling.
 """
@@ -44,7 +46,7 @@ def prepare_peer(agents: int) -> Stepper:
     sim = ss.Sim(
         n_agents=agents,
         start=2000,
-        dur=YEARS,
+        dur=int(sys.argv[3]) if len(sys.argv) > 3 else YEARS,
         dt=1 / 12,
         diseases=disease,
         networks=network,

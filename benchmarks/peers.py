@@ -8,8 +8,10 @@ docs/performance.md says how the workloads differ.
 
 import json
 import os
+import resource
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -35,8 +37,29 @@ def install_peers() -> str:
     return python
 
 
+def verdict_seconds() -> float:
+    """The CPU time of a whole `agegap compare zambia`, from start-up to report."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "agegap", "compare", "zambia", "--workers", "1"]
+        subprocess.run(
+            command, cwd=folder, env=os.environ | ONE_THREAD, capture_output=True, check=True
+        )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def verdict_beside_stisim(peers: str) -> None:
+    """In alternation, against one run of as many agents and years."""
+    verdict_seconds()  # compiles
+    for _ in range(3):
+        ours, theirs = verdict_seconds(), one_run(peers, "stisim", 100_000, 25)["seconds"]
+        print(f"compare zambia: {ours:.0f} CPU s, {ours / theirs:.2f} of a STIsim run", flush=True)
+
+
 def main() -> None:
     peers = sys.argv[1] if len(sys.argv) > 1 else install_peers()
+    verdict_beside_stisim(peers)
     print("| Agents | Simulator | Agent-years per CPU second | Times STIsim ", end="")
     print("| Set-up | Peak | Bytes a person |\n|---|---|---|---|---|---|---|")
     for agents in (100_000, 1_000_000):
