@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import solara
-from solara.components.input import use_change
 
 from agegap.dashboard.background import attempt
 from agegap.dashboard.choices import POPULATION, Choices
@@ -64,7 +63,8 @@ def _OtherKeys(name: str, typed: str, on_enter: Callable[[str], None]) -> None:
     draft, entered = solara.use_reactive(typed), solara.use_ref(typed)
 
     def start_over() -> None:
-        draft.value = entered.current = typed
+        if typed != entered.current:  # else it came from the field, where typing may have gone on
+            draft.value = entered.current = typed
 
     def enter(text: str) -> None:
         if text != entered.current:
@@ -78,7 +78,8 @@ def _OtherKeys(name: str, typed: str, on_enter: Callable[[str], None]) -> None:
         label="Other keys, as in infection.mortality=0.05",
         hide_details=True,
     )
-    use_change(field, enter)
+    # This event carries the text. The field's own value may reach a busy server only later.
+    solara.v.use_event(field, "change", lambda _field, _event, text: enter(text))
 
 
 def _slider(dial: Dial, position: int, on_position: Callable[[int], None]) -> None:

@@ -191,3 +191,9 @@ def test_presets_disable_sliders_and_bad_values_give_messages(page):
     field.press("Enter")
     expect(tile(page, "year")).to_have_text("1990")
     expect(message).to_have_count(0)
+
+    # Text typed while the server is busy reaches it after the key press does.
+    for year in range(1991, 1996):
+        field.fill(f"start_year={year}; years=5")
+        field.press("Enter")
+    expect(tile(page, "year")).to_have_text("1995")
