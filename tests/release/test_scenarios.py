@@ -16,8 +16,7 @@ _PAIRED_TO_THE_END = ("lasting-interventions", "weibull", "fixed", "lognormal")
 CORRECTED = {
     **{("0.1.0", name, "r0"): _KEPT_THE_DEAD for name in _PAIRED_TO_THE_END},
     **{("0.2.0", name, "r0"): _KEPT_THE_DEAD for name in _PAIRED_TO_THE_END},
-    ("0.2.0", "types", "r0"): _KEPT_THE_DEAD,
-    ("0.2.0", "kretzschmar-dietz", "r0"): _KEPT_THE_DEAD,
+    **{("0.2.0", name, "r0"): _KEPT_THE_DEAD for name in ("types", "kretzschmar-dietz", "sawers")},
     ("0.1.0", "one-off-interventions", "r0"): _PRESSED_ON_THE_FEW,
     ("0.1.0", "one-off-interventions", "last_year"): _PRESSED_ON_THE_FEW,
 }
