@@ -8,17 +8,11 @@ import pytest
 
 import agegap
 
-# Figures that a release had wrong: (version, scenario, "r0" or "last_year"), and the fault.
-# The right value has a test of its own.
-_PRESSED_ON_THE_FEW = "a one-sided flow was spread over ages, however few were past debut there"
-_KEPT_THE_DEAD = "in the pairs' R0, a partner who reached max_age freed the case only slowly"
-_PAIRED_TO_THE_END = ("lasting-interventions", "weibull", "fixed", "lognormal")
+_LISTED = tomllib.loads(Path(__file__).with_name("corrected.toml").read_text(encoding="utf-8"))
 CORRECTED = {
-    **{("0.1.0", name, "r0"): _KEPT_THE_DEAD for name in _PAIRED_TO_THE_END},
-    **{("0.2.0", name, "r0"): _KEPT_THE_DEAD for name in _PAIRED_TO_THE_END},
-    **{("0.2.0", name, "r0"): _KEPT_THE_DEAD for name in ("types", "kretzschmar-dietz", "sawers")},
-    ("0.1.0", "one-off-interventions", "r0"): _PRESSED_ON_THE_FEW,
-    ("0.1.0", "one-off-interventions", "last_year"): _PRESSED_ON_THE_FEW,
+    (version, entry["scenario"]): {part: entry[part] for part in entry.keys() & {"r0", "last_year"}}
+    for entry in _LISTED["corrected"]
+    for version in entry["releases"]
 }
 # Solutions that follow the same law more closely than a release did, and how far they may move.
 # The circumcised stay so once exposed or infected, which the coverage and the pair closure see.
@@ -53,16 +47,22 @@ def assert_figures(scenario, name, version, released, record, once):
     for continuum, then in released["figures"][name].items():
         work = partial(record.figures, scenario, continuum or None)
         now = once([inputs(scenario), continuum], work)
-        if (version, name, "r0") not in CORRECTED:
-            known = {key: value for key, value in then["r0"].items() if value is not None}
-            found = {key: now["r0"][key] for key in known}
-            assert found == pytest.approx(known, **TOLERANCES["r0"])
-        if (version, name, "last_year") not in CORRECTED:
-            for sex, sums in then["last_year"].items():
-                found = {column: now["last_year"][sex][column] for column in sums}
-                tolerance = dict(TOLERANCES["last_year"])
-                tolerance["rel"] = REFINED.get((version, name), tolerance["rel"])
-                assert found == pytest.approx(sums, **tolerance), (continuum, sex)
+        pinned = then | (CORRECTED.get((version, name), {}) if not continuum else {})
+        known = {key: value for key, value in pinned["r0"].items() if value is not None}
+        assert {key: now["r0"][key] for key in known} == pytest.approx(known, **TOLERANCES["r0"])
+        tolerance = dict(TOLERANCES["last_year"])
+        tolerance["rel"] = REFINED.get((version, name), tolerance["rel"])
+        for sex, sums in pinned["last_year"].items():
+            found = {column: now["last_year"][sex][column] for column in sums}
+            assert found == pytest.approx(sums, **tolerance), (continuum, sex)
+
+
+def test_a_correction_pins_every_figure_that_it_replaces(version, released, lost):
+    for (release, name), parts in CORRECTED.items():
+        for part, pinned in parts.items() if release == version else ():
+            then = released["figures"][name][""][part]
+            known = {key: value for key, value in then.items() if value is not None}
+            assert not lost(known, pinned, values=False), name
 
 
 def test_a_stored_scenario_keeps_every_key(scenario, stored, lost):
