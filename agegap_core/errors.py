@@ -1,6 +1,7 @@
 """The one error that bad input raises."""
 
 import difflib
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
@@ -50,7 +51,9 @@ def whole_number(value: object, name: str, *, least: int = 0, most: int | None =
 
 def missing_extra(need: str, extra: str) -> InputError:
     """The error for an optional package that is not installed."""
-    return InputError(f'{need}; add it with: pip install "agegap[{extra}]"')
+    # This Python's own pip: the one on the user's path may belong to another environment.
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return InputError(f'{need}; add it with: {python} -m pip install "agegap[{extra}]"')
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:

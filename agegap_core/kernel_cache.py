@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+import numba
 from numba.core import caching, serialize
 
 from agegap_core.digest import source_digest
@@ -55,12 +56,13 @@ class _Entries:
 
 
 class KernelCache(caching.FunctionCache):
-    """Keyed on the sources of the kernel's whole engine, and on Numba's version."""
+    """Keyed on the sources of the kernel's engine, on Numba's version and on bounds checking."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         module = function.__module__
         digest = source_digest((module.partition(".")[0], *SHARED_SOURCES))
         python = self._impl.filename_base.rpartition(".")[2]
-        name = f"{module}.{function.__name__}.{python}.numba{caching.numba.__version__}"
+        name = f"{module}.{function.__name__}.{python}.numba{numba.__version__}"
+        name += "-checked" * bool(numba.config.BOUNDSCHECK)
         self._cache_file = _Entries(self._cache_path, name, digest)

@@ -14,7 +14,7 @@ from agegap_core.errors import InputError, missing_extra, whole_number
 from agegap_core.scenario.loading import Scenario, load_scenario
 from agegap_core.types import Values
 
-_NEEDED = ("solara", "solara-assets", "altair", "ipyvuetify")
+_NEEDED = ("solara", "solara-assets", "altair", "ipyvuetify", "uvicorn")
 _SOLARA = {
     "SOLARA_APP": "agegap.dashboard.page",
     "SOLARA_MODE": "production",  # otherwise the page reports to Solara's site

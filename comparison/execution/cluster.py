@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from agegap_core.errors import InputError, missing_extra
@@ -163,14 +164,19 @@ class Cluster:
                 future.release()
 
 
+def require_dask() -> None:
+    """Refuse a scheduler where Dask is not installed."""
+    if find_spec("distributed") is None:
+        raise missing_extra("--scheduler needs Dask", "dask")
+
+
 @contextmanager
 def connect(address: str) -> Iterator["distributed.Client"]:
     """A client of our own, whose troubles we report in place of Dask's log."""
-    try:
-        from distributed import Client
-        from distributed.comm import get_address_host_port
-    except ImportError:
-        raise missing_extra("--scheduler needs Dask", "dask") from None
+    require_dask()
+    from distributed import Client
+    from distributed.comm import get_address_host_port
+
     try:  # a client that fails on its address hangs, and then again at exit
         get_address_host_port(address)
     except (ValueError, NotImplementedError, ImportError):

@@ -14,6 +14,7 @@ from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import Scenario
 from agegap_core.types import Scheduler
 from comparison.execution.behaviour import NO_BEHAVIOUR, Behaviour
+from comparison.execution.cluster import require_dask
 from comparison.execution.store import Store, fingerprint
 from comparison.execution.workers import Workers
 
@@ -140,6 +141,7 @@ def admit(
     whole_number(seed, "--seed")
     whole_number(replicates, "--replicates", least=1, most=MOST_REPLICATES)
     if scheduler is not None:
+        require_dask()
         return 1
     return check_run_fits(Inputs.of(scenario), agents, GROWTH_BEFORE_THINNING * agents, recorded=r0)
 

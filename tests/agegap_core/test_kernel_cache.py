@@ -27,15 +27,35 @@ def risk():
     return {}
 """
 RUN = "from engine.main import infections as f; print(f(100), sum(f.stats.cache_hits.values()))"
+PAST_THE_END = """\
+import numpy as np
+from agegap_core.compiled import helper, kernel
+
+@helper
+def entry(values, index):
+    return values[index]
+
+@kernel
+def third(values):
+    return entry(values, 2)
+
+try:
+    print(third(np.arange(5)[:2]))
+except IndexError:
+    print("caught")
+"""
+
+
+def printed(folder, code, **settings):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")} | settings
+    return subprocess.check_output(
+        [sys.executable, "-B", "-c", code], cwd=folder, env=environment, text=True, timeout=300
+    )
 
 
 def run(folder):
     """The kernel's answer in a new process, and whether it came from the cache."""
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    printed = subprocess.check_output(
-        [sys.executable, "-B", "-c", RUN], cwd=folder, env=environment, text=True, timeout=300
-    )
-    answer, hits = map(int, printed.split())
+    answer, hits = map(int, printed(folder, RUN).split())
     return answer, bool(hits)
 
 
@@ -83,3 +103,9 @@ def test_a_damaged_cache_is_compiled_again_and_mended(install, damage):
     assert run(install) == (200, False)
     if damage == "one byte":
         assert run(install) == (200, True)
+
+
+def test_bounds_checking_is_not_bypassed_by_a_kernel_kept_without_it(install):
+    (install / "engine" / "reading.py").write_text(PAST_THE_END)
+    assert printed(install, "import engine.reading") == "2\n"
+    assert printed(install, "import engine.reading", NUMBA_BOUNDSCHECK="1") == "caught\n"
