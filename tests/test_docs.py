@@ -1,79 +1,37 @@
 """Runs the manual's examples, each page in an empty folder, and checks that it is complete."""
 
-import os
 import re
-import shlex
-import shutil
-import subprocess
 import sys
 import typing
-from pathlib import Path
 
 import pytest
 import typer
+from manual import BLOCK, ROOT, TUTORIAL, assert_examples_run, command_of, script_of
 from pydantic import BaseModel
 
 import agegap
 from agegap.cli import app
 
-ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "notebooks/README.md"]
-BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n+)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-# One process for a page: its Python blocks share their names, and commands start quickly.
-PRELUDE = """
-import sys as _sys
-from agegap.cli import main as _main
-
-def _command(words):
-    _sys.argv = words
-    try:
-        _main()
-    except SystemExit as end:
-        assert end.code in (0, None) or (words[1] == "compare" and end.code in (1, 3)), words
-"""
+RUN_HERE = [
+    page for page in PAGES if script_of(page) and page != TUTORIAL
+]  # see test_plain_install
 
 
-def script_of(page):
-    lines = []
-    for mark, language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        named = re.match(r"# (\S+\.toml)\n", text) or re.fullmatch(r"file: (\S+)", mark)
-        if named:
-            lines.append(f"open({named[1]!r}, 'w', encoding='utf-8').write({text!r})")
-        elif mark != "not run" and language == "python":
-            lines.append(text)
-        elif mark != "not run" and language == "sh":
-            commands = [
-                line
-                for line in text.replace("\\\n", " ").splitlines()
-                if line.startswith("agegap ")
-            ]
-            lines += [f"_command({shlex.split(line, comments=True)!r})" for line in commands]
-    return "\n".join(lines)
-
-
-def words_by_line(text):
-    """Lines without their spacing and a table's rules, which depend on the terminal."""
-    lines = (re.sub(r"[\u2500-\u257f]", " ", line).split() for line in text.splitlines())
-    return [" ".join(words) for words in lines if words]
-
-
-@pytest.mark.parametrize("page", [p for p in PAGES if script_of(p)], ids=lambda page: page.name)
+@pytest.mark.extended
+@pytest.mark.parametrize("page", RUN_HERE, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    (tmp_path / "page.py").write_text(PRELUDE + script_of(page), encoding="utf-8")
-    done = subprocess.run(
-        [sys.executable, "page.py"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        env=os.environ | {"MPLBACKEND": "Agg", "COLUMNS": "100"},
-    )
-    assert done.returncode == 0, done.stderr[-3000:]
-    printed = set(words_by_line(done.stdout))
-    for mark, _, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if mark == "printed":
-            assert [line for line in words_by_line(text) if line not in printed] == [], done.stdout
+    assert_examples_run(page, sys.executable, tmp_path)
+
+
+@pytest.mark.extended
+def test_a_verdict_other_than_the_pages_is_noticed(tmp_path):
+    line = "agegap compare gap-reference --set years=1 --agents 200 --replicates 2 --workers 1"
+    (tmp_path / "page.md").write_text(f"```sh\n{line} --no-explain  # agree\n```\n")
+    with pytest.raises(AssertionError, match="ended with 3, not 0"):
+        assert_examples_run(tmp_path / "page.md", sys.executable, tmp_path)
+    with pytest.raises(AssertionError, match="should give the verdict"):
+        command_of(line)
 
 
 def anchors(page):

@@ -122,6 +122,7 @@ def test_every_number_in_its_prose_is_an_input_or_is_tested(path):
     assert untested_numbers(prose, "\n".join(c.source for c in cells(notebook, "code"))) == []
 
 
+@pytest.mark.extended
 @each_notebook
 def test_it_runs_draws_its_figures_bears_out_its_prose_and_leaves_no_files(path, kernel, tmp_path):
     notebook = nbformat.read(path, as_version=4)

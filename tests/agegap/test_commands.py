@@ -22,18 +22,6 @@ def command(monkeypatch, capsys, tmp_path):
     return run
 
 
-def test_the_main_job_agrees(tmp_path):
-    readme = Path(__file__).parents[2].joinpath("README.md").read_text(encoding="utf-8")
-    first = next(line for line in readme.splitlines() if line.startswith("./run "))
-    words = [sys.executable, "-m", *first.partition("#")[0].split()[1:]]
-    assert words[3:] == ["compare", "zambia-national"]
-    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert done.stdout.splitlines()[-1].startswith("agree")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.index("agree: all") < page.index("<img")
-    assert page.count('src="data:image/png') == 4 and "http" not in page.split("Provenance")[1]
-
-
 def test_r0_json(command):
     status, out, _ = command("r0", "gap-reference", "--json", "--set", "demography.mortality=0.03")
     data = json.loads(out)

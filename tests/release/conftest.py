@@ -24,21 +24,29 @@ PARTS = {
     "preset": "presets",
 }
 SLOW = {("solved", "zambia-national"), ("solved", "sawers")}
+LATEST = max(RELEASES, key=lambda version: [*map(int, version.split("."))])
+
+
+def case(version, *name, argument=None):
+    """The quick tests hold us to the latest release, and the extended ones to the others."""
+    tier = [pytest.mark.extended] * (version != LATEST)
+    return pytest.param(
+        version, *name, marks=[pytest.mark.slow] if (argument, *name) in SLOW else tier
+    )
 
 
 def pytest_generate_tests(metafunc):
     for argument, part in PARTS.items():
         if argument in metafunc.fixturenames:
-            cases = [(version, name) for version, own in RELEASES.items() for name in own[part]]
-            cases.sort(key=lambda case: case[1])  # so that like cases reach the same process
-            marked = [
-                pytest.param(*case, marks=[pytest.mark.slow] * ((argument, case[1]) in SLOW))
-                for case in cases
-            ]
+            # By name, so that like cases reach the same process.
+            cases = sorted(
+                (name, version) for version, own in RELEASES.items() for name in own[part]
+            )
+            marked = [case(version, name, argument=argument) for name, version in cases]
             metafunc.parametrize(("version", argument), marked)
             return
     if "version" in metafunc.fixturenames:
-        metafunc.parametrize("version", RELEASES)
+        metafunc.parametrize("version", [case(version) for version in RELEASES])
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,7 @@ PATIENCE = 240_000  # ms; a first run compiles kernels, perhaps on a busy machin
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 pytestmark = [
+    pytest.mark.extended,
     pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH"),
     pytest.mark.skipif(not find_spec("solara"), reason="the dashboard extra is not installed"),
 ]

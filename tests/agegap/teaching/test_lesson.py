@@ -108,6 +108,7 @@ def test_the_largest_lesson_is_under_5_mb():
     assert size(1) + MOST_SETTINGS * (size(2) - size(1)) < 4_000_000  # leaving 1 MB for a scenario
 
 
+@pytest.mark.extended
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
 def test_it_works_offline_on_a_phone(folder, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
