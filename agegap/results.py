@@ -13,6 +13,7 @@ from agegap.reports import display
 from agegap.stored_tables import StoredTable, checksum, write_table
 from agegap_core.errors import InputError
 from agegap_core.flags import in_python
+from agegap_core.log import WARNING
 from agegap_core.scenario.loading import Scenario, load_scenario
 from agegap_core.storage import versions, write_text
 from agegap_core.types import Record
@@ -61,6 +62,19 @@ def plain(data: object) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
+def _with_warnings(summary: Mapping[str, Any]) -> Record:
+    """A summary whose `warnings` include the notes that are marked as such.
+
+    A kind of result that has warnings of its own shows them together. Any other shows its notes.
+    """
+    notes = summary.get("notes", [])
+    marked = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
+    if "warnings" in summary:
+        notes = [note for note in notes if not note.startswith(WARNING)]
+    warned = dict.fromkeys([*summary.get("warnings", ()), *marked])
+    return {**summary, "notes": notes, "warnings": list(warned)}
+
+
 class Result:
     """The summary's fields and the tables are attributes; a table hides a field of its name.
 
@@ -75,6 +89,7 @@ class Result:
     format: int
     seed: int | None
     versions: dict[str, str]
+    warnings: list[str]
 
     def __init_subclass__(cls) -> None:
         _CLASSES[cls.kind] = cls
@@ -85,6 +100,8 @@ class Result:
         summary: Mapping[str, object],
         tables: Mapping[str, "Table"] | None = None,
     ) -> None:
+        if scenario is not None:
+            summary = _with_warnings(summary)
         head = {"format": FORMAT, "kind": self.kind}
         tail = {"seed": None, "versions": versions(), "scenario": scenario and scenario.to_dict()}
         self._summary: Record = plain(

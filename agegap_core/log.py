@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 LOGGER = logging.getLogger("agegap")
+WARNING = "Warning: "  # begins a note that a reader must not miss
 
 
 class _Once(logging.Handler):

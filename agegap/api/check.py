@@ -21,6 +21,7 @@ from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Array, Record, Values
+from comparison.caveats import closure_warnings
 from comparison.execution.store import Store
 
 if TYPE_CHECKING:
@@ -156,7 +157,7 @@ def check(
         | {name: trait.states for name, trait in scenario.traits.items()},
         "transitions": [_transition(each) for each in scenario.transitions],
         **health,
-        "notes": list(_notes(inputs, by_year)),
+        "notes": [*_notes(inputs, by_year), *closure_warnings(inputs)],
     }
     fields["warnings"] = doubts + likely_mistakes(inputs, fields, source, values or {})
     fields["warnings"] += [text for kind in kinds for text in realised.partnership_warnings(kind)]

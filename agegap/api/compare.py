@@ -18,6 +18,7 @@ from agegap_core.errors import InputError, require, whole_number
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
+from comparison.caveats import closure_faults
 from comparison.execution.ensemble import MOST_REPLICATES, admit
 from comparison.execution.store import fingerprint
 from comparison.verdict import explanation
@@ -156,7 +157,7 @@ def compare(
     reference: Reference
     about: Record
     if against is None:
-        about = describe_continuum(other, continuum) | {"against": None}
+        about = describe_continuum(other, continuum, r0=True) | {"against": None}
         solved = {"continuum": solve(other, continuum)}
         reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances)
         r0 = r0_criterion(Reproduction(other, continuum).r0, tolerances)
@@ -198,6 +199,7 @@ def compare(
             explained = {
                 "check": check.name,
                 "cause": explanation.cause(tried),
+                "likely": closure_faults(Inputs.of(other)) if about["continuum"] == "pairs" else [],
                 "experiments": tried,
                 "first_to_part": explanation.first_to_part(reference, evidence),
             }

@@ -211,6 +211,7 @@ def fit(
                 schedule=schedule,
                 progress=progress,
             )
+    about = describe_continuum(found.scenario, continuum)  # the fit may have brought in a cure
     result = Fit(found.scenario, found.fields | about | run, found.tables)
     result.write_to(ensemble.store)
     return result

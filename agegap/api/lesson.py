@@ -139,6 +139,7 @@ def lesson(
     curves = pd.concat(computed, names=["setting"]).reset_index(level=0).reset_index(drop=True)
     first, *others = (layer.name for layer in Inputs.of(scenario).layers)
     notes = [f"The count of partners is of the type {first} alone."] * bool(others)
+    notes += dict.fromkeys(text for table in tables for text in table.attrs.get("warnings", ()))
     fields |= {"ages": adult_ages(scenario), "notes": notes, "settings": rows}
     settings = pd.DataFrame(rows).drop(columns="idle")
     result = Lesson(scenario, fields, {"settings": settings, "curves": curves})

@@ -15,6 +15,7 @@ from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
 from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
+from comparison.caveats import caveats
 from comparison.execution.ensemble import R0Replicate, admit
 from pde.r0.reproduction import Reproduction
 
@@ -151,7 +152,7 @@ def r0(
     scenario = load_scenario(scenario, values)
     notes = _left_out(scenario)
     if engine == "continuum":
-        about = describe_continuum(scenario, continuum)
+        about = describe_continuum(scenario, continuum, r0=True, run=False)
         about["notes"] += notes + unused_options(
             r0,
             "without --engine agents",
@@ -189,6 +190,7 @@ def r0(
     settled = all(row["settled"] for row in rows)
     if not settled:
         notes.append("The generations of cases were still drifting, so the intervals may miss R0.")
+    notes += caveats(Inputs.of(scenario), None, r0=True)
     notes += small_class_notes(Inputs.of(scenario), int(agents))
     notes += unused_options(r0, "with --engine agents", continuum=continuum)
     fields = _with_interval("r0", [row["r0"] for row in rows[: len(rows) // 2]])

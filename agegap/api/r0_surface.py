@@ -228,7 +228,7 @@ def r0_surface(
     fit = (
         admit(scenario, agents, seed, replicates, r0=True, scheduler=scheduler) if chosen else 1024
     )
-    about = describe_continuum(scenario, continuum)
+    about = describe_continuum(scenario, continuum, r0=True, run=False)
     name, for_prevalence = about["continuum"], measure == "r0_prevalence"
     settings: dict[str, Any] = {"measure": measure, "means": means, "sds": sds}
     if chosen:

@@ -8,6 +8,7 @@ from agegap.reports.continuum import describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
+from agegap_core.log import WARNING
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Values
 from comparison.execution.store import Store
@@ -87,11 +88,8 @@ def solve(
     fields = {"final": summary.final()} | describe_health(scenario, history) | about
     result = Solution(scenario, fields, tables)
     if out is not None:
-        result.write_to(
-            Store(
-                out,
-                {"command": "solve", "scenario": scenario.to_dict(), **about},
-                overwrite=overwrite,
-            )
-        )
+        # A warning changes no number, so it does not make this a different run.
+        about["notes"] = [note for note in about["notes"] if not note.startswith(WARNING)]
+        identity = {"command": "solve", "scenario": scenario.to_dict(), **about}
+        result.write_to(Store(out, identity, overwrite=overwrite))
     return result

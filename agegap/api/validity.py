@@ -11,8 +11,10 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
+from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
+from comparison.caveats import closure_warnings
 from comparison.execution.ensemble import admit
 from comparison.experiments import fairness_edits as edits
 from comparison.experiments import validity as errors
@@ -197,6 +199,8 @@ def validity(
         rows = errors.measure_errors(ensemble, outcomes, tolerance=tolerance, **runs)
     if not edits.can_cap(scenario):
         notes.append("This scenario sets the number of partners itself, so only duration varies.")
+    cells = (Inputs.of(outcome.scenario) for outcome in outcomes if outcome.scenario)
+    notes += dict.fromkeys(warning for cell in cells for warning in closure_warnings(cell))
     fields |= {
         "sentence": errors.sentence(rows, "classic", tolerance),
         "pairs_sentence": errors.sentence(rows, "pairs", tolerance),

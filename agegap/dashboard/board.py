@@ -13,8 +13,8 @@ from agegap.dashboard.background import Outcome, use_later
 from agegap.dashboard.runs import RUNS, Runs
 from agegap_core.history import History
 from agegap_core.inputs.arrays import Inputs
+from comparison.caveats import caveats
 from comparison.experiments.fairness import Partners
-from pde.choice import approximations
 
 _PATIENCE = 0.2  # seconds without a change before the slowest work starts
 
@@ -63,7 +63,7 @@ def Board(runs: Runs) -> None:
                 "Prevalence at ages 15-49",
                 _key(curves, lasting),
                 charts.over_time(scenario, frame.histories, solved),
-                " ".join(approximations(inputs, closest)),
+                " ".join(caveats(inputs, closest)),
             )
             _figure(
                 "age",

@@ -132,6 +132,9 @@ def _explanation(summary: Record) -> tuple[list[str], list[tuple[str, ...]], str
     if found["cause"] != "unexplained":
         return lines, rows, " ".join([f"Cause, by experiment: {found['cause']}.", *advice])
     why = "no experiment took most of it away" if rows else "no experiment was run"
+    if likely := " and ".join(found.get("likely", ())):
+        cause = f"the pair equations' closure, which is poor with {likely} and concurrent partners"
+        return lines, rows, f"Likely cause: {cause}; {why}. Rely on the agents' runs."
     return lines, rows, f"Cause: unexplained; {why}."
 
 

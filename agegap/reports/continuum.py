@@ -4,16 +4,19 @@ from agegap.reports import display
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import Scenario
 from agegap_core.types import Record
+from comparison.caveats import caveats
 from pde.choice import approximations, resolve
 from pde.r0.crowding import crowding_notes
 
 
-def describe_continuum(scenario: Scenario, continuum: str | None) -> Record:
-    """The summary's fields on which continuum answered, and where it is approximate."""
+def describe_continuum(
+    scenario: Scenario, continuum: str | None, *, r0: bool = False, run: bool = True
+) -> Record:
+    """The summary's fields on which continuum answered, and how far to trust it; see `caveats`."""
     inputs = Inputs.of(scenario)
     name = resolve(inputs, continuum)
-    notes = approximations(inputs, name)
-    return {"continuum": name, "exact": not notes, "notes": notes + crowding_notes(inputs)}
+    notes = caveats(inputs, name, r0=r0, run=run) + crowding_notes(inputs)
+    return {"continuum": name, "exact": not approximations(inputs, name), "notes": notes}
 
 
 def final_table(final: Record) -> display.Part:

@@ -14,6 +14,7 @@ from rich.console import Console, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from agegap_core.log import WARNING
 from agegap_core.pace import Pace, estimates
 
 Part: TypeAlias = RenderableType
@@ -50,6 +51,7 @@ def show(parts: Iterable[Part], console: Console | None = None) -> None:
     for part in parts:
         console.print(
             part,
+            style="bold yellow" if isinstance(part, str) and part.startswith(WARNING) else None,
             markup=False,
             highlight=False,
             emoji=False,

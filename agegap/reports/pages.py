@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from agegap.reports.display import VERDICT_STYLES
+from agegap_core.log import WARNING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,8 +25,10 @@ table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabul
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #eee; vertical-align: top }
 th, td { text-align: right } .text { text-align: left }
 .banner { font-size: 1.2rem; border-left: .4rem solid }
+.warning { background: #fff4d6; border-left: .4rem solid #e69f00; padding: .6rem 1rem }
 .agree { color: #00664a } .disagree { color: #a63d00 } .inconclusive { color: #7a5c00 }
 """
+_WARNING = '<p class="warning">'
 
 
 def heading(text: str) -> str:
@@ -34,8 +37,8 @@ def heading(text: str) -> str:
 
 
 def paragraph(text: str) -> str:
-    """Plain text."""
-    return f"<p>{escape(text)}</p>"
+    """Plain text. A warning stands out, and `page` puts it first."""
+    return f"{_WARNING if text.startswith(WARNING) else '<p>'}{escape(text)}</p>"
 
 
 def banner(text: str, verdict: str = "") -> str:
@@ -92,6 +95,7 @@ def _provenance(summary: Mapping[str, Any]) -> list[str]:
 
 def page(title: str, parts: Iterable[str], summary: Mapping[str, Any]) -> str:
     """A whole page from the fragments above, ending with the result's provenance."""
+    parts = sorted(parts, key=lambda part: not part.startswith(_WARNING))
     body = "\n".join([f"<h1>{escape(title)}</h1>", *parts, *_provenance(summary)])
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

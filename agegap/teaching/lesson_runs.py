@@ -13,11 +13,11 @@ from agegap_core.history import History
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import Scenario
 from agegap_core.scenario.tables import SEXES
+from comparison.caveats import caveats, closure_warnings
 from comparison.execution.ensemble import Replicate
 from comparison.execution.store import fingerprint
 from comparison.experiments.fairness import adult_ages, on_quick_grid, settled_partners
 from comparison.experiments.fairness_runs import CONTINUA, require_sparse
-from pde.choice import approximations
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
 
@@ -79,7 +79,8 @@ class LessonSetting:
         table.attrs.update(
             zip(FIGURES, (partners.reported, partners.new, r0s[0], r0s[-1]), strict=True),
             lasting=inputs.lasting,
-            note=" ".join(approximations(inputs, "pairs")),
+            note=" ".join(caveats(inputs, "pairs")),
+            warnings=closure_warnings(inputs),
         )
         return table
 

@@ -12,13 +12,14 @@ from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
 from agegap_core.scenario.loading import Scenario
 from agegap_core.types import Record, Scheduler, Values
+from comparison.caveats import caveats
 from comparison.execution.ensemble import R0Replicate, Replicate, admit
 from comparison.execution.store import fingerprint
 from comparison.studies import paired
 from comparison.studies.engines import Agents, Continuum
 from comparison.studies.outcomes import OUTCOMES, outcomes, within_range
 from comparison.sweeps.designs import at_point, scenario_at
-from pde.choice import approximations, make_grid, resolve
+from pde.choice import make_grid, resolve
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
 
@@ -33,13 +34,14 @@ def admit_scenario(
     scenario: Scenario, engine: Agents | Continuum, scheduler: Scheduler, *, r0: bool = False
 ) -> tuple[int, list[str]]:
     """Refuse a scenario that an engine cannot run; return how many runs fit at once, and notes."""
-    if isinstance(engine, Agents):
-        return admit(scenario, engine.count, engine.seed, 1, r0=r0, scheduler=scheduler), []
     inputs = Inputs.of(scenario)
+    if isinstance(engine, Agents):
+        fit = admit(scenario, engine.count, engine.seed, 1, r0=r0, scheduler=scheduler)
+        return fit, caveats(inputs, None, r0=r0)
     name = resolve(inputs, engine.name)
     make_grid(inputs, name)
     StartingPopulation(inputs)
-    return 1024, approximations(inputs, name)
+    return 1024, caveats(inputs, name, r0=r0)
 
 
 @dataclass(frozen=True)
