@@ -13,6 +13,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from agegap.commands import core, data, papers, partnerships, studies, teaching
+from agegap.commands.interrupts import ending_on_interrupt
 from agegap_core.errors import InputError
 from agegap_core.flags import command_line
 from agegap_core.log import listening
@@ -67,7 +68,8 @@ def main() -> None:
     if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # `show` prints TOML, whatever the locale
     try:
-        _run()
+        with ending_on_interrupt():
+            _run()
     except InputError as error:
         _fail(error)
     except MemoryError:

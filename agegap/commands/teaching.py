@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import agegap
+from agegap.commands import interrupts
 from agegap.commands import options as o
 
 
@@ -21,6 +22,7 @@ def dashboard(
     from agegap.dashboard.server import serve
 
     serve(scenario, values=o.values(assignments), host=host, port=port, browser=browser)
+    interrupts.answered()
 
 
 def lesson(

@@ -1,9 +1,13 @@
 """A command that fails says so in one line, and never with the status of "disagree"."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 
+import pydantic_core
 import pytest
 
 import agegap
@@ -33,6 +37,74 @@ def test_an_unexpected_error_exits_4(fault, failing, monkeypatch):
     assert status == 4 and f"({fault.__name__}: first second)" in error and "Traceback" not in error
     monkeypatch.setenv("AGEGAP_TRACEBACK", "1")
     assert "in broken" in failing("compare", "zambia")[1]
+
+
+def ctrl_c(*_):
+    signal.raise_signal(signal.SIGINT)
+
+
+def in_a_serialiser():
+    pydantic_core.to_json(object(), fallback=ctrl_c)
+
+
+def as_another_error(kind):
+    with suppress(KeyboardInterrupt):
+        ctrl_c()
+    raise kind("with no trace of its cause")
+
+
+def in_a_finaliser():
+    type("Finalised", (), {"__del__": ctrl_c})()
+    time.sleep(60)
+    print("went on", file=sys.stderr)
+
+
+def swallowed_at_the_end():
+    with suppress(KeyboardInterrupt):
+        ctrl_c()
+    return {}
+
+
+@pytest.fixture
+def interruptible():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        ctrl_c,
+        in_a_serialiser,
+        lambda: as_another_error(SystemError),
+        lambda: as_another_error(agegap.InputError),
+        pytest.param(in_a_finaliser, marks=pytest.mark.skipif(os.name != "posix", reason="timer")),
+        swallowed_at_the_end,
+    ],
+)
+def test_an_interrupt_exits_130_whatever_becomes_of_it(work, failing, interruptible, monkeypatch):
+    monkeypatch.setattr(agegap, "presets", work)
+    status, error = failing("presets")
+    assert (status, error.strip()) == (130, "")
+
+
+def test_tidying_up_after_an_interrupt_is_not_cut_short(failing, interruptible, monkeypatch):
+    def work():
+        try:
+            ctrl_c()
+        finally:
+            time.sleep(0.3)
+            print("tidied", file=sys.stderr)
+
+    monkeypatch.setattr(agegap, "presets", work)
+    status, error = failing("presets")
+    assert (status, error.strip()) == (130, "tidied")
+
+
+def test_ctrl_c_is_the_dashboards_usual_end(failing, interruptible, monkeypatch):
+    monkeypatch.setattr("agegap.dashboard.server.serve", lambda *_, **__: swallowed_at_the_end())
+    assert failing("dashboard")[0] == 0
 
 
 def test_deep_nesting_is_bad_input(failing, tmp_path):
