@@ -24,7 +24,8 @@ _CONNECT_SECONDS = 10
 _SILENT_SECONDS = 18.0  # a worker reports to its scheduler at least every 5
 _POLL_SECONDS = 0.5
 _RESUMES = "with --out, the same command resumes"
-_LOST = f"--scheduler: the scheduler was lost or cancelled the work; {_RESUMES}"
+_LOST = f"--scheduler: the scheduler was lost; {_RESUMES}"
+_CANCELLED = f"--scheduler: the scheduler cancelled the work, or was lost; {_RESUMES}"
 
 
 def _code() -> str:
@@ -82,19 +83,34 @@ class Cluster:
         self._threads = 0
         self._answers = 0  # from the scheduler
         self._last_report: float | None = None  # from any worker, by the scheduler's clock
-        _in_background(self._watch)
+        self._watching = _in_background(self._watch)
 
     def _watch(self) -> None:
+        """Listen for signs of life. Any error but a broken connection ends this, and is raised."""
         while not self._closed.is_set():
-            with suppress(Exception):  # silence is what counts
-                self._threads = sum(self._client.nthreads().values())
-                workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
-                if workers:
-                    self._last_report = max(worker["last_seen"] for worker in workers)
-                elif self._last_report is None and not self._answers:
-                    print("Waiting for a Dask worker to join the scheduler.", file=sys.stderr)
-                self._answers += 1
+            try:
+                self._ask()
+            except Exception as error:
+                if not self._is_disconnection(error):  # for which silence is what counts
+                    raise
             self._closed.wait(2 * _POLL_SECONDS)
+
+    def _ask(self) -> None:
+        self._threads = sum(self._client.nthreads().values())
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        if workers:
+            self._last_report = max(worker["last_seen"] for worker in workers)
+        elif self._last_report is None and not self._answers:
+            print("Waiting for a Dask worker to join the scheduler.", file=sys.stderr)
+        self._answers += 1
+
+    def _is_disconnection(self, error: Exception) -> bool:
+        """Whether a call to the client failed for want of its scheduler.
+
+        Dask's closed connections and timeouts are kinds of OSError. A client that has given up on
+        its scheduler fails in many ways.
+        """
+        return isinstance(error, OSError | CancelledError) or self._client.status != "running"
 
     def window(self) -> int:
         """How many tasks to have out at a time."""
@@ -116,6 +132,8 @@ class Cluster:
         signs: dict[str, object] = {}
         silent = dict.fromkeys(("scheduler", "workers"), 0.0)
         while not wait([outcome], _POLL_SECONDS).done:
+            if self._watching.done():
+                self._watching.result()
             now = {"scheduler": self._answers, "workers": self._last_report}
             silent = {
                 who: (silent[who] + _POLL_SECONDS) * (now[who] == signs.get(who)) for who in now
@@ -128,13 +146,12 @@ class Cluster:
             if workers_gone:
                 raise InputError(f"--scheduler: every worker has gone or fallen silent; {_RESUMES}")
         self._futures.discard(future)
-        with self._explaining():
+        with self._explaining(future):
             return outcome.result()
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _explaining(self, future: "distributed.Future | None" = None) -> Iterator[None]:
         from distributed import KilledWorker
-        from distributed.comm import CommClosedError
 
         try:
             yield
@@ -151,10 +168,11 @@ class Cluster:
                 "use fewer --agents or give the workers more"
             ) from None
         except Exception as error:
-            lost = isinstance(error, CancelledError | CommClosedError)
-            if self._client.status == "running" and not lost:
+            is_the_tasks = future is not None and future.status == "error"
+            if is_the_tasks or not self._is_disconnection(error):
                 raise
-            raise InputError(_LOST) from None
+            was_cancelled = isinstance(error, CancelledError) and self._client.status == "running"
+            raise InputError(_CANCELLED if was_cancelled else _LOST) from None
 
     def close(self) -> None:
         """Give up the tasks whose outcomes have not been taken."""

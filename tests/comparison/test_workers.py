@@ -5,7 +5,9 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import CancelledError
 from functools import partial
 from types import SimpleNamespace
 
@@ -149,6 +151,47 @@ def test_a_cluster_that_falls_silent_is_not_waited_for(victim, how, message, clu
     killing(processes[victim], monkeypatch, after=2, how=how)
     with pytest.raises(agegap.InputError, match=message):
         agegap.simulate("gap-reference", scheduler=address, **SETTINGS)
+
+
+def raising(error):
+    def call(*_, **__):
+        raise error
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("where", "error", "client", "task", "told"),
+    [
+        ("watch", TypeError("ours"), "running", "pending", None),
+        ("watch", OSError(), "running", "pending", "scheduler was lost"),
+        ("watch", RuntimeError(), "closed", "pending", "scheduler was lost"),
+        ("task", ZeroDivisionError("ours"), "closed", "error", None),
+        ("task", CancelledError("ours"), "running", "error", None),
+        ("task", OSError("ours"), "running", "error", None),
+        ("task", TypeError("ours"), "running", "finished", None),
+        ("task", CancelledError(), "running", "cancelled", "cancelled the work"),
+        ("task", CancelledError(), "connecting", "cancelled", "scheduler was lost"),
+    ],
+)
+def test_only_a_lost_scheduler_is_called_one(where, error, client, task, told, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("comparison.execution.cluster._POLL_SECONDS", 0.01)
+    monkeypatch.setattr("comparison.execution.cluster._SILENT_SECONDS", 0.3 if told else 5)
+    over = threading.Event()
+    result = raising(error) if where == "task" else over.wait
+    stand_in = SimpleNamespace(
+        status=client,
+        submit=lambda *_, **__: type(
+            "Future", (), {"status": task, "result": lambda _: result()}
+        )(),
+        nthreads=raising(error if where == "watch" else OSError()),
+    )
+    try:
+        with pytest.raises(agegap.InputError if told else type(error), match=told or "ours"):
+            list(Workers(client=stand_in).map(abs, [-1]))
+    finally:
+        over.set()
 
 
 # What each function needs in order to reach the agents.
