@@ -1,5 +1,6 @@
 """What every command returns: a JSON summary and tidy tables, which can be saved and loaded."""
 
+import inspect
 import json
 import math
 import warnings
@@ -10,12 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 from agegap.reports import display
-from agegap.stored_tables import StoredTable, checksum, write_table
+from agegap.stored_tables import StoredTable, write_table
 from agegap_core.errors import InputError
+from agegap_core.files_read import files_read, note_again, noting_files
 from agegap_core.flags import in_python
 from agegap_core.log import WARNING
 from agegap_core.scenario.loading import Scenario, load_scenario
-from agegap_core.storage import versions, write_text
+from agegap_core.storage import checksum, versions, write_text
 from agegap_core.types import Record
 from comparison.execution.folder import SUMMARY, result_places
 from comparison.execution.store import Store, fingerprint
@@ -80,11 +82,13 @@ class Result:
 
     A table is given as a frame, or as a function that yields it in parts so that it need never be
     in memory whole. A subclass sets `kind`, declares its fields and tables for editors and type
-    checkers, and may define `plot`, `terminal_parts` and `report_html`.
+    checkers, and may define `plot`, `terminal_parts` and `report_html`. If its `write_to` adds
+    files, it names them in `other_files`.
     """
 
     kind: ClassVar[str]
     report_name: ClassVar[str] = "report.html"
+    other_files: ClassVar[tuple[str, ...]] = ()
 
     format: int
     seed: int | None
@@ -107,7 +111,26 @@ class Result:
         self._summary: Record = plain(
             head | dict(summary) | {k: v for k, v in tail.items() if k not in summary}
         )
-        self._tables = dict(tables or {})
+        self._tables, self._made_from = dict(tables or {}), files_read()
+
+    @classmethod
+    def file_names(cls) -> list[str]:
+        """Every file that a result of this kind may have, as is known before the work."""
+        declared = {k: v for each in cls.__mro__ for k, v in inspect.get_annotations(each).items()}
+        tables = [name for name, kind in declared.items() if "DataFrame" in str(kind)]
+        report = [cls.report_name] * (cls.report_html is not Result.report_html)
+        files = [f"{name}.{form}" for name in tables for form in ("csv", "parquet")]
+        return [*cls.other_files, *files, *report]
+
+    @classmethod
+    def open_store(
+        cls, out: str | Path | None, identity: Mapping[str, object], overwrite: bool
+    ) -> Store:
+        """Take the folder for a result of this kind, after reading the inputs and before the work.
+
+        The caller is marked `@noting_files()`, so that none of those inputs is written over.
+        """
+        return Store(out, identity, overwrite=overwrite, outputs=cls.file_names())
 
     @property
     def scenario(self) -> Scenario:
@@ -165,9 +188,11 @@ class Result:
         parts = self.terminal_parts()
         return display.as_text(in_python(p) if isinstance(p, str) else p for p in parts)
 
+    @noting_files()
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the summary as JSON, each table as Parquet and CSV, and the report if any."""
-        with closing(Store(folder or "", self._summary, overwrite=overwrite)) as store:
+        note_again(self._made_from.paths)
+        with closing(self.open_store(folder or "", self._summary, overwrite)) as store:
             self.write_to(store)
 
     def write_to(self, store: Store) -> None:

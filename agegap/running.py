@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from agegap.reports.display import progress_bar
+from agegap.results import Result
 from agegap_core.types import Scheduler
 from comparison.execution.ensemble import Ensemble
-from comparison.execution.store import Store
 from comparison.execution.workers import open_workers
 
 
@@ -22,6 +22,7 @@ def unused_options(function: Callable[..., object], reason: str, **given: object
 
 @contextmanager
 def open_ensemble(
+    kind: type[Result],
     identity: Mapping[str, object],
     *,
     workers: int | None,
@@ -31,12 +32,13 @@ def open_ensemble(
     progress: bool,
     fit: int = 1024,
 ) -> Iterator[Ensemble]:
-    """An ensemble whose store is `out`. `identity` is plain data that sets the job's numbers.
+    """An ensemble whose store is `out`, for a result of that kind: see `Result.open_store`.
 
-    `fit`, from `comparison.execution.ensemble.admit`, is the most local workers that memory holds.
+    `identity` is plain data that sets the job's numbers. `fit`, from
+    `comparison.execution.ensemble.admit`, is the most local workers that memory holds.
     """
     with open_workers(workers, scheduler) as pool, progress_bar("runs", shown=progress) as advance:
-        store = Store(out, identity, overwrite=overwrite)
+        store = kind.open_store(out, identity, overwrite)
         try:
             yield Ensemble(replace(pool, count=min(pool.count, fit)), store, advance)
         except BaseException:

@@ -22,12 +22,6 @@ _HELD_IN_MEMORY = 2**20  # bytes; open files are scarcer than that
 _REMEDY = "repeat the command to write it again"
 
 
-def checksum(path: Path) -> str:
-    """A file's SHA-256."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _as_text(cell: object) -> object:
     """Keep a spreadsheet from reading users' text as a formula."""
     risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))

@@ -12,6 +12,7 @@ from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.reports.mistakes import SEXES_COVERED, likely_mistakes
 from agegap.results import Result
+from agegap_core.files_read import noting_files
 from agegap_core.history import History, ratio
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
@@ -22,7 +23,6 @@ from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Array, Record, Values
 from comparison.caveats import closure_warnings
-from comparison.execution.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,6 +114,7 @@ class Inspection(Result):
         return pages.page(f"Inputs of {self._summary['scenario']['name']}", parts, self._summary)
 
 
+@noting_files()
 def check(
     scenario: ScenarioLike,
     *,
@@ -135,6 +136,8 @@ def check(
     with listening(logging.WARNING, lambda record: doubts.append(record.getMessage())):
         source, scenario = scenario, load_scenario(scenario, values)
     inputs = Inputs.of(scenario)
+    identity = {"command": "check", "scenario": scenario.to_dict()}
+    store = None if out is None else Inspection.open_store(out, identity, overwrite)
     start, run = StartingPopulation(inputs), Run(inputs)
     run.advance(1)
     first_year = run.history()
@@ -166,9 +169,8 @@ def check(
     result = Inspection(
         scenario, fields, {"by_age": _by_age(inputs, first_year), "by_year": by_year}
     )
-    if out is not None:
-        identity = {"command": "check", "scenario": scenario.to_dict()}
-        result.write_to(Store(out, identity, overwrite=overwrite))
+    if store:
+        result.write_to(store)
     return result
 
 

@@ -15,6 +15,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, require, whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
@@ -96,6 +97,7 @@ class Comparison(Result):
         return comparison_report.html(self._summary, figures)
 
 
+@noting_files()
 def compare(
     scenario: ScenarioLike,
     *,
@@ -158,9 +160,6 @@ def compare(
     about: Record
     if against is None:
         about = describe_continuum(other, continuum, r0=True) | {"against": None}
-        solved = {"continuum": solve(other, continuum)}
-        reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances)
-        r0 = r0_criterion(Reproduction(other, continuum).r0, tolerances)
         identity["continuum"] = about["continuum"]
     else:
         require(
@@ -171,8 +170,8 @@ def compare(
         reference, r0, solved = outside.reference(agents, tolerances), None, {}
         about = {"continuum": "outside", "exact": False, "notes": outside.notes}
         about["against"], identity["against"] = outside.name, fingerprint(outside.table.to_csv())
-    criteria = [r0, *reference.criteria] if r0 else list(reference.criteria)
     with open_ensemble(
+        Comparison,
         identity,
         workers=workers,
         scheduler=scheduler,
@@ -181,6 +180,11 @@ def compare(
         progress=progress,
         fit=fit,
     ) as ensemble:
+        if against is None:
+            solved = {"continuum": solve(other, continuum)}
+            reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances)
+            r0 = r0_criterion(Reproduction(other, continuum).r0, tolerances)
+        criteria = [r0, *reference.criteria] if r0 else list(reference.criteria)
         evidence = gather_evidence(
             *(ensemble, scenario, reference.criteria, r0),
             agents=agents,

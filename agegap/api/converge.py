@@ -12,6 +12,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Scheduler, Values
 from comparison.execution.ensemble import admit
@@ -128,6 +129,7 @@ class Convergence(Result):
         return pages.page(f"Convergence: {self._summary['scenario']['name']}", parts, self._summary)
 
 
+@noting_files()
 def converge(
     scenario: ScenarioLike,
     *,
@@ -154,8 +156,9 @@ def converge(
         describe_continuum(scenario, continuum),
     )
     settings = {"agents": agents, "replicates": replicates, "seed": int(seed)}
-    history, sizes = solve(scenario, continuum), [agents // part for part in (64, 16, 4, 1)]
+    sizes = [agents // part for part in (64, 16, 4, 1)]
     with open_ensemble(
+        Convergence,
         {
             "command": "converge",
             "scenario": scenario.to_dict(),
@@ -169,6 +172,7 @@ def converge(
         progress=progress,
         fit=fit,
     ) as ensemble:
+        history = solve(scenario, continuum)
         rows = {
             "by_population": convergence.by_population(
                 ensemble, scenario, history, sizes, replicates, seed

@@ -15,6 +15,8 @@ from agegap_core.files import report
 from agegap_core.files.frame import frame_of
 from agegap_core.files.labels import Years, fold, listing, quoted
 from agegap_core.files.reader import read_grid
+from agegap_core.files_read import noting_files
+from comparison.execution.store import fingerprint
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,6 +85,7 @@ class CoupleGaps(Result):
         return pages.page("Age gaps of couples", parts, self._summary)
 
 
+@noting_files()
 def couple_gaps(
     couples: pd.DataFrame | str | Path,
     *,
@@ -121,6 +124,8 @@ def couple_gaps(
         frame, by_year = _read(Path(couples), sheet, decimal, columns or {})
     else:
         raise InputError(f"couples: expected a file or a DataFrame, not {type(couples).__name__}")
+    identity = {"command": "couples", "couples": fingerprint(by_year.to_csv()), **settings}
+    store = None if out is None else CoupleGaps.open_store(out, identity, overwrite)
     try:
         trend = gap_trend(frame, **settings)
         notes = [f"Standard errors are clustered by {trend['clustered_by'].iloc[0]}."]
@@ -136,8 +141,8 @@ def couple_gaps(
     }
     records = {name: table.to_dict("records") for name, table in tables.items()}
     result = CoupleGaps(None, fields | settings | records, tables)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
+    if store:
+        result.write_to(store)
     return result
 
 

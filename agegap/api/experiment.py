@@ -14,6 +14,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Table, Values
 from comparison.execution.ensemble import admit
@@ -147,6 +148,7 @@ def _grid(
     return [partnering.duration], caps
 
 
+@noting_files()
 def experiment(
     scenario: ScenarioLike,
     *,
@@ -191,6 +193,7 @@ def experiment(
     fit = admit(scenario, agents, seed, replicates or 1, r0=bool(replicates), scheduler=scheduler)
     fields = {"hold": holds, "agents": int(agents), "replicates": replicates, "seed": int(seed)}
     with open_ensemble(
+        Experiment,
         {
             "command": "experiment",
             "scenario": scenario.to_dict(),

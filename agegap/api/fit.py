@@ -16,6 +16,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.storage import write_text
 from agegap_core.types import Record, Scheduler, Values
@@ -39,6 +40,7 @@ class Fit(Result):
     """
 
     kind = "fit"
+    other_files = (FITTED,)
 
     method: str
     chi_square: float
@@ -111,6 +113,7 @@ class Fit(Result):
         super().write_to(store)
 
 
+@noting_files()
 def fit(
     scenario: ScenarioLike,
     *,
@@ -190,6 +193,7 @@ def fit(
         "continuum": about["continuum"],
     }
     with open_ensemble(
+        Fit,
         identity | method.identity | run,
         workers=workers,
         scheduler=scheduler,
@@ -198,7 +202,6 @@ def fit(
         progress=False,
         fit=most_workers,
     ) as ensemble:
-        ensemble.store.claim(FITTED)  # refuse another's file before the search, not after it
         with display.progress_bar("solves", shown=progress) as advance:
             found = method.run(ensemble, advance, continuum=continuum, starts=starts)
         found.fields |= {"verdict": None, "replicates": 0}

@@ -1,12 +1,15 @@
 """`init`: starting a scenario."""
 
+import os
 from pathlib import Path
 
 from agegap.reports.template import TEMPLATE
 from agegap_core.errors import InputError, require
-from agegap_core.storage import write_text
+from agegap_core.files_read import files_read, noting_files
+from agegap_core.storage import holds_text, keep_aside, write_text
 
 
+@noting_files()
 def init(
     path: str | Path = "scenario.toml",
     *,
@@ -22,7 +25,7 @@ def init(
             scenario's `sources` say what was stated there and what is assumed. Without one, the
             scenario is a commented template.
         country: Which one to take from a folder's files. For a `.PJNZ`, only the scenario's name.
-        overwrite: Replace a file that is already there.
+        overwrite: Take the name of a file that is already there, which is kept as `NAME-kept`.
 
     Example:
         `agegap.fit(agegap.init("malawi.toml", source="malawi.PJNZ"))`
@@ -36,13 +39,17 @@ def init(
             path.suffix.lower() == ".toml",
             f"{path}: the file to write must end in .toml; the file to read goes after --from",
         )
-    if path.exists() and not overwrite:
+    if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} already exists; choose another name or add --overwrite")
     if source is None:
         require(country is None, "--country: this goes with --from, a Spectrum file or a folder")
-        write_text(path, TEMPLATE)
+        text = TEMPLATE
     else:
         from agegap_core.countries.building import country_text
 
-        write_text(path, country_text(Path(source).expanduser(), country))
+        text = country_text(Path(source).expanduser(), country)
+    require(not files_read().includes(path), f"{path} is read by --from; choose another name")
+    if not holds_text(path, text):
+        keep_aside(path)
+        write_text(path, text)
     return path

@@ -13,6 +13,7 @@ from agegap.teaching.lesson_page import lesson_page
 from agegap.teaching.lesson_plan import Slider, choose_sliders, dial_named, settings_of
 from agegap.teaching.lesson_runs import FIGURES, LessonSetting
 from agegap_core.errors import InputError, whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
@@ -76,6 +77,7 @@ def _row(task: LessonSetting, sliders: list[Slider], found: Record) -> Record:
     }
 
 
+@noting_files()
 def lesson(
     scenario: ScenarioLike,
     *,
@@ -120,6 +122,7 @@ def lesson(
         for positions in settings_of(chosen)
     ]
     with open_ensemble(
+        Lesson,
         {"command": "lesson", "scenario": scenario.to_dict(), **fields},
         workers=workers,
         scheduler=scheduler,

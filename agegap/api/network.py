@@ -16,6 +16,7 @@ from agegap.reports import display, pages
 from agegap.reports.display import Part
 from agegap.results import FORMAT, Result
 from agegap_core.errors import InputError, whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.storage import atomically
 from agegap_core.types import Values
@@ -47,6 +48,7 @@ class Network(Result):
     """
 
     kind = "network"
+    other_files = ("partnerships.graphml", "transmission.graphml")
 
     start: float
     year: float
@@ -148,8 +150,8 @@ class Network(Result):
     def write_to(self, store: Store) -> None:
         import networkx as nx
 
-        for name, build in (("partnerships", self.graph), ("transmission", self.tree)):
-            with atomically(store.claim(f"{name}.graphml")) as scratch:
+        for name, build in zip(self.other_files, (self.graph, self.tree), strict=True):
+            with atomically(store.claim(name)) as scratch:
                 nx.write_graphml(build(), scratch)
         super().write_to(store)
 
@@ -169,6 +171,7 @@ def _span(
     return stop - _time(length, "--period", 0, stop - first), stop
 
 
+@noting_files()
 def network(
     source: ScenarioLike | HIVModel,
     *,
@@ -204,18 +207,24 @@ def network(
                 "past partnerships were not recorded: make the model with record_partnerships=True"
             )
         settings = {"seed": model.run_state.seed, "replicate": model.run_state.replicate}
-    else:
-        scenario = load_scenario(source, values)
-        first = scenario.start_year
-        start, stop = _span(year, period, first, first + scenario.years, 1.0)
-        settings = {
-            "agents": whole_number(10_000 if agents is None else agents, "--agents", least=1),
-            "seed": whole_number(0 if seed is None else seed, "--seed"),
-        }
-        model = measures.run_recording(scenario, start=start, stop=stop, **settings)
+        load_scenario(model.scenario)  # its files count among the inputs
+        result = _describe(model, measures.cut_period(model, start, stop), settings)
+        if out is not None:  # only its result tells one model from another
+            result.save(out, overwrite=overwrite)
+        return result
+    scenario = load_scenario(source, values)
+    first = scenario.start_year
+    start, stop = _span(year, period, first, first + scenario.years, 1.0)
+    settings = {
+        "agents": whole_number(10_000 if agents is None else agents, "--agents", least=1),
+        "seed": whole_number(0 if seed is None else seed, "--seed"),
+    }
+    identity = {"command": "network", "scenario": scenario.to_dict(), "period": [start, stop]}
+    store = None if out is None else Network.open_store(out, identity | settings, overwrite)
+    model = measures.run_recording(scenario, start=start, stop=stop, **settings)
     result = _describe(model, measures.cut_period(model, start, stop), settings)
-    if out is not None:
-        result.save(out, overwrite=overwrite)
+    if store:
+        result.write_to(store)
     return result
 
 

@@ -178,6 +178,7 @@ def r0(
         for index in range(int(replicates))
     ]
     with open_ensemble(
+        MeasuredReproduction,
         {"command": "r0", "scenario": scenario.to_dict(), **settings},
         workers=workers,
         scheduler=scheduler,

@@ -14,6 +14,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Array, Scheduler, Values
 from comparison.execution.ensemble import Ensemble, R0Replicate, admit
@@ -176,6 +177,7 @@ def _estimate(
     return exact, mean, max(mean - half, 0.0), mean + half, bool(runs["settled"].all())
 
 
+@noting_files()
 def r0_surface(
     scenario: ScenarioLike,
     *,
@@ -235,6 +237,7 @@ def r0_surface(
         settings |= {"agents": int(agents), "replicates": int(replicates), "seed": int(seed)}
     identity = {"command": "surface", "scenario": scenario.to_dict(), "continuum": name}
     with open_ensemble(
+        Surface,
         identity | settings | {"points": pairs},
         workers=workers,
         scheduler=scheduler,

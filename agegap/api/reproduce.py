@@ -14,7 +14,6 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap_core.errors import InputError, suggestion, whole_number
 from agegap_core.types import Record
-from comparison.execution.store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,7 +123,7 @@ def reproduce(
         raise InputError(f'"{paper}" is not one of the papers{hint}')
     papers = list(PAPERS) if paper is None else [paper]
     settings = {"papers": papers, "seed": whole_number(seed, "--seed")}
-    store = Store(out, {"command": "reproduce", **settings}, overwrite=overwrite)
+    store = PaperFigures.open_store(out, {"command": "reproduce", **settings}, overwrite)
     found: dict[str, Reproduction] = {}
     with display.progress_bar("papers", shown=progress) as advance:
         for name in papers:

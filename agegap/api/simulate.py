@@ -10,6 +10,7 @@ from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
 from agegap.running import open_ensemble
+from agegap_core.files_read import noting_files
 from agegap_core.history import History
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
@@ -59,6 +60,7 @@ class Simulation(Result):
         return [title, final_table(self.final), *health_parts(self._summary), *ended, cost]
 
 
+@noting_files()
 def simulate(
     scenario: ScenarioLike,
     *,
@@ -100,6 +102,7 @@ def simulate(
     ]
     summary, counts, cost = Summary(), Moments(), {"agent_years": 0.0, "seconds": 0.0}
     with open_ensemble(
+        Simulation,
         {"command": "simulate", "scenario": scenario.to_dict(), **settings, **behaviour.identity},
         workers=workers,
         scheduler=scheduler,

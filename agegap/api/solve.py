@@ -8,10 +8,9 @@ from agegap.reports.continuum import describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
-from agegap_core.log import WARNING
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Values
-from comparison.execution.store import Store
 from comparison.verdict.summaries import Summary
 from pde import solver
 
@@ -48,6 +47,7 @@ class Solution(Result):
         return [title, final_table(self.final), *health_parts(self._summary), *self.notes]
 
 
+@noting_files()
 def solve(
     scenario: ScenarioLike,
     *,
@@ -71,6 +71,9 @@ def solve(
     scenario = load_scenario(scenario, values)
     about = describe_continuum(scenario, continuum)
     about["endemic"] = endemic
+    identity: Record = {"command": "solve", "scenario": scenario.to_dict()}
+    identity |= {key: about[key] for key in ("continuum", "endemic")}
+    store = None if out is None else Solution.open_store(out, identity, overwrite)
     if endemic:
         history, settled = solver.endemic_state(scenario, continuum)
         state = "The endemic state" if settled else "Not yet settled"
@@ -87,9 +90,6 @@ def solve(
     }
     fields = {"final": summary.final()} | describe_health(scenario, history) | about
     result = Solution(scenario, fields, tables)
-    if out is not None:
-        # A warning changes no number, so it does not make this a different run.
-        about["notes"] = [note for note in about["notes"] if not note.startswith(WARNING)]
-        identity = {"command": "solve", "scenario": scenario.to_dict(), **about}
-        result.write_to(Store(out, identity, overwrite=overwrite))
+    if store:
+        result.write_to(store)
     return result

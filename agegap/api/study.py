@@ -15,6 +15,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
+from agegap_core.files_read import noting_files
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import admit
@@ -43,6 +44,7 @@ class Study(Result):
     """`arms` holds estimates by arm and then measure. docs/studies.md describes the rest."""
 
     kind = "study"
+    other_files = (study_page.WORKBOOK,)
 
     name: str
     description: str
@@ -133,6 +135,7 @@ def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record]
     return draws, notes
 
 
+@noting_files()
 def study(
     file: StudyLike,
     *,
@@ -220,6 +223,7 @@ def study(
     settings |= {"changes": written["arms"], "projection": written.get(PROJECTION)}
     settings |= {"valuation": valuation, **behaviour.identity}
     with open_ensemble(
+        Study,
         {"command": "study", "scenario": scenarios, **settings, "fit": fingerprint(drawn)},
         workers=workers,
         scheduler=scheduler,

@@ -14,6 +14,7 @@ from agegap.reports.display import Part
 from agegap.results import Result, plain
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require, suggestion, whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
@@ -141,6 +142,7 @@ def _indices(
     ]
 
 
+@noting_files()
 def sweep(
     scenario: ScenarioLike,
     *,
@@ -220,6 +222,7 @@ def sweep(
     fit, notes = job.check(points, scheduler)
     points = plain(points)
     with open_ensemble(
+        Sweep,
         {"command": "sweep", "scenario": base.to_dict(), "vary": fingerprint(points), **settings},
         workers=workers,
         scheduler=scheduler,

@@ -11,6 +11,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
+from agegap_core.files_read import noting_files
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
@@ -124,6 +125,7 @@ class ValidityMap(Result):
         return pages.page(f"Validity: {self._summary['scenario']['name']}", parts, self._summary)
 
 
+@noting_files()
 def validity(
     scenario: ScenarioLike,
     *,
@@ -184,6 +186,7 @@ def validity(
         **runs,
     }
     with open_ensemble(
+        ValidityMap,
         {"command": "validity", "scenario": scenario.to_dict(), **fields},
         workers=workers,
         scheduler=scheduler,

@@ -23,7 +23,9 @@ def init(
         ),
     ] = None,
     country: Annotated[str | None, typer.Option(help="The country to take from a folder.")] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace that file, and keep it as NAME-kept.")
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
     """Write a scenario to start from: a template, or a country from its files."""

@@ -45,7 +45,10 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", parser=folder, help="Save here. The same command resumes from it."),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a different run in --out.")]
+Overwrite = Annotated[
+    bool,
+    typer.Option("--overwrite", help="Replace a different run in --out. Your own files are kept."),
+]
 
 
 def values(assignments: list[str] | None) -> "Record":

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from agegap_core.errors import InputError
+from agegap_core.files_read import note_read
 
 MEGABYTE = 1_000_000
 MAX_TEXT_BYTES = 20 * MEGABYTE
@@ -80,6 +81,7 @@ def first_bytes(path: Path, *, limit: int) -> bytes:
                 f"{path} is {status.st_size / MEGABYTE:,.0f} MB, and the limit for this kind of "
                 f"file is {limit / MEGABYTE:,.0f} MB. Save the part that you need as a new file."
             )
+        note_read(path)
         with path.open("rb") as stream:
             return stream.read(_SNIFF_BYTES)
     except FileNotFoundError:

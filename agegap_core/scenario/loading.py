@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import PrivateAttr, ValidationError
 
 from agegap_core.errors import InputError, refusing_deep_nesting, suggestion
 from agegap_core.files.text import read_text
+from agegap_core.files_read import FilesRead, files_read, note_again, noting_files
 from agegap_core.log import LOGGER
 from agegap_core.scenario.consistency import check_consistency
 from agegap_core.scenario.editing import assign, keys_of, lookup, merge, section_at
@@ -25,6 +26,8 @@ _LARGEST_SHARES = 2100  # ages listed per 1,000 of each sex give a shape, and no
 class Scenario(Schema):
     """A frozen, validated model description. Make one with `load_scenario`."""
 
+    _files: FilesRead = PrivateAttr(default_factory=files_read)  # of the call that loads it
+
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, as `--set` does; False removes an optional key."""
         return load_scenario(self, values)
@@ -39,6 +42,7 @@ def preset_names() -> list[str]:
 
 
 @refusing_deep_nesting("the scenario's tables, or its `extends`, are")
+@noting_files()
 def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None) -> Scenario:
     """Load and check a scenario.
 
@@ -56,6 +60,8 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
         isinstance(values, Mapping) and all(isinstance(key, str) for key in values)
     ):
         raise InputError('values: expected a dict of dotted keys, as in {"years": 10}')
+    if isinstance(source, Scenario):
+        note_again(source._files.paths)
     if isinstance(source, Scenario) and not values:
         return source
     data, inherited = _gather(source, Path(), ())

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from agegap_core.errors import InputError
+from agegap_core.files_read import note_read
 from agegap_core.scenario.fitting import Prior
 from agegap_core.scenario.loading import Scenario, load_scenario
 from agegap_core.types import Table
@@ -38,6 +39,8 @@ def _read(folder: str | Path) -> tuple[dict[str, Prior], list[list[float]]]:
             f"draws: {folder} holds no draws; make them with agegap fit --draws 100 --out FOLDER"
         )
     fitted = load_scenario(path / FITTED)
+    for form in (".parquet", ".csv"):
+        note_read((path / _DRAWS).with_suffix(form))
     try:
         table = pd.read_parquet(path / _DRAWS).drop(columns="draw")
     except (OSError, ValueError, KeyError, pa.ArrowException):

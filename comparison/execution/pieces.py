@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import json
 import re
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,11 @@ FORMAT = 2
 _MARK = b"agegap-sha256-"
 _BLANK = _MARK + b"0" * 64
 _SEAL = re.compile(_MARK + rb"[0-9a-f]{64}")
+
+
+def fingerprint(data: object) -> str:
+    """A short digest of plain data."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _seal(blank: bytes, owner: str) -> bytes:

@@ -7,7 +7,7 @@ import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,19 +15,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agegap_core.errors import InputError
-from agegap_core.storage import atomically, versions, write_text
+from agegap_core.files_read import files_read
+from agegap_core.storage import atomically, checksum, keep_aside, versions, write_text
 from agegap_core.types import Array, Record
 from comparison.execution import pieces
 from comparison.execution.folder import (
+    MANIFEST,
     PIECES,
     STAGED,
     SUCCESSOR,
     SUMMARY,
     finish_publishing,
     read_manifest,
+    refuse_to_replace_input,
     write_manifest,
 )
 from comparison.execution.locking import FolderLock
+from comparison.execution.ownership import own_files, plan_handover, refuse_to_displace
+from comparison.execution.pieces import fingerprint as fingerprint
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,22 +41,26 @@ _SCRATCH = re.compile(r"\..+\.(?:parquet|csv|json|html)\.(\d{1,9})\.part")
 _CODE = ("agegap", "source")
 
 
-def fingerprint(data: object) -> str:
-    """A short digest of plain data."""
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
-
-
 class Store:
     """Holds a folder for one run, until `publish` or `close`. Without a folder, a temporary one.
+
+    No file that the present call has read is replaced, renamed or removed (see `noting_files`).
 
     Args:
         folder: Where to write.
         identity: Plain data that sets every number of the run. The same identity resumes.
-        overwrite: Replace another run's files, and no others, once this one's are whole.
+        overwrite: Replace another run's files, and no others, once this one's are whole. A file
+            of the user's, or one that they have edited, is then renamed if it is in the way.
+        outputs: The files that the run may write, so that any refusal comes before its work.
     """
 
     def __init__(
-        self, folder: str | Path | None, identity: Mapping[str, object], *, overwrite: bool = False
+        self,
+        folder: str | Path | None,
+        identity: Mapping[str, object],
+        *,
+        overwrite: bool = False,
+        outputs: Iterable[str] = (),
     ) -> None:
         self.temporary, self._overwrite = folder is None, overwrite
         if folder is None:
@@ -67,7 +76,8 @@ class Store:
         # Other code may draw other random numbers, so its replicates are not mixed in.
         self._run: Record = {key: versions().get(key) for key in _CODE} | self._identity
         self._owner = fingerprint(self._run)
-        self._files: list[str] = []
+        self._outputs, self._read_by_call = [*outputs, SUMMARY], files_read()
+        self._claimed: set[str] = set()
         self._lock, self._published = FolderLock(self.folder), False
         self._hold()
 
@@ -78,7 +88,8 @@ class Store:
         self._lock.acquire()
         try:
             with self._writing():
-                finish_publishing(self.folder)
+                self._spare_inputs([*self._outputs, MANIFEST, STAGED, SUCCESSOR])
+                finish_publishing(self.folder, self._read_by_call)
                 self._settle_in()
                 self._remove_scratch()
         except BaseException:
@@ -105,18 +116,31 @@ class Store:
         found, successor = read_manifest(self.folder), self.folder / SUCCESSOR
         if found and self._holds_this_result():
             self._run = found["run"]
-        if found and found["run"] == self._run:
-            self._home, self._files = self.folder, found["files"]
-        elif (read_manifest(successor) or {}).get("run") == self._run:
-            self._home, self._overwrite = successor, True
-        elif found is None and not any((self.folder / n).exists() for n in (PIECES, SUMMARY)):
-            self._home = self.folder
-            write_manifest(self.folder, self._run, [])
-        else:
-            self._refuse(f"holds a different run{self._difference((found or {}).get('run', {}))}")
-            self._home = successor
-            shutil.rmtree(successor, ignore_errors=True)
-            write_manifest(successor, self._run, [])
+        is_here = (found or {}).get("run") == self._run
+        is_next = not is_here and (read_manifest(successor) or {}).get("run") == self._run
+        is_free = not is_here and not is_next and self._is_free(found)
+        self._overwrite |= is_next
+        if not (is_here or is_free or self._overwrite):
+            raise InputError(
+                f"--out: {self.folder} holds a different run"
+                f"{self._difference((found or {}).get('run', {}))}; "
+                "choose another folder or add --overwrite"
+            )
+        if not self._overwrite:
+            refuse_to_displace(self.folder, self._outputs)
+        self._home = self.folder if is_here or is_free else successor
+        if not (is_here or is_next):
+            if not is_free:
+                shutil.rmtree(successor, ignore_errors=True)
+            write_manifest(self._home, self._run, {})
+
+    def _is_free(self, manifest: Record | None) -> bool:
+        """Whether no run has left anything here, as when one failed before it had any piece."""
+        is_blank = manifest is None or manifest.get("files") == []
+        return is_blank and not any((self.folder / name).exists() for name in (PIECES, SUMMARY))
+
+    def _spare_inputs(self, names: Iterable[str]) -> None:
+        refuse_to_replace_input(self.folder, names, self._read_by_call)
 
     def _holds_this_result(self) -> bool:
         """Whether the identity is the summary that is here, as when a loaded result is saved."""
@@ -148,37 +172,33 @@ class Store:
                 with suppress(OSError):
                     path.unlink()
 
-    def _refuse(self, what: str) -> None:
-        if not self._overwrite:
-            raise InputError(
-                f"--out: {self.folder} {what}; choose another folder or add --overwrite"
-            )
-
     def claim(self, name: str) -> Path:
-        """Where to write one of the run's files, which `publish` then puts in the folder.
-
-        A file of that name that is not the run's is kept.
-        """
+        """Where to write one of the run's files, which `publish` then puts in the folder."""
         self._hold()
-        if name not in self._files:
-            if (self.folder / name).exists():
-                self._refuse(f"already has a {name}")
-            self._files.append(name)
-        if self._published or self.temporary:
-            write_manifest(self.folder, self._run, self._files)
-            return self.folder / name
+        if name not in self._outputs:
+            self._spare_inputs([name])
+            if not self._overwrite:
+                refuse_to_displace(self.folder, [name])
+        self._claimed.add(name)
         with self._writing():
-            (self.folder / STAGED / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.folder / STAGED).mkdir(exist_ok=True)
         return self.folder / STAGED / name
 
     def publish(self, summary: str) -> None:
         """Write the summary, put the claimed files in the place of any before them, and close."""
-        self.claim(SUMMARY)
-        write_manifest(self.folder / STAGED, self._run, self._files)
-        write_text(self.folder / STAGED / SUMMARY, summary)
+        staged = self.claim(SUMMARY).parent
+        names = sorted(self._claimed)
+        self._spare_inputs(names)
         with self._writing():
-            finish_publishing(self.folder)
-        self._home, self._published = self.folder, True
+            plan_handover(self.folder, self._run, names, self._read_by_call).stage(self.folder)
+            files = own_files(self.folder) if self._home == self.folder else {}
+            files.pop(MANIFEST, None)
+            files |= {name: checksum(staged / name) for name in names if name != SUMMARY}
+            files[SUMMARY] = hashlib.sha256(summary.encode()).hexdigest()
+            write_manifest(staged, self._run, files)
+            write_text(staged / SUMMARY, summary)
+            finish_publishing(self.folder, self._read_by_call)
+        self._home, self._published, self._claimed = self.folder, True, set()
         self.close()
 
     def _piece(self, name: str) -> Path:
@@ -200,6 +220,8 @@ class Store:
     def put(self, name: str, table: "pd.DataFrame") -> None:
         """Write a finished piece atomically; the table's `attrs` go with it."""
         self._hold()
+        if not self.has(name):
+            keep_aside(self._piece(name))
         with atomically(self._piece(name)) as scratch:
             scratch.write_bytes(pieces.encode(table, self._owner + name))
 
