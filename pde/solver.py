@@ -14,7 +14,7 @@ from pde.choice import make_dynamics, resolve
 from pde.models import people as events
 from pde.models.reviews import review
 from pde.start import initial_state
-from pde.stepping import step_piece, timetable
+from pde.stepping import Watch, step_piece, timetable, unwatched
 
 _MOST_PEOPLE = 1e100  # products of two counts must not overflow
 
@@ -37,7 +37,7 @@ class Run:
         self._reviewed: Census = {}
         self.censuses = [self._stocks([{} for _ in inputs.layers])]
 
-    def advance(self, until: float) -> None:
+    def advance(self, until: float, watch: Watch = unwatched) -> None:
         """Go on to a time in years since the start; it may fall within a year."""
         dynamics = self.dynamics
         while self.time < until - 1e-9:
@@ -57,7 +57,7 @@ class Run:
                     piece = piece._replace(stop=until - year, shifted=False)
                 if piece.reviewed:
                     self._reviewed = review(dynamics, self.state, year)
-                step_piece(dynamics, self.state, year, piece)
+                step_piece(dynamics, self.state, year, piece, watch)
                 self.time = year + piece.stop
             if self.time == year + 1:
                 self.censuses.append(self._stocks(dynamics.partnering(self.state)) | self._flows())

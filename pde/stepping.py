@@ -6,6 +6,7 @@ a method of `pde.models.runge_kutta`. The scheme is second order, positive, and 
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
@@ -21,6 +22,13 @@ from pde.models.states import State
 # Freeing one large block makes glibc's allocator keep smaller ones for reuse. Otherwise each step's
 # arrays come fresh from the system, and their page faults take a third of a large model's time.
 np.empty(30_000_000, np.uint8)
+
+Watch = Callable[[float], None]
+"""Is told the time at the start of each piece, and after each step."""
+
+
+def unwatched(time: float) -> None:
+    """The `Watch` that does nothing."""
 
 
 class Piece(NamedTuple):
@@ -51,7 +59,9 @@ def timetable(per_year: int, reviews: bool) -> list[Piece]:
     ]
 
 
-def step_piece(dynamics: Dynamics, state: State, year: int, piece: Piece) -> None:
+def step_piece(
+    dynamics: Dynamics, state: State, year: int, piece: Piece, watch: Watch = unwatched
+) -> None:
     """Advance the state through a piece of a year, whose review has been held."""
     start, stop = piece.start, piece.stop
     if start == 0:
@@ -59,8 +69,10 @@ def step_piece(dynamics: Dynamics, state: State, year: int, piece: Piece) -> Non
     dynamics.born_into = piece.born_into
     steps = max(1, math.ceil((stop - start) / dynamics.longest_step() - 1e-9))
     cuts = [start + (stop - start) * i / steps for i in range(steps)]
+    watch(year + start)
     for before, after in pairwise([*cuts, stop]):
         dynamics.step(state, before, after)
+        watch(year + after)
         pace.reached("Solving the continuum", year + after, dynamics.inputs.scenario.years)
     if piece.shifted:
         dynamics.shift(state)

@@ -37,6 +37,14 @@ def take_out_aids_deaths(world: World) -> None:
 
 def review(world: World) -> None:
     """Hold the review that falls at the world's present time."""
+    if world.watch:
+        world.watch()
+    _hold(world)
+    if world.watch and world.inputs.has_reviews:
+        world.watch()
+
+
+def _hold(world: World) -> None:
     inputs = world.inputs
     if inputs.net_migrants is not None:
         migrate(world)

@@ -1,5 +1,7 @@
 """The state of one run: its people under their rates, and what happens to them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from abm.core import event_queue, streams
@@ -29,11 +31,13 @@ class World(Storage):
 
     Attributes:
         weight: People that each agent stands for.
+        watch: Is called just before and just after each review. It is not saved.
     """
 
     def __init__(self, inputs: Inputs, keys: Keys, rows: int) -> None:
         super().__init__(rows, classes=inputs.class_share.shape[1])
         self.keys, self.weight = keys, 1.0
+        self.watch: Callable[[], None] | None = None
         self.take_inputs(inputs)
         self._heap = self._listed = np.empty(0, event_queue.EVENT)
 
