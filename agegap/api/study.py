@@ -28,8 +28,10 @@ from comparison.studies.job import Job
 from comparison.studies.outcomes import AGE_YEARS
 from comparison.studies.parameters import read_draws
 from comparison.studies.plan import PROJECTION, Plan
+from comparison.studies.plan_cautions import about_plan
 from comparison.studies.study_file import FORMAT, StudyFile, StudyLike, open_study
 from comparison.studies.tally import Tally
+from comparison.studies.uncertainty import ENOUGH_DRAWS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,9 +103,10 @@ def _warnings(
     file: StudyFile, job: Job, tallies: Mapping[str, Tally], found: tables.Estimates
 ) -> Iterator[str]:
     plan = job.plan
-    yield from (
-        cautions.about_arms(plan) if file.data["format"] == FORMAT else format_1_warnings(plan)
-    )
+    if file.data["format"] != FORMAT:
+        yield from format_1_warnings(plan)
+    yield from about_plan(plan)
+    yield from cautions.about_sameness(plan, list(tallies.values())[-1])
     yield from cautions.about_targets(plan, list(tallies.values())[-1])
     if job.agents:
         yield from cautions.about_first_cases(plan, tallies["agents"], job.agents.count)
@@ -128,10 +131,11 @@ def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record]
             f"{study_report.WARNING}{file.draws.name} has no column for {', '.join(undrawn)}, "
             "which keep the scenario's values. Draws from another fit may not suit it."
         )
-    # On average the least and the greatest of n draws have this much between them.
-    if (spanned := (len(draws) - 1) / (len(draws) + 1)) < 0.95:
-        few = f"{len(draws)} draws span only about {spanned:.0%} of the doubt, and not 95%."
-        notes.append(study_report.WARNING + few)
+    if len(draws) < ENOUGH_DRAWS:
+        notes.append(
+            f"{study_report.WARNING}{len(draws)} draws are too few for a 95% interval, which takes "
+            f"{ENOUGH_DRAWS}. The intervals given are rough: they take the draws to be normal."
+        )
     return draws, notes
 
 

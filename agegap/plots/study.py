@@ -12,6 +12,7 @@ from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Record
 from comparison.studies.engines import AGE_GROUPS
 from comparison.studies.plan import BASELINE
+from comparison.studies.uncertainty import ENOUGH_DRAWS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +92,8 @@ def outcomes(study: "Study") -> "Figure":
         "both": "Lines: continuum. Dots: the agents' mean.",
         "agents": "Lines: the agents' mean.",
     }
-    bands = " Bands: 95% intervals, " + ("with the fit's draws." if draws else "from chance.")
+    bands = f" Bands: {'rough' if 0 < draws < ENOUGH_DRAWS else '95%'} intervals, "
+    bands += "with the fit's draws." if draws else "from chance."
     has_bands = draws or (study.engine != "continuum" and study.replicates > 1)
     _legend(whole, study, marks.get(study.engine, "Lines: continuum.") + bands * bool(has_bands))
     return whole

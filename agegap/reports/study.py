@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from agegap.reports.display import number
 from agegap_core.types import Record
 from comparison.studies.plan import BASELINE
+from comparison.studies.uncertainty import ENOUGH_DRAWS
 
 if TYPE_CHECKING:
     from agegap.api.study import Study
@@ -76,6 +77,13 @@ def warnings_and_notes(study: "Study") -> tuple[list[str], list[str]]:
     return warnings, [note for note in study.notes if note not in warnings]
 
 
+def interval_name(study: "Study") -> str:
+    """What an interval that allows for the draws may be called."""
+    return (
+        "rough interval" if 0 < study.to_dict().get("draws", 0) < ENOUGH_DRAWS else "95% interval"
+    )
+
+
 def leading_engine(study: "Study") -> str:
     """The continuum where it is the agents' own limit, since it is free of chance."""
     if study.engine != "both":
@@ -95,7 +103,9 @@ def _finding(study: "Study", arm: str, count: str, words: str) -> str:
     if share := study.arms[arm][f"{count}_averted_share"][engine]:
         details.append(f"{abs(share):.1%} of the baseline's {rounded(value / share)}")
     if low is not None:
-        details.append(f"95% interval {' to '.join(map(rounded, sorted([abs(low), abs(high)])))}")
+        details.append(
+            f"{interval_name(study)} {' to '.join(map(rounded, sorted([abs(low), abs(high)])))}"
+        )
     return f"{_fewer(value)} {words}" + f" ({'; '.join(details)})" * bool(details)
 
 
@@ -116,14 +126,14 @@ def sentences(study: "Study") -> list[str]:
     return found
 
 
-def _cells(line: Line, row: Record) -> dict[str, str]:
+def _cells(line: Line, row: Record, drawn: str) -> dict[str, str]:
     def shown(value: float | None) -> str:
         return "-" if value is None else line.form(value)
 
     chance = "chance_" if "chance_low" in row else ""
     return {
         "Continuum": shown(row["continuum"]),
-        "95% of draws": _range(row.get("draws_low"), row.get("draws_high"), line.form),
+        drawn: _range(row.get("draws_low"), row.get("draws_high"), line.form),
         "Agents": shown(row["agents"]),
         "95%, by chance": _range(row[f"{chance}low"], row[f"{chance}high"], line.form),
         "Theory": shown(row.get("theory")),
@@ -132,12 +142,12 @@ def _cells(line: Line, row: Record) -> dict[str, str]:
 
 def _section(study: "Study", title: str, lines: Mapping[str, Line]) -> Iterator[Section]:
     """A table of some measures, less its empty columns; nothing if it has no rows."""
-    rows = []
+    rows, drawn = [], f"{interval_name(study)}, by draws"
     for measure, line in lines.items():
         total = study.arms[BASELINE].get(line.total or "", {}).get(leading_engine(study))
         first = {"Measure": line.label, "Baseline": "" if total is None else rounded(total)}
         for arm, own in study.arms.items():
-            if measure in own and {*(cells := _cells(line, own[measure])).values()} != {"-"}:
+            if measure in own and {*(cells := _cells(line, own[measure], drawn)).values()} != {"-"}:
                 rows.append({"Measure": "", "Arm": arm, "Baseline": ""} | first | cells)
                 first = {}
     if rows:

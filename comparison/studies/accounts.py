@@ -9,9 +9,10 @@ from scipy.special import exprel
 from agegap_core.errors import InputError, require, suggestion
 from agegap_core.history import History, ratio
 from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.states import INFECTED, INFECTION
+from agegap_core.inputs.states import INFECTED, INFECTION, SUSCEPTIBLE
 from agegap_core.scenario.tables import MALE
 from agegap_core.types import Array, Mask, Values
+from comparison.studies import treatment
 
 DISCOUNT_RATE = 0.03
 # Global Burden of Disease 2010 (Salomon and others 2012), which Spectrum also uses.
@@ -45,7 +46,9 @@ class Accounts:
     Attributes:
         count_from: Totals run from 1 January of this year, to which all is discounted.
         discount_rate: A year, for costs and for health.
-        weights: Disability weights: `WEIGHTS`, and any for single stages without ART.
+        hiv: False for a curable infection without ART, whose `treated` are then not on ART.
+        weights: Disability weights: those of `WEIGHTS`, which are 0 unless `hiv` or given, and any
+            for single stages without ART or for the infected in single states.
         states: Those whose person-years are reported.
         cascade: The steps before and after ART that the scenarios have.
         per_person_year: The cost of a year in a state.
@@ -55,6 +58,7 @@ class Accounts:
 
     count_from: int
     discount_rate: float
+    hiv: bool
     weights: dict[str, float]
     states: tuple[str, ...]
     cascade: tuple[str, ...]
@@ -73,9 +77,11 @@ class Accounts:
         states = [state for space in spaces for own in space.traits.values() for state in own]
         prices = costs.get("per_person_year", {})
         prices = _amounts(prices, "costs.per_person_year", [*_INTERVENTIONS, INFECTED, *states])
-        stages = [stage for space in spaces for stage in space.traits[INFECTION][1:]]
+        infected = [state for state in states if state != SUSCEPTIBLE]
         weights = data.get("disability_weights", {})
-        weights = _amounts(weights, "disability_weights", [*WEIGHTS, *stages], 1)
+        weights = _amounts(weights, "disability_weights", [*WEIGHTS, *infected], 1)
+        hiv = "on_art" in {*prices, *weights} or any(map(treatment.declares_art, used))
+        hiv = hiv or not treatment.is_curable(used[0], count_from)
         traits = [trait for inputs in used for trait in inputs.scenario.traits.values()]
         own = [state for trait in traits for state in trait.states[1:]]
         stocks = [inputs.health.stocks for inputs in used]
@@ -86,7 +92,8 @@ class Accounts:
         return cls(
             count_from=count_from,
             discount_rate=amount(data.get("discount_rate", DISCOUNT_RATE), "discount_rate", 0.5),
-            weights=WEIGHTS | weights,
+            hiv=hiv,
+            weights=(WEIGHTS if hiv else dict.fromkeys(WEIGHTS, 0.0)) | weights,
             states=tuple(dict.fromkeys([*_INTERVENTIONS, *own, *prices])),
             cascade=tuple(step for step, present in steps.items() if present),
             per_person_year=prices,
@@ -96,14 +103,25 @@ class Accounts:
 
     def counted(self, inputs: Inputs) -> Array:
         """What a person in each health state adds to each of `states`, and then to disability."""
-        space, on_art = inputs.health.space, inputs.health.stocks["on_art"]
-        rows = [_members(name, inputs) for name in self.states]
+        space, on_art = inputs.health.space, self._members("on_art", inputs)
+        rows = [self._members(name, inputs) for name in self.states]
         untreated = [
             self.weights.get(name, self.weights["aids" if name in _AIDS_STAGES else "untreated"])
             for name in inputs.course.names
         ]
         weight = np.where(on_art, self.weights["on_art"], np.array(untreated)[space.stage])
+        for name, own in self.weights.items():
+            if name not in (*WEIGHTS, *space.traits[INFECTION]):
+                weight = np.where(self._members(name, inputs), own, weight)
         return np.array([*rows, weight * (space.stage >= 0)], float)
+
+    def _members(self, name: str, inputs: Inputs) -> Mask:
+        space = inputs.health.space
+        if name == INFECTED or (name == "on_art" and self.hiv):
+            return inputs.health.stocks[name]
+        if name not in space:
+            return np.zeros(len(space), bool)
+        return space.having([name]) & space.within(list(space.traits)[space.home(name, name)[0]])
 
     def yearly(
         self, history: History, person_years: Array, inputs: Inputs, budget: Array
@@ -120,7 +138,8 @@ class Accounts:
         def total(column: str, sex: str = "both", ages: str = "0+") -> Array:
             return history.total(column, sex=sex, ages=ages)[1:]
 
-        living, on_art = total("infected"), total("on_art")
+        living, treated = total("infected"), total("on_art")
+        on_art = treated * self.hiv
         found = {
             "infections": total("new_infections"),
             "aids_deaths": total("aids_deaths"),
@@ -135,10 +154,10 @@ class Accounts:
         }
         if "diagnosed" in self.cascade:
             aware = total("diagnosed")
-            found |= {"aware": ratio(aware, living), "treated_of_aware": ratio(on_art, aware)}
+            found |= {"aware": ratio(aware, living), "treated_of_aware": ratio(treated, aware)}
         if "suppressed" in self.cascade:
             found["suppressed"] = ratio(total("suppressed"), living)
-            found["suppressed_of_treated"] = ratio(total("suppressed"), on_art)
+            found["suppressed_of_treated"] = ratio(total("suppressed"), treated)
         *spent_in, disability = person_years
         by_state = dict(zip(self.states, spent_in, strict=True))
         found |= {f"person_years_{state}": years for state, years in by_state.items()}
@@ -155,15 +174,6 @@ class Accounts:
             found |= {"cost": cost, "discounted_cost": worth * cost}
             found["discounted_infections"] = worth * found["infections"]
         return found
-
-
-def _members(name: str, inputs: Inputs) -> Mask:
-    space = inputs.health.space
-    if name in ("on_art", INFECTED):
-        return inputs.health.stocks[name]
-    if name not in space:
-        return np.zeros(len(space), bool)
-    return space.having([name]) & space.within(list(space.traits)[space.home(name, name)[0]])
 
 
 def life_expectancy(mortality: Array, discount_rate: float) -> Array:

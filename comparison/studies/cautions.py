@@ -1,13 +1,15 @@
-"""Warnings about a study's arms, and about whether its agents are enough."""
+"""Warnings that follow from a study's runs: idle arms, missed targets and too few agents."""
 
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 from scipy.special import stdtrit
 
 from agegap_core.inputs.arrays import Inputs
+from comparison.studies.idle import idle_keys
 from comparison.studies.paired import Estimate
-from comparison.studies.plan import BASELINE, PROJECTION, Plan
+from comparison.studies.plan import BASELINE, Plan
 from comparison.studies.tally import Tally
 from comparison.studies.uncertainty import run_sd
 
@@ -17,31 +19,18 @@ _CLOSE = 0.03  # a smaller relative difference may be the continuum's grid, and 
 _COUNTS = {"infections": "infections", "aids_deaths": "AIDS deaths"}
 
 
-def about_arms(plan: Plan) -> Iterator[str]:
-    """Dated arms that do less than they say."""
-    for name, arm in plan.arms.items():
-        if arm.changes and plan.periods[name] == plan.periods[BASELINE]:
-            yield f"arms.{name} changes no value of the {BASELINE}."
-        for key in plan.capped[name]:
-            yield f"arms.{name} would scale {key} past 1 in some cells, which are held at 1."
-        yield from _undone_by_targets(plan, name)
-
-
-def _undone_by_targets(plan: Plan, name: str) -> Iterator[str]:
-    """A rate into or out of the states whose numbers a target sets anew at each review."""
-    keys = [key for change in plan.arms[name].changes for key in (*change.values, *change.factors)]
-    changed = {key.split(".")[1] for key in keys if key.startswith("transitions.")}
-    transitions = plan.first_of_its_own(name).transitions
-    targets = [t for t in transitions if t.rate is None and t.name and t.name not in changed]
-    for flow in (t for t in transitions if t.rate is not None and t.name in changed):
-        for target in targets:
-            if {*flow.to} & {*target.source, *target.to, *(target.counting or ())}:
-                states = " or ".join(target.counting or target.to)
+def about_sameness(plan: Plan, tally: Tally) -> Iterator[str]:
+    """Arms that change some value, and yet nobody's course."""
+    for name, yearly in list(zip(tally.names, tally.yearly, strict=True))[1:]:
+        usual = tally.yearly[0]
+        figures = [figure for figure in usual if "cost" not in figure and "averted" not in figure]
+        if all(np.allclose(yearly[f].mean, usual[f].mean, rtol=1e-9, atol=0) for f in figures):
+            changes = plan.arms[name].changes
+            idle = [c for c, _ in idle_keys(plan.baseline, (*plan.projection, *changes))]
+            if not changes or any(change.keys and change not in idle for change in changes):
                 yield (
-                    f"arms.{name} changes transitions.{flow.name}, but transitions.{target.name} "
-                    f"is a target, which still sets how many people are {states}. For "
-                    f"that number to respond, give transitions.{target.name} a rate under "
-                    f"[{PROJECTION}]."
+                    f"arms.{name} has no effect: its infections, deaths and person-years are the "
+                    f"{BASELINE}'s in every year. Check that it reaches someone in its dates."
                 )
 
 

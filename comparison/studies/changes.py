@@ -11,7 +11,7 @@ from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.editing import assign
 from agegap_core.scenario.loading import Scenario, load_scenario
 from agegap_core.scenario.sections import INTERVENTIONS
-from agegap_core.scenario.traits import PACE_KEYS
+from agegap_core.scenario.traits import PACE_KEYS, TARGET_KEYS
 from agegap_core.types import Array, Record, Table, Values
 from comparison.studies import cells
 from comparison.studies.keys import held_at, named_cells, table_key
@@ -38,6 +38,7 @@ class Change:
         values: Dotted keys to set.
         factors: Dotted keys to scale, after that.
         yearly_cost: What is spent on it in a year, beside unit costs.
+        origin: The table that gives it, such as "arms.prep". Equal changes of two arms both count.
     """
 
     start: float
@@ -45,14 +46,22 @@ class Change:
     values: Values
     factors: Values
     yearly_cost: float = 0.0
+    origin: str = ""
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that it sets or scales."""
+        return list({**self.values, **self.factors})
 
 
-class _Draft:
+class Draft:
     """A scenario's data, while changes are laid over it."""
 
     def __init__(self, baseline: Scenario) -> None:
         self.data: Record = baseline.to_dict()
         self.capped: list[str] = []
+        self._baseline = baseline
+        self._as_target: dict[str, Record] = {}  # transitions as they were before a rate was set
         self._years = baseline.start_year + np.arange(baseline.years)
         self._max_age = baseline.demography.max_age
 
@@ -101,14 +110,45 @@ class _Draft:
             )
             self.data[section].append({"name": name})
 
+    def _paced(self, change: Change) -> dict[str, Record]:
+        """The transitions to which a change gives a rate, a share or people, by dotted key."""
+        found = {}
+        for home, _, name in (key.rpartition(".") for key in change.values):
+            transition = held_at(self.data, home) if name in PACE_KEYS else None
+            if home.startswith("transitions.") and isinstance(transition, dict):
+                found[home] = transition
+        return found
+
+    def _restore_target(self, home: str, transition: Record) -> None:
+        """A target that was a rate for a time counts and releases the people that it did before."""
+        was = self._as_target.pop(home, {})
+        if _as_names(was.get("to")) == _as_names(transition.get("to")):
+            for key in was.keys() & TARGET_KEYS:
+                if key != "within" or "share" in transition:
+                    transition.setdefault(key, was[key])
+
+    def in_force(self, changes: Sequence[Change], date: float) -> list[Change]:
+        """Keep what outlasts the changes that have ended by a date, and list those that hold."""
+        for change in changes:
+            if change.until <= date:
+                self._end(change, self._baseline.to_dict())
+        return [change for change in changes if change.start <= date < change.until]
+
     def begin(self, change: Change) -> None:
         """Lay a change on."""
+        paced = self._paced(change)
+        targets = {home: dict(own) for home, own in paced.items() if "rate" not in own}
         for key, value in change.values.items():
             self._prepare(key, change)
             if table_key(key) and value is not False:
                 self.lay(key, value, cells.replace, change.start)
             else:
                 assign(self.data, key, value)
+        for home, transition in paced.items():
+            if "rate" not in transition:
+                self._restore_target(home, transition)
+            elif home in targets:
+                self._as_target[home] = targets[home]
         for key, factor in change.factors.items():
             self._scale(key, factor, change.start)
 
@@ -129,7 +169,7 @@ class _Draft:
 
         self.lay(key, factor, multiply, since)
 
-    def end(self, change: Change, baseline: Values) -> None:
+    def _end(self, change: Change, baseline: Values) -> None:
         """Keep what outlasts a change: new states, and new targets that must release people."""
         for key, value in change.values.items():
             section, name, *rest = (*key.split("."), "")
@@ -151,6 +191,10 @@ class _Draft:
         return load_scenario({k: v for k, v in self.data.items() if k not in dropped})
 
 
+def _as_names(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
 def _covers_anyone(scenario: Scenario, name: str, time: float) -> bool:
     inputs = Inputs.of(scenario)
     return bool(inputs.coverage(name)[: inputs.year_index(time - scenario.start_year) + 1].any())
@@ -163,13 +207,9 @@ def periods(baseline: Scenario, changes: Sequence[Change]) -> tuple[list[Period]
     found, last = [Period(baseline.start_year, baseline)], data
     capped: list[str] = []
     for date in sorted(dates):
-        draft = _Draft(baseline)
-        for change in changes:
-            if change.until <= date:
-                draft.end(change, data)
-        for change in changes:
-            if change.start <= date < change.until:
-                draft.begin(change)
+        draft = Draft(baseline)
+        for change in draft.in_force(changes, date):
+            draft.begin(change)
         if draft.data == last:
             continue
         scenario = baseline if draft.data == data else draft.scenario()

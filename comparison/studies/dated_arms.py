@@ -156,12 +156,12 @@ def _cannot_aim(what: str) -> InputError:
     )
 
 
-def read_change(arm: Values, baseline: Scenario, folder: Path) -> Change | None:
-    """An arm's own change; None if it only combines others."""
+def read_change(arm: Values, baseline: Scenario, origin: str) -> Change | None:
+    """An arm's own change, whose files are read already; None if it only combines others."""
     for key in arm:
         hint = suggestion(key, ARM_KEYS) or "; a scenario's keys go under set or scale"
         require(key in ARM_KEYS, f"{key}: unknown key in an arm{hint}")
-    values, factors = (read_keys(arm, name, folder) for name in ("set", "scale"))
+    values, factors = (read_keys(arm, name, Path()) for name in ("set", "scale"))
     if not (values or factors or "yearly_cost" in arm):
         require(arm.get("combines"), "there is nothing to set or scale")
         for key in {"from", "until", "among"} & set(arm):
@@ -177,7 +177,8 @@ def read_change(arm: Values, baseline: Scenario, folder: Path) -> Change | None:
         "change the date, or `years` under [baseline]",
     )
     require(until > start, "until: must be at least a quarter of a year after `from`")
-    change = Change(start, until, values, factors, amount(arm.get("yearly_cost", 0), "yearly_cost"))
+    cost = amount(arm.get("yearly_cost", 0), "yearly_cost")
+    change = Change(start, until, values, factors, cost, origin)
     if "among" not in arm:
         return change
     among = [arm["among"]] if isinstance(arm["among"], str) else arm["among"]

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, Self
 
@@ -19,17 +20,17 @@ if TYPE_CHECKING:
 
 AGE_GROUPS = ("0-14", "15-24", "25-34", "35-49", "50+")
 
+Count = Callable[[float, Array], None]
+"""Takes a time, and the people in each health state then."""
+
 
 class Run(Protocol):
     """Times are in years since the start."""
 
     inputs: Inputs
 
-    def advance(self, until: float) -> float:
-        """Go on to a time, or to the last step before it, and say which time that is."""
-
-    def by_state(self) -> Array:
-        """The people in each health state now."""
+    def advance(self, until: float, count: Count) -> None:
+        """Go on to a time, counting the people along the way and on both sides of each review."""
 
     def branch(self, scenario: Scenario) -> Self:
         """An independent copy that goes on under another scenario."""
@@ -104,12 +105,8 @@ class _ContinuumRun:
         self.inputs = Inputs.of(scenario)
         self._run = solver.Run(self.inputs, continuum)
 
-    def advance(self, until: float) -> float:
-        self._run.advance(until)
-        return until
-
-    def by_state(self) -> Array:
-        return np.asarray(self._run.by_state().sum(axis=(1, 2)))
+    def advance(self, until: float, count: Count) -> None:
+        self._run.advance(until, lambda time: count(time, self._run.by_state().sum(axis=(1, 2))))
 
     def branch(self, scenario: Scenario) -> Self:
         other = copy.copy(self)
@@ -148,20 +145,25 @@ class _AgentsRun:
         self._model, self.inputs = model, model.run_state.world.inputs
         self._count_from, self._transmissions = count_from, transmissions
 
-    def advance(self, until: float) -> float:
+    def advance(self, until: float, count: Count) -> None:
         model, per_year = self._model, self._model.scenario.steps_per_year
+        world = model.run_state.world
+
+        def watch() -> None:
+            count(world.time, world.count_living()[0].sum(axis=(0, 2, 3)) * world.weight)
+
+        world.watch = watch
         while model.run_state.steps + 1 <= until * per_year + 1e-6:
             weight = model.weight  # thinning may double it as the year ends
             model.step()
+            if counted := model.year > self._count_from + 1e-6:
+                watch()
             if model.run_state.steps % per_year == 0:
-                if round(model.year) > self._count_from:
+                if counted:
                     self._count_transmissions(weight)
-                model.run_state.world.records["infections"].clear()  # or memory would grow
-        return model.run_state.steps / per_year
-
-    def by_state(self) -> Array:
-        agents = self._model.run_state.world.count_living()[0].sum(axis=(0, 2, 3))
-        return np.asarray(agents * self._model.weight)
+                world.records["infections"].clear()  # or memory would grow
+        watch()
+        world.watch = None
 
     def branch(self, scenario: Scenario) -> Self:
         from abm.model import branch

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import REVIEWS_PER_YEAR, Inputs
+from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import Scenario
 from agegap_core.types import Array, Values
 from comparison.execution.store import fingerprint
@@ -27,35 +27,35 @@ _SUMMED = ("person_years_", "circumcisions", "dalys", "cost", "discounted_")
 
 
 class _Track:
-    """A run, with the people in each counted state at each of its stops so far."""
+    """A run, with the people in each counted state at many times so far."""
 
     def __init__(self, run: Run, accounts: Accounts, dates: list[float]) -> None:
         self.run, self._accounts, self._dates = run, accounts, dates
         self._counted = accounts.counted(run.inputs)
-        self.counts = {0.0: self._counted @ run.by_state()}
+        self._time = 0.0
+        self._counts: list[tuple[float, Array]] = []
+
+    def _count(self, time: float, people: Array) -> None:
+        self._counts.append((time, self._counted @ people))
 
     def advance(self, until: float) -> None:
-        inputs = self.run.inputs
-        stops = {*range(inputs.scenario.years + 1), *self._dates}
-        if inputs.has_reviews:  # else a stop within the year could change the continuum's steps
-            first = self._accounts.count_from - inputs.scenario.start_year
-            stops |= set(np.arange(first, until, 1 / REVIEWS_PER_YEAR).tolist())
-        for stop in sorted(stop for stop in stops if max(self.counts) < stop <= until):
-            time = self.run.advance(stop)
-            self.counts.setdefault(time, self._counted @ self.run.by_state())
+        # A stop can change the continuum's steps, so every arm makes the same ones.
+        for stop in sorted(stop for stop in {*self._dates, until} if self._time < stop <= until):
+            self.run.advance(stop, self._count)
+            self._time = stop
 
     def branch(self, scenario: Scenario) -> "_Track":
         other = _Track(self.run.branch(scenario), self._accounts, self._dates)
-        other.counts = dict(self.counts)
+        other._time, other._counts = self._time, list(self._counts)
         return other
 
     def person_years(self) -> Array:
-        """[counted state, year]. A review moves people at once, so a quarter counts as it ends."""
-        years = self.run.inputs.scenario.years
-        ends = np.arange(1, years * REVIEWS_PER_YEAR + 1) / REVIEWS_PER_YEAR
-        rows = np.transpose(list(self.counts.values()))
-        quarters = np.array([np.interp(ends, list(self.counts), row) for row in rows])
-        return np.asarray(quarters.reshape(len(rows), years, -1).mean(axis=2))
+        """[counted state, year], by the trapezoid rule. A jump has a count on each side of it."""
+        times, people = map(np.array, zip(*self._counts, strict=True))
+        spent = np.diff(times)[:, None] * (people[1:] + people[:-1]) / 2
+        by_year = np.zeros((self.run.inputs.scenario.years + 1, people.shape[1]))
+        np.add.at(by_year, ((times[1:] + times[:-1]) / 2).astype(int), spent)
+        return by_year[:-1].T
 
 
 def _follow(track: _Track, arms: dict[str, list[Period]]) -> Iterator[tuple[list[str], _Track]]:

@@ -134,7 +134,7 @@ class StudyFile:
                 f"arms.{name}.combines: list the names of arms that come before it",
             )
             with naming_arm(name):
-                arms[name] = self._arm(own, [arms[part] for part in parts], projected)
+                arms[name] = self._arm(name, own, [arms[part] for part in parts], projected)
             notes += _moved_dates(name, own) if dated else []
         first, last = baseline.start_year, baseline.start_year + baseline.years - 1
         usual = min((c.start for arm in arms.values() for c in arm.changes), default=first)
@@ -152,16 +152,17 @@ class StudyFile:
         for key in self.data[PROJECTION]:
             require(key in ("from", "set", "scale"), f"{key}: its keys are from, set and scale")
         return tuple(
-            filter(None, [dated_arms.read_change(self.data[PROJECTION], baseline, Path())])
+            filter(None, [dated_arms.read_change(self.data[PROJECTION], baseline, PROJECTION)])
         )
 
-    def _arm(self, own: Values, parts: list[Arm], baseline: Scenario) -> Arm:
+    def _arm(self, name: str, own: Values, parts: list[Arm], baseline: Scenario) -> Arm:
         if self.data["format"] != FORMAT:
             values = {key: value for part in parts for key, value in part.values.items()}
             return Arm(values=values | {k: v for k, v in own.items() if k != "combines"})
         every = [*(c for part in parts for c in part.changes)]
-        every += filter(None, [dated_arms.read_change(own, baseline, Path())])
-        return Arm(changes=tuple(c for i, c in enumerate(every) if c not in every[:i]))
+        every += filter(None, [dated_arms.read_change(own, baseline, f"arms.{name}")])
+        # An arm that is reached twice, through two that combine it, counts once.
+        return Arm(changes=tuple({change.origin: change for change in every}.values()))
 
     def _long_enough(self) -> tuple[Scenario, list[str]]:
         """The baseline, run on if it ends before an arm begins and `years` was left open."""

@@ -16,7 +16,7 @@ from comparison.studies.engines import AGE_GROUPS
 from comparison.studies.outcomes import within_range
 from comparison.studies.paired import Estimate
 from comparison.studies.plan import Plan
-from comparison.studies.tally import Tally
+from comparison.studies.tally import PRICED, Tally
 from comparison.studies.uncertainty import BANDED, Doubt, central_range, combined, run_sd
 from comparison.verdict.checks import ERROR_RATE
 
@@ -58,6 +58,9 @@ def measures(
                 ends = central_range(doubt.measures[arm][measure], noise)
                 value = sampled.value if "agents" in found else solved.value
                 centre = sampled.value if by_agents else solved.value
+                ends = np.array([np.minimum(ends[0], centre), np.maximum(ends[1], centre)])
+                if measure in PRICED and not arms[name][PRICED[measure]]["draws_low"] > 0:
+                    ends[:] = math.nan  # a price has no bound unless the benefit is clear
                 low, high = combined(value, intervals[""], centre, ends)
                 if "agents" in found and replicates > 1 and math.isnan(sampled.low):
                     low = high = math.nan  # chance alone already leaves it unbounded

@@ -21,7 +21,10 @@ _GROUPS = 20  # replicates are pooled in at most this many groups for the jackkn
 _AgeOf = Callable[[Array, Array], float]
 _AGES: dict[str, _AgeOf] = {"peak_age": read.peak_age, "mean_age": read.mean_age}
 _PEOPLE = ("women", "men")
-_PRICED = {"infection": "discounted_infections", "daly": "discounted_dalys"}
+PRICED = {
+    "cost_per_infection_averted": "discounted_infections_averted",
+    "cost_per_daly_averted": "discounted_dalys_averted",
+}
 
 
 class Tally:
@@ -81,9 +84,9 @@ class Tally:
                 found[f"{name}_change"] = paired.difference(own, base)
         if arm and "cost" in self.runs:
             extra = self.runs["discounted_cost"][arm] - self.runs["discounted_cost"][0]
-            for unit, name in _PRICED.items():
-                averted = self.runs[name][0] - self.runs[name][arm]
-                found[f"cost_per_{unit}_averted"] = paired.cost_per_unit(extra, averted)
+            for price, benefit in PRICED.items():
+                runs = self.runs[benefit.removesuffix("_averted")]
+                found[price] = paired.cost_per_unit(extra, runs[0] - runs[arm])
         return found | dict(self._ages(arm))
 
     def _ages(self, arm: int) -> Iterator[tuple[str, Estimate]]:

@@ -17,13 +17,22 @@ from comparison.verdict.checks import ERROR_RATE
 BANDED = (*AVERTED, "living_with_hiv", *(f"{name}_averted" for name in AVERTED))
 """The yearly figures that have intervals."""
 
+# On average the least and the greatest of n draws have (n - 1) / (n + 1) of the doubt between them.
+ENOUGH_DRAWS = 39
 _WILD = 4  # two continua whose figures are further apart than this factor are each near a zero
 
 
 def central_range(draws: ArrayLike, chance_sd: ArrayLike = 0.0) -> Array:
-    """The central 95% of values [draw, ...], less the spread that chance alone gives each."""
+    """The central 95% of values [draw, ...], less the spread that chance alone gives each.
+
+    Fewer than `ENOUGH_DRAWS` have no such centre. They give Student's interval for one more draw,
+    which takes them to be normal, and chance is left in it.
+    """
     values, noise = np.asarray(draws), np.nan_to_num(np.square(chance_sd))
-    middle, variance = values.mean(axis=0), values.var(axis=0, ddof=1)
+    count, middle, variance = len(values), values.mean(axis=0), values.var(axis=0, ddof=1)
+    if count < ENOUGH_DRAWS:
+        half = stdtrit(count - 1, 1 - ERROR_RATE / 2) * np.sqrt(variance * (1 + 1 / count))
+        return np.array([middle - half, middle + half])
     kept = np.sqrt(np.maximum(variance - noise, 0) / np.where(variance > 0, variance, 1))
     ends = np.quantile(
         values, [ERROR_RATE / 2, 1 - ERROR_RATE / 2], axis=0, method="median_unbiased"

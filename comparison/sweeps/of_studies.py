@@ -15,6 +15,7 @@ from comparison.studies.engines import Agents, Continuum
 from comparison.studies.keys import nested
 from comparison.studies.outcomes import OUTCOMES, within_range
 from comparison.studies.plan import BASELINE, PROJECTION, Plan
+from comparison.studies.plan_cautions import about_accounts, about_arms, about_stopping_art
 from comparison.studies.running import run_all
 from comparison.studies.study_file import FORMAT, VALUATION_KEYS, StudyFile
 from comparison.studies.tally import Tally
@@ -82,6 +83,8 @@ class StudyJob:
         """Refuse any point that cannot run; return how many runs fit at once, and notes."""
         fit = 1024
         notes = ["A sweep leaves the study's draws out."] if self.file.draws else []
+        limits: list[str] = []
+        throughout: list[str] | None = None  # an arm may well be idle at a few of the points
         for point in pace.through("Checking the points", points):
             with at_point(point):
                 plan = plan_at(self.file, point)
@@ -93,7 +96,12 @@ class StudyJob:
                     own_fit, own_notes = admit_scenario(scenario, self.engine, scheduler)
                     fit = min(fit, max(1, own_fit // max(map(len, plan.periods.values()))))
                     notes = list(dict.fromkeys([*notes, *own_notes]))
-        return fit, [*notes, *plan_at(self.file, points[0]).notes]
+                if throughout != []:
+                    own = list(about_arms(plan))
+                    throughout = [text for text in throughout or own if text in own]
+                limits += [*about_stopping_art(plan), *about_accounts(plan)]
+        warnings = [f"Warning: {text}" for text in dict.fromkeys([*(throughout or ()), *limits])]
+        return fit, [*warnings, *notes, *plan_at(self.file, points[0]).notes]
 
     def rows(self, tables: Iterable["pd.DataFrame"], replicates: int) -> Iterator[Record]:
         """From one point's runs: each arm's estimates, with intervals if there are several runs."""

@@ -136,7 +136,7 @@ def test_draws_are_paired_across_arms_and_kept_apart_from_chance(fitted):
     by_draw = found.by_draw.query("arm == 'cut'")["infections_averted"]
     assert [*by_draw] == pytest.approx([*each["infections_averted"]])
     row = found.arms["cut"]["infections_averted"]
-    assert (row["draws_low"], row["draws_high"]) == (by_draw.min(), by_draw.max())
+    assert row["draws_low"] < by_draw.min() < by_draw.max() < row["draws_high"]
     assert row["low"] < row["chance_low"] < row["agents"] < row["chance_high"] < row["high"]
     idle = found.arms["idle"]
     assert idle["infections"]["low"] < idle["infections"]["high"]
@@ -148,7 +148,7 @@ def test_the_agents_run_the_draws_where_there_is_no_continuum(fitted):
     infections = found.by_draw.query("arm == 'baseline'")["infections"]
     row = found.arms["baseline"]["infections"]
     assert infections.is_monotonic_increasing
-    assert infections.min() < row["draws_low"] < row["draws_high"] < infections.max()
+    assert row["draws_low"] < infections.min() < infections.max() < row["draws_high"]
 
 
 def test_draws_from_a_quicker_continuum_are_carried_over(fitted):
@@ -165,7 +165,17 @@ def test_a_draw_leaves_alone_what_the_study_sets(fitted):
     found = solved(fitted, values={RISK: 0.1})
     assert found.by_draw.query("arm == 'baseline'")["infections"].nunique() == 1
     assert any("as the study sets it" in note for note in found.notes)
-    assert any("3 draws span only about 50%" in note for note in found.notes)
+    assert any("3 draws are too few for a 95% interval" in note for note in found.notes)
+
+
+def test_an_interval_holds_its_estimate_and_a_rough_one_is_called_so(fitted):
+    fitted["draws"].write_text("draw,risk\n0,1.30\n1,1.31\n2,1.32\n")
+    found = solved(fitted)
+    for row in found.arms["cut"].values():
+        if row["draws_low"] is not None:
+            assert row["draws_low"] <= row["continuum"] <= row["draws_high"]
+    shown = "\n".join(line for line in repr(found).splitlines() if "too few" not in line)
+    assert "rough interval" in shown and "95%" not in shown
 
 
 def test_a_study_resumes_from_what_it_finished(fitted, tmp_path, monkeypatch):

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 import agegap
 from agegap.cli import app
 from agegap_core.scenario.sections import INTERVENTIONS
-from comparison.studies.cautions import about_arms
 from comparison.studies.findings import from_frame
 from comparison.studies.parameters import read_draws
+from comparison.studies.plan_cautions import about_arms
 from comparison.studies.study_file import open_study
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "zambia-three-questions.toml"

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import pytest
 import agegap
 
 FLOWS = ["new_infections", "aids_deaths", "births", "new_partners"]
+CORRECTED = tomllib.loads(Path(__file__).with_name("corrected.toml").read_text(encoding="utf-8"))
 
 
 def assert_holds(now, then, **tolerances):
@@ -58,6 +61,7 @@ def test_a_study_file_gives_its_arms(stored):
     assert (now.name, now.count_from, now.sources) == (then.name, then.count_from, then.sources)
     for arm, measures in then.arms.items():
         solved = {k: v["continuum"] for k, v in measures.items() if v["continuum"] is not None}
+        solved |= CORRECTED["study"]["arms"][arm]
         found = {measure: now.arms[arm][measure]["continuum"] for measure in solved}
         assert solved and found == pytest.approx(solved, rel=1e-6, abs=1e-9), arm
 

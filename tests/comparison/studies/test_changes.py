@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from agegap import InputError
 from agegap_core.inputs.arrays import Inputs
 from comparison.studies import cells
-from comparison.studies.cautions import about_agreement, about_arms
+from comparison.studies.cautions import about_agreement
 from comparison.studies.differences import format_1_warnings, input_rows
 from comparison.studies.keys import named_cells, table_key
 from comparison.studies.paired import Estimate
+from comparison.studies.plan_cautions import about_arms
 from comparison.studies.study_file import open_study
 
 YEARS, AGES = np.arange(2000, 2010), 40
@@ -86,6 +87,35 @@ def test_combined_arms_keep_their_own_dates():
     periods = plan({"years": 10, ART: 0.8}, arms=arms).periods["both"]
     assert [p.start for p in periods] == [2000, 2002, 2004, 2006]
     assert [coverage(p)[0, 30] for p in periods] == pytest.approx([0.8, 0.4, 0.08, 0.16])
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.lists(st.lists(st.integers(0, 9), max_size=3), min_size=2, max_size=5))
+def test_each_arm_that_is_reached_counts_once_however_like_the_others(parts):
+    arms, reached = {}, {}
+    for index, earlier in enumerate(parts):
+        names = [str(each % index) for each in earlier if index]
+        arms[str(index)] = {"from": 2003, "scale": {ART: 0.5}, "yearly_cost": 7, "combines": names}
+        reached[str(index)] = {index}.union(*(reached[name] for name in names))
+    found = plan({"years": 10, ART: 0.8}, arms=arms)
+    for name, own in reached.items():
+        assert coverage(found.periods[name][-1])[0, 30] == pytest.approx(0.8 * 0.5 ** len(own))
+        assert found.budget(name)[-1] == 7 * len(own)
+
+
+@pytest.mark.parametrize("pace", [{"share": 0.4}, {"people": 100}])
+def test_a_target_that_was_a_rate_for_a_time_counts_and_releases_as_before(pace):
+    def art(**own):
+        projection = {"from": 2002, "set": {"transitions.art": {"rate": 1, "from": "diagnosed"}}}
+        arms = {"a": {"from": 2003, "until": 2004, "set": {"transitions.art": own | pace}}}
+        found = plan(HIV | {"transitions.art.within": "age"}, projection=projection, arms=arms)
+        *_, during, after = (period.scenario.transitions[1] for period in found.periods["a"])
+        assert after.rate == 1
+        return during.counting, during.release, during.within
+
+    within = "age" if "share" in pace else None
+    assert art() == (("unsuppressed", "suppressed"), True, within)
+    assert art(release=False, counting="unsuppressed") == (("unsuppressed",), False, within)
 
 
 def test_a_scenario_that_ends_too_soon_is_run_on():
