@@ -6,7 +6,7 @@ from abm.core import streams
 from abm.core.world import World
 from abm.demography.lives import confirm_deaths
 from abm.demography.migration import migrate
-from abm.infection.targets import candidates_in, meet_target
+from abm.infection.targets import candidates_in, meet_targets
 from agegap_core.history import ratio
 from agegap_core.inputs.arrays import REVIEWS_PER_YEAR
 from agegap_core.inputs.transitions import DIES, EVERY_CLASS
@@ -57,5 +57,4 @@ def _hold(world: World) -> None:
     if inputs.all_cause:
         _measure_aids_rate(world, candidates.counts)
         take_out_aids_deaths(world)
-    for target in targets:
-        meet_target(world, target, candidates)
+    meet_targets(world, targets, candidates)

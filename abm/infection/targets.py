@@ -143,14 +143,20 @@ class _Review:
         world.set_states(chosen[:size], ends[world.rows["state"][chosen[:size]]])
         return expected
 
-    def run(self) -> None:
-        target, world = self._target, self._world
+    def standing(self) -> Array:
+        """How many agents are wanted, and how many are counted, [which, sex, age]."""
+        target = self._target
+        scale = self._by_age(target.pool) if target.is_share else 1 / self._world.weight
+        return np.array([np.nan_to_num(self._goal) * scale, self._by_age(target.counted)])
+
+    def meet(self) -> Array:
+        """Move people, and return the `standing` that was expected to result."""
+        target = self._target
         can_leave = target.counted & (target.back != STAYS)
         if (dropout := target.dropout[self._year]).any():
             cells = self._cells(can_leave)
             self._move(0, cells, -np.expm1(-dropout[cells[2:]] / REVIEWS_PER_YEAR), target.back)
-        scale = self._by_age(target.pool) if target.is_share else 1 / world.weight
-        wanted, reached = np.nan_to_num(self._goal) * scale, self._by_age(target.counted)
+        wanted, reached = self.standing()
         shortfall = self._by_band(wanted - reached)
         if target.release and (shortfall < 0).any():
             cells = self._cells(can_leave)
@@ -162,10 +168,20 @@ class _Review:
             self._counts[cells], weight, target.band[sex, age], np.maximum(shortfall, 0)
         )
         reached += self._move(2, cells, chance, target.onward)
-        for column, people in (("wanted", wanted), ("reached", reached)):
+        return np.array([wanted, reached])
+
+
+def meet_targets(world: World, targets: list[Target], candidates: Candidates) -> None:
+    """Review targets in order, and record where each stands once all have been.
+
+    The candidates include everyone in their pools. A target's own luck is left out of the record.
+    """
+    reviews = [_Review(world, target, candidates) for target in targets]
+    luck = []
+    for review in reviews:
+        expected = review.meet()
+        luck.append(review.standing() - expected)
+    for target, review, own in zip(targets, reviews, luck, strict=True):
+        standing = review.standing() - own
+        for column, people in zip(("wanted", "reached"), standing, strict=True):
             world.ledger.tally[world.inputs.columns.index(f"{column}:{target.name}")] = people
-
-
-def meet_target(world: World, target: Target, candidates: Candidates) -> None:
-    """Review one target. The candidates include everyone in its pool."""
-    _Review(world, target, candidates).run()

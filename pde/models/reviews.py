@@ -19,12 +19,14 @@ def review(dynamics: Dynamics, state: State, year: int) -> dict[str, Array]:
         _migrate(dynamics, state, inputs.net_migrants[year] / REVIEWS_PER_YEAR)
     if inputs.all_cause:
         _take_out_aids_deaths(dynamics, state, year)
-    columns: dict[str, Array] = {}
+    held: list[_Review] = []
     for target in inputs.health.targets:
         if not np.isnan(target.goal[year]).all():
-            wanted, reached = _Review(dynamics, state, target, year).meet()
-            columns |= {f"wanted:{target.name}": wanted, f"reached:{target.name}": reached}
-    return columns
+            held.append(_Review(dynamics, state, target, year))
+            change = held[-1].meet()
+            for earlier in held[:-1]:  # a later target may undo it
+                earlier.follow(change)
+    return {name: people for each in held for name, people in each.columns().items()}
 
 
 def _migrate(dynamics: Dynamics, state: State, migrants: Array) -> None:
@@ -103,19 +105,30 @@ class _Review:
                 return chance
             certain |= chance > 1
 
-    def meet(self) -> tuple[Array, Array]:
-        """Move people, and return how many were wanted and how many are now counted."""
+    def _wanted(self) -> Array:
+        goal = np.nan_to_num(self._target.goal[self._year])
+        return goal * self._count(self._target.pool) if self._target.is_share else goal
+
+    def follow(self, change: Array) -> None:
+        """Take account of another target's moves."""
+        self._people += change * self._applies
+
+    def columns(self) -> dict[str, Array]:
+        """How many are wanted, and how many are now counted."""
+        name, counted = self._target.name, self._count(self._target.counted)
+        return {f"wanted:{name}": self._wanted(), f"reached:{name}": counted}
+
+    def meet(self) -> Array:
+        """Move people, and return the change in their numbers."""
+        before = self._people.copy()
         target, back, onward = (
             self._target,
             *map(self._links, (self._target.back, self._target.onward)),
         )
         self._move(back, -np.expm1(-target.dropout[self._year] / REVIEWS_PER_YEAR)[:, None, None])
-        wanted = np.nan_to_num(target.goal[self._year])
-        if target.is_share:
-            wanted = wanted * self._count(target.pool)
-        short = self._band_sums(wanted - self._count(target.counted))
+        short = self._band_sums(self._wanted() - self._count(target.counted))
         if target.release:
             members = self._band_sums(self._count(target.back != STAYS))
             self._move(back, np.clip(ratio(-short, members), 0, 1)[:, None, None])
         self._move(onward, self._joining(onward[0], np.maximum(short, 0)))
-        return wanted, self._count(target.counted)
+        return self._people - before

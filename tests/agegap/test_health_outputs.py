@@ -46,3 +46,28 @@ def test_a_target_that_cannot_be_met_is_shown_beside_what_was_reached(run):
         {"target": "reach", "year": 2001, "wanted": 4000, "reached": 2500}, abs=1
     )
     assert '"reach" was not met in 2001' in repr(result)
+
+
+def two_targets(first, second):
+    start = {"from": "off_prep", "to": "on_prep", "among": "susceptible", "share": 0.9}
+    return {"transitions": [start | {"name": "first"} | first, start | {"name": "second"} | second]}
+
+
+@pytest.mark.parametrize("run", ENGINES)
+@pytest.mark.parametrize(("first", "second"), [(0.9, 0.1), (0.1, 0.9)])
+def test_a_target_that_a_later_one_undoes_is_unmet(run, first, second):
+    unmet = run(SCENARIO, values=two_targets({"share": first}, {"share": second})).unmet_targets
+    assert [(miss["target"], miss["year"]) for miss in unmet] == [("first", 2000), ("first", 2001)]
+    # The luck of both targets' draws among 5,000 people, in the mean of two runs.
+    noise = 4 * (2 * 5000 * 0.9 * 0.1 / 2) ** 0.5
+    for miss in unmet:
+        assert miss["wanted"] == pytest.approx(5000 * first)
+        assert miss["reached"] == pytest.approx(5000 * second, abs=noise)
+
+
+@pytest.mark.parametrize("run", ENGINES)
+def test_a_later_target_that_leaves_the_count_alone_undoes_nothing(run):
+    aware = {"from": "undiagnosed", "to": "diagnosed", "among": "infected"}
+    aware["counting"] = ["diagnosed", "treated", "suppressed"]
+    treated = {"from": "diagnosed", "to": "treated", "among": "infected", "dropout": 2}
+    assert run(SCENARIO, values=two_targets(aware, treated)).unmet_targets == []
