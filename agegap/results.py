@@ -16,7 +16,7 @@ from agegap_core.errors import InputError
 from agegap_core.files_read import files_read, note_again, noting_files
 from agegap_core.flags import in_python
 from agegap_core.log import WARNING
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.scenario.loading import Scenario, stored_scenario
 from agegap_core.storage import checksum, versions, write_text
 from agegap_core.types import Record
 from comparison.execution.folder import SUMMARY, result_places
@@ -137,7 +137,7 @@ class Result:
         """The resolved scenario."""
         if self._summary["scenario"] is None:
             raise AttributeError("scenario")
-        return load_scenario(self._summary["scenario"])
+        return stored_scenario(self._summary["scenario"])
 
     @property
     def table_names(self) -> list[str]:

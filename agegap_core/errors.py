@@ -1,6 +1,7 @@
 """The one error that bad input raises."""
 
 import difflib
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,11 +10,32 @@ from typing import Self, cast
 
 from agegap_core import flags
 
+_LONGEST_MESSAGE = 1500
+_LONGEST_ECHO = {"value": 120, "text": 250}  # text may be a file's path
+_ECHO = re.compile(
+    r"""(?P<value>(?<=not )[\[{].*[\]}])|(?P<text>"[^"]*"|(?<!\w)'[^']*'|[^\s"']+)"""
+)
+
+
+def _ends(text: str, most: int, kept: int) -> str:
+    """Text as it is, or if it is too long, so many characters from each end."""
+    return text if len(text) <= most else f"{text[:kept]} ... {text[-kept:]}"
+
+
+def _abridged(message: str) -> str:
+    """A message with no more than an excerpt of each list, table, text or name that it echoes."""
+    message = _ends(message, 4 * _LONGEST_MESSAGE, 2 * _LONGEST_MESSAGE)  # to bound the search
+    message = _ECHO.sub(
+        lambda echo: _ends(echo[0], _LONGEST_ECHO[str(echo.lastgroup)], 40), message
+    )
+    return _ends(message, _LONGEST_MESSAGE, 250)
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the key, or the file and row, and a remedy.
 
     Write options as flags, such as `--agents`. A caller in Python reads them as arguments.
+    Echo input freely: a long one is cut to an excerpt.
     """
 
     __slots__ = ("_for_command",)  # a slot is not pickled, so a worker's error suits its caller
@@ -25,7 +47,7 @@ class InputError(ValueError):
         return error
 
     def __str__(self) -> str:
-        message = super().__str__()
+        message = _abridged(super().__str__())
         return message if self._for_command else flags.in_python(message)
 
 

@@ -18,7 +18,7 @@ from abm.io.relabelling import codes_in, with_columns
 from abm.partnerships.links import restore_standings
 from agegap_core.errors import InputError
 from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.scenario.loading import Scenario, stored_scenario
 from agegap_core.storage import atomically, versions
 from agegap_core.types import Record
 
@@ -93,7 +93,7 @@ def load(path: Path) -> Run:
             raise InputError(
                 f"{path}: saved in format {header['format']}; upgrade agegap to read it"
             )
-        scenario = load_scenario(header["scenario"])
+        scenario = stored_scenario(header["scenario"])
         if header["format"] == 1:
             format_1.migrate(header, arrays, Inputs.of(scenario))
         return _restored(scenario, header, arrays)

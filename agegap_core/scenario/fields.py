@@ -1,6 +1,7 @@
 """The kinds of value that scenario keys take, and the base of every section."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -106,8 +107,8 @@ def _names(value: object) -> tuple[str, ...]:
         raise ValueError(f"expected a name in quotes or a list of names, not {value!r}")
     if not names:
         raise ValueError("the list is empty")
-    for name in names:
-        if names.count(name) > 1:
+    for name, count in Counter(names).items():
+        if count > 1:
             raise ValueError(f'"{name}" is listed twice')
     return tuple(names)
 

@@ -13,9 +13,11 @@ from agegap_core.files.text import read_text
 from agegap_core.files_read import FilesRead, files_read, note_again, noting_files
 from agegap_core.log import LOGGER
 from agegap_core.scenario.consistency import check_consistency
-from agegap_core.scenario.editing import assign, keys_of, lookup, merge, section_at
+from agegap_core.scenario.editing import assign, lookup, merge
+from agegap_core.scenario.refusals import refusal
 from agegap_core.scenario.schema import Schema
-from agegap_core.scenario.tables import CellError, summed
+from agegap_core.scenario.stage_names import check_stage_names
+from agegap_core.scenario.tables import summed
 from agegap_core.types import Values
 
 PRESETS = Path(__file__).with_name("presets")
@@ -73,8 +75,16 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
             assign(data, key, value)
     scenario = _validate(data)
     scenario = _without_stale_sources(scenario, inherited, values or {})
+    check_stage_names(scenario)
     check_consistency(scenario)
     _heed_population(scenario, inherited, values or {})
+    return scenario
+
+
+def stored_scenario(data: Mapping[str, Any]) -> Scenario:
+    """The scenario of a saved result or model. It has run, so its stages' names are let be."""
+    scenario = _validate(_gather(data, Path(), ())[0])
+    check_consistency(scenario)
     return scenario
 
 
@@ -220,24 +230,4 @@ def _validate(data: dict[str, Any]) -> Scenario:
     try:
         return Scenario.model_validate(data)
     except ValidationError as failure:
-        # A misspelt key also leaves a required one missing; the spelling is the cause.
-        error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
-    key = ".".join(str(part) for part in error["loc"] if part != "[key]")
-    if error["type"] == "extra_forbidden":
-        section = section_at(error["loc"][:-1])
-        known = keys_of(section) if section else []
-        hint = suggestion(str(error["loc"][-1]), known) or f"; the keys here are {', '.join(known)}"
-        if "arms" in data:
-            hint = "; this looks like a study, which `agegap study` runs"
-        raise InputError(f"{key}: unknown key{hint}")
-    if error["type"] == "missing":
-        raise InputError(f"{key}: this key is required")
-    if error["type"] == "value_error":
-        cause = error["ctx"]["error"]
-        cell = cause.cell if isinstance(cause, CellError) else ()
-        raise InputError(f"{'.'.join([key, *cell])}: {cause}")
-    if error["type"] == "model_type":
-        raise InputError(f"{key}: expected a table of keys, not {error['input']!r}")
-    raise InputError(
-        f"{key}: {error['msg'].replace('Input should', 'must')}, not {error['input']!r}"
-    )
+        raise refusal(failure, data) from None
