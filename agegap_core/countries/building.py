@@ -6,6 +6,7 @@ from pathlib import Path
 from agegap_core.countries.from_folder import from_folder
 from agegap_core.countries.from_spectrum import from_spectrum
 from agegap_core.countries.spectrum_file import SpectrumFile
+from agegap_core.countries.suitability import doubts_of_recipe
 from agegap_core.countries.writing import to_toml
 from agegap_core.errors import InputError
 from agegap_core.log import LOGGER
@@ -29,16 +30,18 @@ def country_text(source: Path, country: str | None, *, until: float | None = Non
         draft = from_folder(source, country, until=until)
     else:
         draft = from_spectrum(SpectrumFile(source))
-    for sentence in draft.unused:
+    for sentence in draft.warnings:
         LOGGER.warning(sentence)
     data = draft.data
     data["description"] = f"{country or source.stem}, from {source.resolve().name}"
     keys = [*_ORDER, *(key for key in data if key not in _ORDER + _LAST), *_LAST]
     text = _HEADING + to_toml({key: data[key] for key in keys if key in data})
     try:
-        load_scenario(tomllib.loads(text))
+        scenario = load_scenario(tomllib.loads(text))
     except InputError as error:
         raise InputError(f"{source} holds values that a scenario cannot take: {error}") from None
+    for sentence in doubts_of_recipe(scenario):
+        LOGGER.warning(sentence)
     return text
 
 

@@ -45,11 +45,11 @@ class Draft:
 
     Attributes:
         data: The keys, as a scenario's file holds them.
-        unused: A sentence for each file that could not be read.
+        warnings: A sentence for each file or input that was not used.
     """
 
     data: Record = field(default_factory=lambda: {"include": "hiv", "sources": {}})
-    unused: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def from_recipe(cls) -> "Draft":

@@ -56,13 +56,14 @@ def from_folder(path: Path, country: str | None, *, until: float | None = None) 
         _PMTCT,
         "assumed: a round figure for eastern and southern Africa, beside the effect of ART",
     )
-    for file, error in folder.failures.items():
-        draft.unused.append(f"{file.name} was not used: {error}")
+    draft.warnings += folder.unused()
     return draft
 
 
-def _figures(spec: dict[str, object], measure: str, under: str = "value") -> list[Record]:
-    rows = observed_rows(spec | {"measure": measure}, folder=Path(), measure=measure, under=under)
+def _figures(folder: Folder, file: Path, measure: str, under: str = "value") -> list[Record]:
+    spec = folder.spec(file) | {"measure": measure}
+    with folder.reading(file):
+        rows = observed_rows(spec, folder=Path(), measure=measure, under=under)
     return [
         {
             k: rounded(x, 6 if k == "year" else 3) if isinstance(x, float) else x
@@ -74,11 +75,21 @@ def _figures(spec: dict[str, object], measure: str, under: str = "value") -> lis
 
 def _set_surveys(draft: Draft, folder: Folder) -> None:
     cells: dict[tuple[object, ...], Record] = {}
-    files = folder.found.get("surveys", [])
-    for file in files:
-        for row in _figures(folder.spec(file), "prevalence", under="prevalence"):
+    files: list[Path] = []
+    for file in folder.found.get("surveys", []):
+        rows, before = _figures(folder, file, "prevalence", under="prevalence"), len(cells)
+        for row in rows:
             row["year"] += 0.5 * (row["year"] % 1 == 0)
             cells.setdefault((row["year"], row["sex"], row["ages"]), row)
+        if len(cells) == before:
+            continue
+        if repeated := before + len(rows) - len(cells):
+            draft.warnings.append(
+                f"{file.name}: {repeated} of its figures are left out, as "
+                f"{' or '.join(each.name for each in files)} has the same year, sex and ages."
+            )
+        files.append(file)
+    folder.used.update(files)
     if not cells:
         draft.note("observed", "assumed: none, as no file holds a survey of this country")
         return
@@ -106,6 +117,7 @@ def _set_estimates(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
             and draft.years[0] < figure["year"] < draft.years[-1]
         ]
         if values:
+            folder.used.add(file)
             target = {"measure": measure, "kind": "estimate", "published": last + 1, "ages": ages}
             draft.set(
                 f"fit.targets.unaids_{name}",
@@ -113,7 +125,13 @@ def _set_estimates(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
                 f"stated: UNAIDS's modelled estimates in {file.name}",
             )
 
-    read = cache(partial(_figures, folder.spec(file)))
+    folder.passed_over[file] = "it has no estimate for adults in the scenario's years"
+    if not treatment:
+        draft.warnings.append(
+            f"{file.name}: numbers on ART and the cascade are not read from it, as it has no "
+            "second sheet with this country's figures under one row of headings."
+        )
+    read = cache(partial(_figures, folder, file))
     for name, (measure, ages) in _ESTIMATES.items():
         figures = [each for each in read(measure) if each["ages"] == ages]
         at_year_end = measure in ("prevalence", "living_with_hiv")
@@ -137,7 +155,9 @@ def _treatment_sheet(folder: Folder) -> _Sheet:
     if any(names[column : column + 1] != [name] for name, column in _ON_ART.items()):
         return {}
     wanted = [0, *_ON_ART.values(), *_CASCADE.values()]
-    return {int(row[0] or 0): dict(zip(wanted, row, strict=True)) for row in numbers(grid, *wanted)}
+    with folder.reading(file):
+        rows = numbers(grid, *wanted)
+    return {int(row[0] or 0): dict(zip(wanted, row, strict=True)) for row in rows}
 
 
 def _set_treatment(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
@@ -145,13 +165,20 @@ def _set_treatment(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
     names = []
     if file := folder.first("art"):
         names.append(file.name)
-        _read_programme(draft, folder, file, counts)
+        folder.used.add(file)
+        with folder.reading(file):
+            _read_programme(draft, folder, file, counts)
     for year, row in treatment.items():
         for who, column in zip(("children", *SEXES), list(_ON_ART.values())[1:], strict=True):
             if count := row[column]:
                 counts[who][year] = count
                 names.append(folder.found["estimates"][0].name)
     if not all(counts[sex] for sex in SEXES):
+        if file:
+            draft.warnings.append(
+                f"{file.name}: its numbers on ART are not used, as they are needed by year for "
+                "both women and men."
+            )
         return
     last = max(counts["female"])
     draft.set_art(
@@ -172,7 +199,7 @@ def _read_programme(
     """Rows of `year, sex, on_art`, and maybe `unit` and `cd4_threshold`."""
     columns = [fold(name) for name in folder.rows(file).header.names]
     keys = {"where": {"unit": "people"}} if "unit" in columns else {}
-    for sex in SEXES:
+    for sex in filter(partial(folder.may_hold, file), SEXES):
         spec = folder.spec(file, column="on_art", sex=sex, **keys)
         table = read_table(spec, quantity="number", folder=Path())
         if isinstance(table, dict):
@@ -186,7 +213,12 @@ def _set_circumcision(draft: Draft, folder: Folder, until: float) -> None:
     key, file = "interventions.circumcision", folder.first("circumcision")
     columns = ("year", "age_min", "age_max", "prop_circumcised")
     by_age: dict[int, Array] = {}
-    for year, first, last, share in numbers(folder.rows(file), *columns) if file else []:
+    rows = []
+    if file:
+        with folder.reading(file):
+            rows = numbers(folder.rows(file), *columns)
+        folder.passed_over[file] = "no row has a year, adults' ages and a share circumcised"
+    for year, first, last, share in rows:
         if year and year <= until and first is not None and last and share is not None:
             by_age.setdefault(int(year), np.full(60, np.nan))[int(first) : int(last) + 1] = share
     coverage = {}
@@ -199,6 +231,7 @@ def _set_circumcision(draft: Draft, folder: Folder, until: float) -> None:
     if file is None or not coverage:
         draft.note(key, "assumed: none; male risk is fitted without it")
         return
+    folder.used.add(file)
     draft.set(
         f"{key}.coverage",
         coverage,

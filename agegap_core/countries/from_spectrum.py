@@ -1,22 +1,27 @@
 """A Spectrum projection's inputs, surveys and saved estimates as a scenario's keys."""
 
-import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from agegap_core.countries import draft as tables
-from agegap_core.countries.draft import CD4_BANDS, Draft, by_period, by_year, labelled, rounded
+from agegap_core.countries.draft import Draft, by_period, labelled, rounded
 from agegap_core.countries.spectrum_file import SpectrumFile
+from agegap_core.countries.spectrum_hiv import (
+    excess_deaths,
+    in_calendar_years,
+    set_cd4,
+    set_excess_deaths,
+    set_treatment,
+)
+from agegap_core.countries.spectrum_unread import name_unread
+from agegap_core.countries.suitability import UNSUITED
 from agegap_core.errors import require
 from agegap_core.history import ratio
-from agegap_core.scenario.loading import PARTS, read_toml
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Record, Table
 
-ADULTS = ("15-24", "25-34", "35-44", "45+")
-_FROM_BIRTH = ("0-24", *ADULTS[1:])
 _SURVEY_ROWS = 52
 _SURVEY_AGES = ("2-4", *tables.FIVE_YEARS[1:])
 
@@ -30,37 +35,19 @@ def from_spectrum(file: SpectrumFile) -> Draft:
     )
     draft = Draft.from_recipe()
     first = max(draft.data["start_year"], int(file.years[0]) + 1)
-    draft.span(first, max(tables.EARLIEST_END, _year_saved(file) + 1, first + 1))
+    draft.span(first, max(tables.EARLIEST_END, file.year_saved + 1, first + 1))
     set_demography(draft, file)
     set_cd4(draft, file)
     set_treatment(draft, file)
-    if surveys := list(_surveys(file)):
-        draft.set(
-            "observed",
-            surveys,
-            f"{_stated(file, 'household surveys')}; assumed: each at the middle of its year",
-        )
-    else:
-        draft.note("observed", f"assumed: none, as {file.path.name} holds no survey")
+    set_excess_deaths(draft, file)
+    _set_surveys(draft, file)
     _set_estimates(draft, file)
     draft.note("interventions.circumcision", "assumed: none; male risk is fitted without it")
+    name_unread(draft, file)
+    kind = file.text("EpidemicTypeFromEPP", 2) if file.knows("EpidemicTypeFromEPP") else ""
+    if kind.upper().startswith("CONC"):
+        draft.warnings.append(UNSUITED.format(why=f"{file.path.name} calls it concentrated"))
     return draft
-
-
-def _stated(file: SpectrumFile, what: str) -> str:
-    return f"stated: {what} in {file.path.name} (Spectrum {file.version})"
-
-
-def _year_saved(file: SpectrumFile) -> int:
-    """From a spreadsheet's count of days, which unlike the printed date is the same everywhere."""
-    days = file.text("ValidDate", 2) if "ValidDate" in file else ""
-    whole = re.match(r"\d{5}\b", days)
-    return int(1900 + (int(whole[0]) - 2) / 365.25) if whole else int(file.years[-1])
-
-
-def in_calendar_years(draft: Draft, file: SpectrumFile, flows: Array) -> Array:
-    """Rates or events by the file's years, as those of the draft's calendar years."""
-    return tables.at_times(file.years + file.census - 1, flows, draft.years)
 
 
 def set_demography(draft: Draft, file: SpectrumFile, period: int = tables.PERIOD) -> None:
@@ -69,19 +56,19 @@ def set_demography(draft: Draft, file: SpectrumFile, period: int = tables.PERIOD
     def give(key: str, flows: Array, table: Callable[[Array], Table], what: str) -> None:
         value = by_period(draft.years, in_calendar_years(draft, file, flows), table, period)
         held = f"; assumed: level after {file.years[-1]}" * int(file.years[-1] < draft.years[-1])
-        draft.set(f"demography.{key}", value, _stated(file, what) + held)
+        draft.set(f"demography.{key}", value, file.stated(what) + held)
 
     people = tables.at_times(file.years + file.census, file.by_age("BigPop"), draft.years[0])
     draft.set(
         "demography.initial_ages",
         tables.by_sex(tables.FIVE_YEARS, tables.in_bands(people, tables.FIVE_YEARS), 4),
-        _stated(file, "the population"),
+        file.stated("the population"),
     )
     boys = file.numbers("SexBirthRatio", [2])[0].mean()
     draft.set(
         "demography.female_birth_share",
         rounded(100 / (100 + boys), 4),
-        _stated(file, "the mean sex ratio at birth"),
+        file.stated("the mean sex ratio at birth"),
     )
     shares = file.numbers("ASFR", range(3, 10)).T
     births = file.numbers("TFR", [2]).T * ratio(shares, shares.sum(axis=1, keepdims=True)) / 5
@@ -105,91 +92,25 @@ def _death_rates(file: SpectrumFile) -> Array:
     return np.asarray(rates)
 
 
-def _adults(values: Array, ages: tuple[str, ...] = ADULTS) -> dict[str, Table]:
-    """A table from [sex, age group], by sex only where the sexes differ."""
-    both = tables.by_sex(ages, values)
-    return labelled(ages, values[0]) if both["female"] == both["male"] else both
-
-
-def set_cd4(draft: Draft, file: SpectrumFile) -> None:
-    """Adults' CD4 counts at infection, their fall, and deaths off and on ART."""
-    stages = read_toml(PARTS / "hiv.toml")["infection"]["stages"]
-    entry = file.by_cd4("AdultDistNewInfectionsCD4") / 100
-    progression = file.by_cd4("AdultAnnRateProgressLowerCD4").clip(min=0.001)
-    deaths = file.by_cd4("AdultMortByCD4NoART")
-    for band, stage in enumerate(stages[1:]):
-        stages[0]["then"][stage["name"]] = _adults(entry[..., band], _FROM_BIRTH)
-        stage["mortality"] = _adults(deaths[..., band])
-        if "duration" in stage:
-            stage["duration"] = _adults(1 / progression[..., band], _FROM_BIRTH)
-    draft.set(
-        "infection.stages",
-        stages,
-        f"{_stated(file, 'CD4 at infection, progression and deaths')}; assumed: acute infection, "
-        'infectivity and children, as in include = "hiv"',
+def _set_surveys(draft: Draft, file: SpectrumFile) -> None:
+    name, known = (
+        file.path.name,
+        all(file.knows(f"PrevSurvey{k}") for k in ("Data", "Year", "Used")),
     )
-    early, middle, late = (
-        file.by_cd4(f"AdultMortByCD4WithART{months}", 2) for months in ("0to6", "7to12", "Gt12")
-    )
-    rows = [2, 2] if file.tag("MortalityRates") == "<MortalityRates MV>" else [2, 3]
-    trends = file.numbers("MortalityRates", rows)
-    if "MortalityRatesMultiplier" in file:
-        trends *= file.numbers("MortalityRatesMultiplier", [2], 1)
-    # The six months before suppression carry the excess deaths of the whole first year.
-    rates = {"unsuppressed": np.maximum(early + middle - late, 0), "suppressed": late}
-    for (state, rate), trend in zip(rates.items(), trends, strict=True):
-        key, usual = f"transitions.deaths_{state}", tables.hiv_transition(f"deaths_{state}")
-        draft.set(f"{key}.rate", by_year(draft.years, in_calendar_years(draft, file, trend)))
-        for band, name in enumerate(CD4_BANDS):
-            own = {
-                sex: usual["weights"][name][sex] | labelled(ADULTS, rate[index, :, band])
-                for index, sex in enumerate(SEXES)
-            }
-            draft.set(f"{key}.weights.{name}", own)
-        draft.note(key, f"{_stated(file, 'deaths on ART')}; assumed: children's rates")
-
-
-def adults_by_cd4(file: SpectrumFile) -> Array:
-    """Spectrum's saved counts, [off or on ART, year, sex, CD4 band]."""
-    return np.array([file.by_sex("CD4Distribution", 11 + on, 19 + on, 7) for on in (0, 25)])
-
-
-def set_treatment(draft: Draft, file: SpectrumFile) -> None:
-    """Numbers on ART, eligibility, dropout and prophylaxis for mothers."""
-    years = file.years.tolist()
-    adults, is_percent = (
-        file.by_sex(tag, 4, 5)[..., 0] for tag in ("HAARTBySex", "HAARTBySexPerNum")
-    )
-
-    def at_year_end(saved: Array) -> Array:
-        return tables.at_times(file.years + file.census, saved, file.years + 1)
-
-    if is_percent.any():
-        adults = np.where(is_percent, at_year_end(adults_by_cd4(file)[1].sum(axis=2)), adults)
-    children = at_year_end(file.numbers("ChildARTCalc", [12])[0])
-    counts = dict(zip(SEXES, adults.T, strict=True)) | {"children": children}
-    draft.set_art(
-        {who: dict(zip(years, row, strict=True)) for who, row in counts.items()},
-        f"{_stated(file, 'numbers on ART and eligibility')}, where the years from "
-        f"{_year_saved(file)} are projections, and its saved results give children and "
-        "turn per cents into people; assumed: who goes first",
-    )
-    thresholds = file.numbers("CD4ThreshHoldAdults", [2])[0]
-    draft.set_eligibility(dict(zip(years, thresholds, strict=True)))
-    lost = file.numbers("PercLostFollowup", [2])[0] / 100
-    draft.set("transitions.dropout.rate", by_year(years, lost))
-    draft.note("transitions.dropout", _stated(file, "loss to follow-up"))
-    covered, need = (file.numbers(tag, [2])[0] for tag in ("ChildOnPMTCT", "ChildNeedPMTCT"))
-    draft.set(
-        "interventions.pmtct",
-        {"coverage": by_year(years, ratio(covered, need).clip(0, 1), 2), "efficacy": 0.5},
-        f"{_stated(file, 'mothers given prophylaxis')}; assumed: its efficacy, beside that of ART",
-    )
+    if known and (surveys := list(_surveys(file))):
+        source = f"{file.stated('household surveys')}; assumed: each at the middle of its year"
+        draft.set("observed", surveys, source)
+    elif known or "PrevSurveyData" not in file:
+        draft.note("observed", f"assumed: none, as {name} holds no survey")
+    else:
+        draft.note("observed", f"assumed: none, as any surveys in {name} cannot be read")
+        draft.warnings.append(
+            f"{name}: its surveys (<PrevSurveyData>) are in a layout that is unknown, and are left "
+            "out. Write any that you have under `observed` in the scenario."
+        )
 
 
 def _surveys(file: SpectrumFile) -> Iterator[Record]:
-    if "PrevSurveyData" not in file:
-        return
     count = (file.length("PrevSurveyData") - 3) // _SURVEY_ROWS
     years, used = (
         file.numbers(f"PrevSurvey{k}", [2], count, gaps=True)[0] for k in ("Year", "Used")
@@ -213,15 +134,16 @@ def _surveys(file: SpectrumFile) -> Iterator[Record]:
 def _set_estimates(draft: Draft, file: SpectrumFile) -> None:
     """Every fifth year of Spectrum's own results, and the last before the file was saved."""
     people, infected, deaths = map(file.by_age, ("BigPop", "HIVBySingleAge", "AidsDeathsByAge"))
-    new = [file.numbers("NewInfectionsBySingleAge", range(first, 245, 3)) for first in (3, 4)]
+    # The model has one kind of death from the infection, so its count includes the excess.
+    dying = deaths[..., 15:].sum(axis=(1, 2)) + excess_deaths(file)
     prevalence = ratio(*(each[..., 15:50].sum(axis=(1, 2)) for each in (infected, people)))
-    saved = _year_saved(file)
+    saved = file.year_saved
     shown = (file.years % 5 == 0) | (file.years == saved - 1)
     shown &= (file.years >= max(1990, draft.years[0] + 1)) & (file.years < saved)
     for measure, ages, values, shift in (
         ("prevalence", "15-49", prevalence, file.census),
-        ("new_infections", "15+", np.sum(new, axis=0)[15:].sum(axis=0), file.census - 1),
-        ("aids_deaths", "15+", deaths[..., 15:].sum(axis=(1, 2)), file.census - 1),
+        ("new_infections", "15+", file.new_infections()[:, 3:].sum(axis=1), file.census - 1),
+        ("aids_deaths", "15+", dying, file.census - 1),
         ("population", "0+", people.sum(axis=(1, 2)), file.census),
     ):
         figures = [
@@ -233,4 +155,4 @@ def _set_estimates(draft: Draft, file: SpectrumFile) -> None:
             target = {"measure": measure, "kind": "estimate", "published": saved, "ages": ages}
             target |= {"shift": shift} | ({"fitted": False} if measure == "population" else {})
             draft.set(f"fit.targets.spectrum_{measure}", target | {"values": figures})
-    draft.note("fit.targets", _stated(file, "saved results, which are another model's estimates,"))
+    draft.note("fit.targets", file.stated("saved results, which are another model's estimates,"))

@@ -25,18 +25,20 @@ MAX_PROJECTION_BYTES = 50 * MEGABYTE  # real ones have 2 to 11
 FIRST_DATA_COLUMN = 3
 _MISSING = -9999
 
-# The blocks that are read, and the layouts of each that Spectrum 5.5 to 6.4 write.
+# The blocks that are read, and the known layouts of each.
 _LAYOUTS = {
-    name: suffixes
+    name: [f"<{name} {suffix}>".replace(" >", ">") for suffix in suffixes]
     for suffixes, names in {
         ("MV",): "ValidVers ValidDate TFR ASFR SexBirthRatio AdultDistNewInfectionsCD4 "
         "AdultAnnRateProgressLowerCD4 AdultMortByCD4NoART MortalityRatesMultiplier HAARTBySex "
         "HAARTBySexPerNum CD4ThreshHoldAdults PercLostFollowup NewARTPatAlloc ChildOnPMTCT "
-        "ChildNeedPMTCT IncidenceOptions HIVSexRatio NewInfectionsBySingleAge",
+        "ChildNeedPMTCT IncidenceOptions HIVSexRatio NewInfections OnARTBySingleAge "
+        "AdultNonAIDSExcessMort ARTCoverageSelection EpidemicTypeFromEPP",
         ("MV2",): "FirstYear FinalYear SurvRate MigrRate MigrAgeDist AdultMortByCD4WithART0to6 "
         "AdultMortByCD4WithART7to12 AdultMortByCD4WithARTGt12 DistOfHIV HIVBySingleAge "
         "AidsDeathsByAge CD4Distribution ChildARTCalc",
-        ("MV3",): "BigPop",
+        ("",): "AdultARTAdjFactor AdultARTAdjFactorFlag AdultPatsAllocToFromOtherRegion",
+        ("MV2", "MV3"): "BigPop",
         ("MV4",): "IncidenceByFit",
         ("MV", "MV2"): "MortalityRates",
         ("MV", "MV2", "MV3"): "PrevSurveyYear PrevSurveyUsed",
@@ -44,7 +46,12 @@ _LAYOUTS = {
     }.items()
     for name in names.split()
 }
+_SAVE_AGAIN = "save it again from a version of Spectrum between 5.63 and 6.44, with the module AIM"
+_MOST_ROWS = 2000  # that are kept of a block whose layout is known
+_FIRST_ROWS = 50  # and of any other
+_MOST_BLOCKS = 2000  # real files have about 400
 _TAG = re.compile(r"<(\w+)(?: (MV\d*))?>")
+_NUMBER = re.compile(r"-?\d+([.,]\d+)?([eE][-+]?\d+)?")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
 
@@ -77,19 +84,36 @@ class SpectrumFile:
     def __contains__(self, name: str) -> bool:
         return name in self._blocks
 
+    def stated(self, what: str) -> str:
+        """The source of a key that this file gave."""
+        return f"stated: {what} in {self.path.name} (Spectrum {self.version})"
+
+    @property
+    def year_saved(self) -> int:
+        """From a spreadsheet's count of days, which unlike a printed date is alike everywhere."""
+        days = self.text("ValidDate", 2) if "ValidDate" in self else ""
+        whole = re.match(r"\d{5}\b", days)
+        return int(1900 + (int(whole[0]) - 2) / 365.25) if whole else int(self.years[-1])
+
+    def knows(self, name: str) -> bool:
+        """Whether a block is there, in a layout that can be read."""
+        return name in self and self._blocks[name][0][0].strip() in _LAYOUTS[name]
+
+    def glance(self, name: str, columns: slice = slice(None)) -> list[float]:
+        """The numbers in the first rows of any block, whatever its layout; none if it is absent."""
+        rows = self._blocks.get(name, ())
+        cells = (cell for row in rows for cell in row[FIRST_DATA_COLUMN:][columns])
+        found = (float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell))
+        return [number for number in found if number != _MISSING]
+
     def tag(self, name: str) -> str:
         """A block's whole tag. One that is absent, or in an unknown layout, is refused."""
-        known = " or ".join(f"<{name} {suffix}>" for suffix in _LAYOUTS[name])
-        require(
-            name in self,
-            f"{self.path} has no block {known}; open it in Spectrum 5.5 to 6.4, with the module "
-            "AIM, and save it again",
-        )
+        known = " or ".join(_LAYOUTS[name])
+        require(name in self, f"{self.path} has no block {known}; {_SAVE_AGAIN}")
         tag = self._blocks[name][0][0].strip()
         require(
-            _is_known(tag),
-            f"{self.path}: the layout {tag} is unknown. This version reads {known}, as Spectrum "
-            "5.5 to 6.4 write it",
+            self.knows(name),
+            f"{self.path}: the layout {tag} is unknown, and only {known} is read; {_SAVE_AGAIN}",
         )
         return tag
 
@@ -122,11 +146,20 @@ class SpectrumFile:
 
     def by_age(self, name: str) -> Array:
         """People or events, [year, sex, age 0 to 80+]."""
-        return self.by_sex(name, 3, 84, 81)
+        if name == "OnARTBySingleAge":  # each age has a total, and then men and women
+            sexes = [self.numbers(name, range(first, 245, 3)) for first in (4, 3)]
+            return np.array(sexes).transpose(2, 0, 1)
+        # That layout has three sets of ages for each sex, of which the first is everyone.
+        return self.by_sex(name, 3, 246 if self.tag(name) == "<BigPop MV2>" else 84, 81)
 
-    def by_cd4(self, name: str, male: int = 3) -> Array:
+    def new_infections(self) -> Array:
+        """[year, five-year band from 0-4 to 80+], of both sexes."""
+        sexes = [self.numbers("NewInfections", range(first, 56, 3)) for first in (6, 7)]
+        return np.asarray(np.sum(sexes, axis=0).T)
+
+    def by_cd4(self, name: str, male: int = 3, female: int | None = None) -> Array:
         """[sex, one of four groups of adults' ages, one of seven CD4 bands]."""
-        return self.numbers(name, [male + 1, male], 28).reshape(2, 4, 7)
+        return self.numbers(name, [female or male + 1, male], 28).reshape(2, 4, 7)
 
     def _row(self, name: str, row: int) -> list[str]:
         if row >= self.length(name):
@@ -144,11 +177,6 @@ class SpectrumFile:
         except ValueError:
             raise InputError(f'{self._place(name, row)} has "{cell[:40]}", not a number') from None
         return value if math.isfinite(value) and value != _MISSING else math.nan
-
-
-def _is_known(tag: str) -> bool:
-    match = _TAG.fullmatch(tag)
-    return bool(match and match[2] in _LAYOUTS[match[1]])
 
 
 def _projection_text(path: Path) -> str:
@@ -185,17 +213,22 @@ def _projection_text(path: Path) -> str:
 
 
 def _blocks(path: Path, text: str) -> dict[str, list[list[str]]]:
-    """The rows of each wanted block. Of two layouts of one block, a known one is kept."""
+    """The rows of each block. Of two layouts of one block, a known one is kept."""
     blocks: dict[str, list[list[str]]] = {}
-    rows: list[list[str]] | None = None
+    rows: list[list[str]] = []
+    most = 0
     try:
         for row in csv.reader(io.StringIO(text, newline="")):
             if row and row[0].startswith("<"):
-                match, rows = _TAG.fullmatch(row[0].strip()), None
+                match, most = _TAG.fullmatch(row[0].strip()), 0
                 name = match[1] if match else ""
-                if name in _LAYOUTS and (name not in blocks or _is_known(row[0].strip())):
+                if row[0].strip() in _LAYOUTS.get(name, ()):
+                    most = _MOST_ROWS
+                elif name not in ("", "End") and name not in blocks and len(blocks) < _MOST_BLOCKS:
+                    most = _FIRST_ROWS
+                if most:
                     rows = blocks[name] = []
-            if rows is not None and len(rows) < 2000:
+            if len(rows) < most:
                 rows.append(row[:400])
     except csv.Error as error:
         raise InputError(

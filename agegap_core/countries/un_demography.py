@@ -7,7 +7,7 @@ import numpy as np
 
 from agegap_core.countries import draft as tables
 from agegap_core.countries.draft import Draft, by_period, labelled, rounded
-from agegap_core.countries.folder import Folder
+from agegap_core.countries.folder import KEYS, Folder
 from agegap_core.errors import InputError, require
 from agegap_core.files import read_table
 from agegap_core.inputs.calendar import Calendar
@@ -41,7 +41,10 @@ def set_demography(draft: Draft, folder: Folder) -> None:
 
 
 def _read(folder: Folder, file: Path, quantity: str, **keys: object) -> Table:
-    return read_table(folder.spec(file, **keys), quantity=quantity, folder=Path())
+    with folder.reading(file):
+        table = read_table(folder.spec(file, **keys), quantity=quantity, folder=Path())
+    folder.used.add(file)
+    return table
 
 
 def _listed_years(table: Table) -> list[int]:
@@ -56,29 +59,32 @@ def _held(draft: Draft, table: Table) -> str:
     return f"; assumed: level after {last}" if last < draft.years[-1] else ""
 
 
-def _lacking(folder: Folder, what: str, example: str, errors: list[InputError]) -> InputError:
-    causes = [*errors, *folder.failures.values()]
-    return InputError(
-        f"{folder.path}: found no {what}; add the UN's, such as {example}"
-        + (f". One file could not be used: {causes[0]}" if causes else "")
+def _lacking(folder: Folder, what: str, example: str, kind: str) -> InputError:
+    lines = [
+        f"{folder.path}: found no {what}; add the UN's, such as {example}, or write holds = "
+        f'"{kind}" in {folder.path / KEYS}, under the name of a file that has it, as in ["a.csv"].'
+    ]
+    lines += [f"{file.name} could not be read: {e.args[0]}" for file, e in folder.failures.items()]
+    lines += [f"Not recognised: {', '.join(sorted(f.name for f in folder.passed_over))}."] * bool(
+        folder.passed_over
     )
+    return InputError("\n".join(lines))
 
 
 def _by_sex(folder: Folder, quantity: str) -> tuple[dict[str, Table], str]:
     """Each sex's table, and the names of their files."""
     found: dict[str, tuple[Table, str]] = {}
-    errors = []
     for sex in SEXES:
         if file := folder.first(f"{sex} {quantity}"):
             found[sex] = _read(folder, file, quantity, sex=sex, unit=_UN_UNITS[quantity]), file.name
         for file in folder.found.get(quantity, ()):
             try:
-                if sex not in found:
+                if sex not in found and folder.may_hold(file, sex):
                     found[sex] = _read(folder, file, quantity, sex=sex), file.name
             except InputError as error:
-                errors.append(error)
+                folder.failures[file] = error
         if sex not in found:
-            raise _lacking(folder, f"{sex} {quantity} by age", _UN_NAMES[quantity], errors)
+            raise _lacking(folder, f"{sex} {quantity} by age", _UN_NAMES[quantity], quantity)
     names = " and ".join(dict.fromkeys(name for _, name in found.values()))
     return {sex: table for sex, (table, _) in found.items()}, names
 
@@ -88,7 +94,8 @@ def _set_population(draft: Draft, folder: Folder) -> None:
     years, start = _listed_years(listed["female"]), int(draft.years[0])
     require(
         years and min(years) <= start <= max(years),
-        f"{names}: the population is needed for the years around {start}, when the scenario starts",
+        f"{names}: the population is needed for the years around {start}, when the scenario "
+        "starts; give a file that has them",
     )
 
     def in_the_middle_of(wanted: list[float]) -> Array:
@@ -110,13 +117,16 @@ def _set_population(draft: Draft, folder: Folder) -> None:
 
 def _set_births(draft: Draft, folder: Folder) -> None:
     shares, totals = folder.first("ages of mothers"), folder.first("total fertility")
+    if (alone := shares or totals) and not (shares and totals):
+        folder.passed_over[alone] = "the UN's percentASFR and tfr are read only together"
     if shares and totals:
         rates = _read(folder, shares, "fertility", tfr=folder.spec(totals))
         names = f"{shares.name} and {totals.name}"
+        folder.used.add(totals)
     elif file := folder.first("fertility"):
         rates, names = _read(folder, file, "fertility"), file.name
     else:
-        raise _lacking(folder, "fertility by age", "percentASFR.txt and tfr.txt", [])
+        raise _lacking(folder, "fertility by age", "percentASFR.txt and tfr.txt", "fertility")
     births = evaluate(rates, draft.years, _AGES, fill=0)[:, FEMALE]
     births = tables.in_bands(births, _MOTHERS, mean=True)
     draft.set(

@@ -54,7 +54,7 @@ def _blocks():
         "ChildNeedPMTCT MV": {2: _yearly(40)},
         "HIVBySingleAge MV2": _rows(3, 162, 100),
         "AidsDeathsByAge MV2": _rows(3, 162, 5),
-        "NewInfectionsBySingleAge MV": _rows(2, 243, 10),
+        "NewInfections MV": _rows(2, 54, 10),
         "PrevSurveyData MV5": survey,
         "PrevSurveyYear MV3": {2: [2010]},
         "PrevSurveyUsed MV3": {2: [1]},

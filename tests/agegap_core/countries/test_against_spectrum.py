@@ -8,8 +8,9 @@ import pytest
 
 import agegap
 from agegap_core.countries import draft as tables
-from agegap_core.countries import from_spectrum as reading
+from agegap_core.countries import spectrum_hiv as reading
 from agegap_core.countries.draft import CD4_BANDS, Draft, by_period, by_year
+from agegap_core.countries.from_spectrum import set_demography
 from agegap_core.countries.spectrum_file import SpectrumFile
 from agegap_core.history import History, ratio
 from agegap_core.scenario.tables import SEXES
@@ -25,7 +26,7 @@ def replay(file, *, hiv=True):
     draft.span(1971, 2021)
     draft.set("demography.max_age", 100)
     draft.set("continuum.cells_per_year", 1)
-    reading.set_demography(draft, file, period=1)
+    set_demography(draft, file, period=1)
     nobody = {"ages": "15-49", "new_partners_per_year": 0, "age_gap": {"mean": 0, "sd": 5}}
     draft.set("partnering", nobody)
     draft.set("infection", {"per_partnership": 0, "initial_prevalence": 0})

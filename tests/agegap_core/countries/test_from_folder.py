@@ -1,6 +1,8 @@
 """Building a country from a folder of public files."""
 
+import re
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,7 +62,7 @@ def test_a_country_that_some_files_lack_is_built_without_them(small_folder, capl
 
 
 def test_what_is_lacking_is_named(small_folder, tmp_path):
-    with pytest.raises(InputError, match="several countries"):
+    with pytest.raises(InputError, match=r"several countries.*for all files with `country`"):
         country_scenario(small_folder, None)
     with pytest.raises(InputError, match="Zambia"):
         country_scenario(small_folder, "Zambai")
@@ -70,6 +72,117 @@ def test_what_is_lacking_is_named(small_folder, tmp_path):
     (tmp_path / "empty").mkdir()
     with pytest.raises(InputError, match="holds no CSV"):
         country_scenario(tmp_path / "empty", None)
+
+
+SURVEY = "country,year,sex,age,{}\nZambia,2013,female,15-24,{}\n"
+
+
+def surveyed(folder):
+    return {c.year: c.prevalence for c in country_scenario(folder, "Zambia").observed}
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("prevalence (fraction),se", "0.08,0.01"),
+        ("HIV prevalence (proportion),standard error", "0.08,0.01"),
+        ("prev_pct,sample size", "8,900"),
+    ],
+)
+def test_a_survey_is_known_whatever_its_unit(small_folder, caplog, heading, row):
+    (small_folder / "d.csv").write_text(SURVEY.format(heading, row))
+    assert surveyed(small_folder)[2013.5] == 0.08
+    assert "not used" not in caplog.text
+
+
+def test_everything_in_the_folder_is_used_or_named_with_a_reason(small_folder, caplog):
+    def copy(name):
+        return (small_folder / name).read_text()
+
+    others = {
+        "notes.docx": ("", "only files that end in"),
+        "x.PJNZ": ("", "named itself"),
+        ".hidden.csv": ("", "hidden"),
+        "rain.csv": ("country,year,rain\nZambia,2000,3", "not those of a kind"),
+        "empty.csv": ("", "empty.csv"),
+        "old_popF.txt": (copy("popF.txt"), "popF.txt gives the female population"),
+        "0.csv": (copy("a.csv"), "a.csv gives the surveys"),
+        "1.csv": (copy("b.csv"), "b.csv gives the art"),
+        "asfr.csv": ("country,age,asfr\nZambia,15-49,0.2", "other files give the fertility"),
+        "d.csv": (copy("c.csv").replace("15,49", "0,9"), "no row has"),
+        "c.csv": (copy("c.csv"), "circumcision"),
+    }
+    for name, (text, _) in others.items():
+        (small_folder / name).write_text(text)
+    (small_folder / "more").mkdir()
+    sources = " ".join(country_scenario(small_folder, "Zambia").sources.values())
+    named = [message.split(" not used: ") for message in caplog.messages if "not used" in message]
+    reasons = {name: why for names, why in named for name in names.replace(",", "").split()[:-1]}
+    assert {*reasons} == {*others, "more"}
+    assert all(words in reasons[name] for name, (_, words) in others.items())
+    assert all(f.name in sources for f in small_folder.iterdir() if f.name not in reasons)
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy", "keys"),
+    [
+        (SURVEY.format("prev,se", "0.08,0.01"), "Set unit", 'unit = "fraction"'),
+        (SURVEY.format("prevalence (%)", "8"), 'holds = "surveys"', 'holds = "surveys"'),
+        (
+            "year,sex,age,prevalence (%),se\n2013,female,15-24,8,1",
+            "remove the key country",
+            "country = false",
+        ),
+        ("country,sex,age,prevalence (%),se\nZambia,female,15-24,8,1", "key year", "year = 2013"),
+        (
+            "country,year,sex,age,zone,prevalence (%),se\n"
+            "Zambia,2013,female,15-24,all,8,1\nZambia,2013,female,15-24,urban,12,1",
+            "where",
+            'where = { zone = "all" }',
+        ),
+    ],
+)
+def test_a_remedy_can_be_followed(small_folder, caplog, text, remedy, keys):
+    (small_folder / "my survey.csv").write_text(text)
+    try:
+        assert 2013.5 not in surveyed(small_folder)
+        message = caplog.text
+    except InputError as error:
+        message = str(error)
+    assert remedy in message
+    file, heading = re.search(r"in (\S+files.toml), under (\[.*?\])", message).groups()
+    Path(file).write_text(f"{heading}\n{keys}")
+    caplog.clear()
+    assert surveyed(small_folder)[2013.5] == 0.08
+    assert not caplog.text
+
+
+def test_a_file_can_be_given_its_kind_and_its_sex(small_folder):
+    expected = country_scenario(small_folder, "Zambia").demography
+    (small_folder / "mxM.txt").rename(small_folder / "men.txt")
+    with pytest.raises(InputError, match=r'(?s)holds = "mortality".*Not recognised: men.txt'):
+        country_scenario(small_folder, "Zambia")
+    (small_folder / "mxF.txt").rename(small_folder / "women.txt")
+    (small_folder / "files.toml").write_text(
+        '["men.txt"]\nholds = "mortality"\nsex = "male"\nunit = "mx"\n'
+        '["women.txt"]\nholds = "mortality"\nsex = "female"\nunit = "mx"'
+    )
+    assert country_scenario(small_folder, "Zambia").demography == expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('[a.csv]\nunit = "percent"', "whole and in quotes"),
+        ('"a.csv" = 3', "readers' keys"),
+        ('["a.csv"]\nholds = ["survey"]', "set holds to one of"),
+        ('["a.csv"]\nunits = "percent"', 'units is not a key.*under \\["a.csv"'),
+    ],
+)
+def test_faulty_keys_are_refused(small_folder, keys, message):
+    (small_folder / "files.toml").write_text(keys)
+    with pytest.raises(InputError, match=message):
+        country_scenario(small_folder, "Zambia")
 
 
 def test_the_public_files_give_zambia(public_data):

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from agegap_core.countries import spectrum_file
 from agegap_core.countries.building import country_scenario
+from agegap_core.countries.from_spectrum import from_spectrum
 from agegap_core.countries.spectrum_file import SpectrumFile
 from agegap_core.errors import InputError
 from agegap_core.inputs.arrays import Inputs
@@ -25,7 +26,6 @@ def test_the_samples_give_their_reference_values(public_data):
     for row in rows:
         file = SpectrumFile(folder / row.pop("file"))
         people, infected = file.by_age("BigPop"), file.by_age("HIVBySingleAge")[40]
-        new = [file.numbers("NewInfectionsBySingleAge", range(at, 245, 3)) for at in (3, 4)]
         option = int(file.numbers("IncidenceOptions", [2], 1)[0, 0])
         assert file.version.startswith(row.pop("version"))
         assert {
@@ -39,7 +39,7 @@ def test_the_samples_give_their_reference_values(public_data):
             "prevalence_15_49_2010_pct": 100
             * infected[:, 15:50].sum()
             / people[40, :, 15:50].sum(),
-            "new_infections_2010": np.sum(new, axis=(0, 1))[40],
+            "new_infections_2010": file.new_infections()[40].sum(),
             "aids_deaths_2010": file.by_age("AidsDeathsByAge")[40].sum(),
             "women_on_art_2010": file.by_sex("HAARTBySex", 4, 5)[40, 0, 0],
             "incidence_input_2010_pct": file.numbers("IncidenceByFit", [2 + option])[0, 40],
@@ -89,6 +89,122 @@ def test_versions_before_6_2_count_people_in_the_middle_of_the_year(make_pjnz):
     assert scenario.fit.targets["spectrum_prevalence"].shift == 0.5
 
 
+def yearly(*values):
+    """Rows from 3, each with one value in all years."""
+    return {row: [value] * 46 for row, value in enumerate(values, 3)}
+
+
+def on_art(path, year):
+    """Women and men."""
+    target = Inputs.of(country_scenario(path, None)).health.targets[0]
+    return target.goal[year - 1980, :, 15:].sum(axis=1)
+
+
+ADJUSTED = {
+    "AdultPatsAllocToFromOtherRegion": yearly(20, 50),
+    "AdultARTAdjFactor": yearly(0.5, 0.8),
+}
+
+
+@pytest.mark.parametrize(
+    ("blocks", "year", "expected"),
+    [
+        (ADJUSTED, 2010, [(200 + 50) * 0.8, (100 + 20) * 0.5]),
+        (ADJUSTED | {"AdultARTAdjFactorFlag": {2: [1]}}, 2010, [200, 60]),
+        ({"AdultARTAdjFactor": yearly(0.5, 0.8)}, 2010, [160, 50]),
+        (ADJUSTED | {"AdultARTAdjFactorFlag": {2: [0]}}, 2010, [200, 100]),
+        # Men's per cent is not adjusted, and with entry by CD4 count no number is read.
+        ({"AdultARTAdjFactor": yearly(0.5, 0.8)}, 2018, [160, 350]),
+        (ADJUSTED | {"ARTCoverageSelection MV": {2: [1]}}, 2010, [350, 350]),
+    ],
+)
+def test_numbers_on_art_are_added_to_and_then_multiplied(make_pjnz, blocks, year, expected):
+    assert on_art(make_pjnz(lambda own: own.update(blocks)), year) == pytest.approx(expected)
+
+
+def test_loss_to_follow_up_is_a_chance_in_twelve_months(make_pjnz):
+    path = make_pjnz(lambda blocks: blocks.update({"PercLostFollowup MV": {2: [30] * 46}}))
+    rate = lookup(country_scenario(path, None), "transitions.dropout.rate")
+    assert 1 - math.exp(-rate) == pytest.approx(0.3, abs=0.0005)
+
+
+def test_excess_deaths_reach_their_sex_and_state_and_the_target(make_pjnz):
+    rates = {row: [rate] * 28 for row, rate in enumerate((0.04, 0.03, 0.02, 0.01), 2)}
+    treated = {row: [(0, 40, 10)[(row - 2) % 3]] * 46 for row in range(2, 245)}
+    blocks = {"AdultNonAIDSExcessMort MV": rates, "OnARTBySingleAge MV": treated}
+    scenario = country_scenario(make_pjnz(lambda own: own.update(blocks)), None)
+    assert [
+        lookup(scenario, f"transitions.excess_deaths_{state}_art.weights.cd4_50_99.{sex}.45+")
+        for sex in ("male", "female")
+        for state in ("off", "on")
+    ] == [0.04, 0.03, 0.02, 0.01]
+    excess = 66 * (60 * 0.04 + 40 * 0.03 + 90 * 0.02 + 10 * 0.01)
+    deaths = scenario.fit.targets["spectrum_aids_deaths"].values[-1].value
+    assert deaths == pytest.approx(660 + excess, abs=5)  # it has three significant figures
+
+
+@pytest.mark.parametrize(
+    ("tag", "idle", "used", "words", "warned"),
+    [
+        ("PopsEligTreat MV", [0, 10, 2015], [1, 10, 2015], "eligible at any CD4", False),
+        ("MedCD4CountInit MV", [0, 0], [0, 180], "median CD4", False),
+        ("ViralSuppressionInput MV9", [-9999], ["85,5"], "viral suppression", False),
+        ("HIVMigrantsByAgeSex MV", [0], [-12], "migrants with HIV", True),
+        ("OffARTMortRateMultiplier MV", [1], [0.5], "deaths off ART", True),
+        ("EnterCOVID19Deaths_MV", [0], [1], "COVID-19", True),
+        ("RegionalAdjustPopCBState MV", [0], [1], "adjustment of the population", True),
+        ("AdultARTByMonth MV", ["", *[0] * 11, 9], ["", *[0] * 10, 8, 9], "by month", True),
+    ],
+)
+def test_an_input_that_is_not_read_is_named_if_the_file_uses_it(
+    make_pjnz, caplog, tag, idle, used, words, warned
+):
+    for row in (idle, used):
+        path = make_pjnz(lambda blocks, row=row: blocks.update({tag: {3: row}}))
+        sources = " ".join(from_spectrum(SpectrumFile(path)).data["sources"].values())
+        assert (words in sources) == (row is used)
+    country_scenario(path, None)
+    assert (words in caplog.text) == warned
+
+
+def test_results_that_are_out_of_date_draw_a_warning(make_pjnz, caplog):
+    country_scenario(make_pjnz(lambda b: b.update({"ProjectionValid MV2": {2: [1]}})), None)
+    assert not caplog.text
+    country_scenario(make_pjnz(lambda b: b.update({"ProjectionValid MV2": {2: [0]}})), None)
+    assert "out of date" in caplog.text
+
+
+def test_a_file_of_version_5_5_is_read(make_pjnz, caplog):
+    def older(blocks):
+        people = blocks.pop("BigPop MV3")
+        parts = {row: [7] * 46 for row in range(3, 489)}
+        blocks["BigPop MV2"] = parts | {r + 162 * (r > 83): row for r, row in people.items()}
+        blocks["ValidVers MV"] = {2: ["5.562"]}
+        blocks["PrevSurveyData MV2"] = blocks.pop("PrevSurveyData MV5")
+        del blocks["MortalityRates MV2"]
+
+    scenario = country_scenario(make_pjnz(older), None)
+    people = StartingPopulation(Inputs.of(scenario))
+    assert people.total == pytest.approx(81 * 2205)
+    assert lookup(scenario, "demography.initial_ages.male.20-24") == 5000
+    assert lookup(scenario, "transitions.deaths_suppressed.rate") == 1
+    assert not scenario.observed and "its surveys (<PrevSurveyData>)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("blocks", "why"),
+    [
+        ({"HIVBySingleAge MV2": yearly(*[3] * 162)}, "at most 0.26%"),
+        ({"EpidemicTypeFromEPP MV": {2: ["CONCENTRATED"]}}, "calls it concentrated"),
+    ],
+)
+def test_an_epidemic_that_the_recipe_does_not_suit_draws_a_warning(make_pjnz, caplog, blocks, why):
+    country_scenario(
+        make_pjnz(lambda own: own.update(blocks) or own.pop("PrevSurveyData MV5")), None
+    )
+    assert "do not suit this epidemic" in caplog.text and why in caplog.text
+
+
 def test_an_older_windows_encoding_reads_alike(make_pjnz):
     usual = country_scenario(make_pjnz(), None)
     assert country_scenario(make_pjnz(encoding="cp1252"), None) == usual
@@ -99,7 +215,7 @@ def test_an_older_windows_encoding_reads_alike(make_pjnz):
     [
         (lambda b: b.update({"BigPop MV9": b.pop("BigPop MV3")}), "<BigPop MV9> is unknown"),
         (lambda b: b.update({"TFR": b.pop("TFR MV")}), "layout <TFR> is unknown"),
-        (lambda b: b.update({"PrevSurveyData MV6": b.pop("PrevSurveyData MV5")}), "MV6> is unk"),
+        (lambda b: b["PercLostFollowup MV"][2].__setitem__(30, 100), "100% or more in 2005"),
         (lambda b: b.pop("SurvRate MV2"), "has no block <SurvRate MV2>"),
         (lambda b: b["BigPop MV3"].pop(164), "row 164 of <BigPop MV3> is missing"),
         (lambda b: b["TFR MV"][2].pop(), "row 2 of <TFR MV> lacks some of its 46 values"),
