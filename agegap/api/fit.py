@@ -47,6 +47,7 @@ class Fit(Result):
     degrees_of_freedom: int
     inside: int
     warnings: list[str]
+    unmet_targets: list[Record]
     solves: int
     starts: int
     verdict: str | None

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from agegap.fitting.doubts import far_from, with_doubts
 from agegap.fitting.shared import Findings
 from agegap.reports.display import Advance
 from agegap_core.errors import require, whole_number
@@ -104,7 +105,7 @@ class PosteriorFit:
             "chi_square": float((fitted["residual"] ** 2).sum()),
             "degrees_of_freedom": len(fitted) - len(priors),
             "inside": int(fitted["inside"].sum()),
-            "warnings": [*evidence.warnings, *_doubts(found, priors, targets)],
+            "warnings": [*evidence.warnings, *_doubts(found, priors, targets, far_from(fitted))],
             "solves": found.solves,
         }
         names = pd.Index(list(priors.by_name), name="key")
@@ -118,7 +119,9 @@ class PosteriorFit:
             "draws": draws.rename_axis("draw").reset_index(),
             "bands": _bands(evidence, found),
         }
-        return Findings(_fitted(priors, estimates, len(fitted)), found.history, fields, tables)
+        scenario = _fitted(priors, estimates, len(fitted))
+        fields = with_doubts(fields, scenario, found.history)
+        return Findings(scenario, found.history, fields, tables)
 
 
 def _estimates(priors: Priors, found: Posterior) -> list[Record]:
@@ -206,7 +209,9 @@ def _targets(observations: pd.DataFrame, sizes: dict[str, Array]) -> list[Record
     return rows
 
 
-def _doubts(found: Posterior, priors: Priors, targets: list[Record]) -> Iterator[str]:
+def _doubts(
+    found: Posterior, priors: Priors, targets: list[Record], far: dict[str, str]
+) -> Iterator[str]:
     sample = found.sample
     if not found.peak.reached:
         yield "The search for the peak ran out of steps. Fit the fitted scenario again to go on."
@@ -227,7 +232,9 @@ def _doubts(found: Posterior, priors: Priors, targets: list[Record]) -> Iterator
             yield f"The data pull {name} far {'above' if middle > 0 else 'below'} its prior."
     for row in targets:
         scale = scale_of(row["measure"])
-        if (row["model_error"] or 0) > _LARGE_ERROR * scale.usual_error:
+        if row["name"] in far:
+            yield far[row["name"]]
+        elif (row["model_error"] or 0) > _LARGE_ERROR * scale.usual_error:
             yield (
                 f"The model is far from {row['name']} (its error is {row['model_error']:.2f} on "
                 f"the {scale.name} scale), so that target has little say in the fit."

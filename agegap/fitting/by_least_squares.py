@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from agegap.fitting.doubts import far_from, with_doubts
 from agegap.fitting.shared import Findings
 from agegap.reports.display import Advance
 from agegap_core.scenario.loading import Scenario
@@ -45,7 +46,8 @@ class LeastSquaresFit:
             on_solve=lambda solves: advance(solves, None),
         )
         fitted = _with_sources(self.scenario, found, self._unknowns, len(self._targets.observed))
-        return Findings(fitted, found.history, *_describe(found, self._unknowns, self._targets))
+        fields, tables = _describe(found, self._unknowns, self._targets)
+        return Findings(fitted, found.history, with_doubts(fields, fitted, found.history), tables)
 
 
 def _with_sources(
@@ -80,6 +82,7 @@ def _describe(
         residual=targets.residuals(found.history),
         inside=targets.inside(found.history),
     )
+    far = far_from(observations.assign(target="observed", measure="prevalence"))
     names = pd.Index([u.key for u in unknowns], name="key")
     fields = {
         "method": "least squares",
@@ -89,7 +92,7 @@ def _describe(
         "chi_square": found.chi_square,
         "degrees_of_freedom": len(observations) - len(unknowns),
         "inside": int(observations["inside"].sum()),
-        "warnings": targets.warnings + found.warnings,
+        "warnings": [*targets.warnings, *found.warnings, *far.values()],
         "solves": found.solves,
     }
     tables = {

@@ -1,5 +1,6 @@
 """A fit in words and tables, for the terminal and for its page."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -107,9 +108,16 @@ def targets(summary: Record) -> Grid:
     return Grid("Targets", header, rows, 3)
 
 
-def _writer(measure: str) -> Callable[[float], str]:
+def writer(measure: str) -> Callable[[float], str]:
+    """How a measure's values are printed. A small share keeps two significant figures."""
     spec = ".1%" if measure in SHARES else ",.0f" if measure in NUMBERS else ".2f"
-    return lambda value: number(value, ".2%" if measure == "incidence" else spec)
+
+    def write(value: float) -> str:
+        if measure in SHARES and 1e-6 <= value < 0.00995:
+            return f"{value:.{-1 - math.floor(math.log10(value))}%}"
+        return number(value, ".2%" if measure == "incidence" else spec)
+
+    return write
 
 
 def cells(summary: Record, observations: pd.DataFrame) -> Grid:
@@ -117,7 +125,7 @@ def cells(summary: Record, observations: pd.DataFrame) -> Grid:
     engines = ["continuum", "agents"] if summary["replicates"] else ["continuum"]
     labels, rows = ["target", "role"] if has_draws(summary) else [], []
     for row in observations.to_dict("records"):
-        write = _writer(row.get("measure", "prevalence"))
+        write = writer(row.get("measure", "prevalence"))
         rows.append(
             (
                 *(row[label] for label in labels),
@@ -138,7 +146,7 @@ def forecasts(observations: pd.DataFrame) -> Grid:
     """Each held-out survey figure beside its forecast."""
     rows = []
     for row in observations.query("role == 'held out' and kind == 'survey'").to_dict("records"):
-        write, low, high = _writer(row["measure"]), row["predicted_low"], row["predicted_high"]
+        write, low, high = writer(row["measure"]), row["predicted_low"], row["predicted_high"]
         rows.append(
             (
                 row["target"],

@@ -14,12 +14,11 @@ from agegap_core.scenario.tables import SEXES, parse_span
 from agegap_core.types import Array, Record
 from comparison.calibration.measures import FLOWS, LOG, Group, scale_of
 from comparison.calibration.priors import Z_95
-from comparison.calibration.targets import ASSUMED_ERROR, check_standard_error
+from comparison.calibration.targets import NOBODY, assumed_errors, assumption, check_standard_error
 
 SURVEYS = "observed"
 FITTED, HELD_OUT, SHOWN = "fitted", "held out", "shown"
 MOST_FIGURES = 2000
-_NOBODY = 1e-7  # survey software gives a cell with no cases a share and an error below this
 _ASSUMED_SHARE = 0.05  # of a number, or of a year of age gap, that comes with no error
 
 
@@ -51,8 +50,8 @@ class Evidence:
         rows = []
         for name, target in self.targets.items():
             own = self._rows(scenario, name, target)
-            for row in own:
-                row |= _sampling(row, standard_error) | {"role": _role(target, row, until)}
+            for row, error in zip(own, _assumed_errors(target, own), strict=True):
+                row |= _sampling(row, standard_error or error) | {"role": _role(target, row, until)}
             if assumed := sum(row.pop("assumed") for row in own):
                 self._warn_of_assumed(name, target, assumed, standard_error)
             rows += own
@@ -100,10 +99,9 @@ class Evidence:
     def _warn_of_assumed(self, name: str, target: Target, count: int, given: float | None) -> None:
         share = target.measure in SHARES
         if target.kind == "survey" and not (share and given):
-            error = f"{_assumed_error(target.measure):g}" if share else f"{_ASSUMED_SHARE:.0%}"
+            error = assumption(target.measure) if share else f"{_ASSUMED_SHARE:.0%} is assumed."
             self.warnings.append(
-                f"No standard error for {count} of the figures of {name}, so {error} is assumed."
-                + " Set another with --standard-error." * share
+                f"No standard error for {count} of the figures of {name}, so {error}"
             )
 
     def read(self, curves: Array) -> Array:
@@ -185,21 +183,24 @@ def _role(target: Target, row: Record, until: int | None) -> str:
     return FITTED if max(row["year"], published) < until + 1 else HELD_OUT
 
 
-def _assumed_error(measure: str) -> float:
-    return ASSUMED_ERROR / 10 if measure == "incidence" else ASSUMED_ERROR
+def _assumed_errors(target: Target, rows: list[Record]) -> list[float]:
+    """For a target's figures, if they are shares. Only a survey's have a sample in common."""
+    surveys = [row["year"] if target.kind == "survey" else index for index, row in enumerate(rows)]
+    values = [max(row["value"], 0) for row in rows]
+    return assumed_errors(values, surveys, target.measure).tolist() if rows else []
 
 
-def _sampling(row: Record, standard_error: float | None) -> Record:
+def _sampling(row: Record, error_of_share: float) -> Record:
     """A figure's 95% interval, and its likelihood as a normal curve on its measure's scale."""
     value, scale = row["value"], scale_of(row["measure"])
     given = None if row["low"] is None or row["high"] is None else (row["low"], row["high"])
     width = given[1] - given[0] if given else 0
     error = row["se"] or width / (2 * Z_95)
-    if row["measure"] in SHARES and min(value, 1 - value) < _NOBODY:
-        value, error = round(value), error * (error > _NOBODY)
+    if row["measure"] in SHARES and min(value, 1 - value) < NOBODY:
+        value, error = round(value), error * (error > NOBODY)
     assumed = not (error or row["n"])
     if row["measure"] in SHARES:
-        error = error or standard_error or _assumed_error(row["measure"])
+        error = error or error_of_share
         size = row["n"] or max(value * (1 - value) / error**2, 1)
         if not row["n"] and value in (0, 1):
             size = max(0.75 / error, 1)  # by the rule of three, the interval ends at 3 / n

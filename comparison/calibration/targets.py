@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from agegap_core.errors import InputError
@@ -13,7 +14,9 @@ from agegap_core.scenario.sections import Observation
 from agegap_core.scenario.tables import parse_span
 from agegap_core.types import Array
 
-ASSUMED_ERROR = 0.01
+_RELATIVE_ERROR = 0.1  # of a share that comes with no error
+_MOST_ERROR = 0.01  # a tenth of this for incidence
+NOBODY = 1e-7  # survey software gives a cell with no cases a share and an error below this
 MOST_OBSERVATIONS = 5000
 _Z_95 = float(ndtri(0.975))
 
@@ -23,6 +26,36 @@ def modelled(history: History, observed: Sequence[Observation]) -> Array:
     groups = {(o.sex, o.ages) for o in observed}
     curves = {(sex, ages): history.prevalence(sex=sex, ages=ages) for sex, ages in groups}
     return np.array([np.interp(o.year, history.years, curves[o.sex, o.ages]) for o in observed])
+
+
+def assumed_errors(values: ArrayLike, surveys: ArrayLike, measure: str = "prevalence") -> Array:
+    """Standard errors for shares that come with none: in proportion, up to a limit.
+
+    A cell below the mean of its survey has fewer cases, so its error falls only as the square root
+    of its value. A share of 0 has no proportion, and says little.
+
+    Args:
+        values: The shares.
+        surveys: A label for each; those of one survey have the same.
+        measure: What they are shares of.
+    """
+    shares, survey = np.asarray(values, float), np.unique(surveys, return_inverse=True)[1]
+    means = (np.bincount(survey, shares) / np.bincount(survey))[survey]
+    errors = _RELATIVE_ERROR * np.sqrt(shares * np.maximum(shares, means))
+    most = _most_error(measure)
+    return np.where(shares > NOBODY, np.minimum(errors, most), most)
+
+
+def assumption(measure: str = "prevalence") -> str:
+    """What `assumed_errors` does, for a warning."""
+    return (
+        f"about {_RELATIVE_ERROR:.0%} of the value and at most {_most_error(measure):g} is "
+        "assumed. Set another with --standard-error."
+    )
+
+
+def _most_error(measure: str) -> float:
+    return _MOST_ERROR / 10 if measure == "incidence" else _MOST_ERROR
 
 
 def check_standard_error(standard_error: float | None) -> None:
@@ -49,11 +82,12 @@ class Targets:
         self.observed = self._covered(scenario)
         self.prevalence = np.array([o.prevalence for o in self.observed])
         given = np.array([_error(o) for o in self.observed])
-        self.error = np.where(given > 0, given, standard_error or ASSUMED_ERROR)
+        assumed = assumed_errors(self.prevalence, [o.year for o in self.observed])
+        self.error = np.where(given > 0, given, standard_error or assumed)
         if standard_error is None and not given.all():
             self.warnings.append(
                 f"{np.sum(given == 0)} of {len(given)} observations have no standard error, so "
-                f"{ASSUMED_ERROR:g} (one point) is assumed. Set another with --standard-error."
+                + assumption()
             )
         own = np.array([(o.low, o.high) for o in self.observed], dtype=float).T
         usual = self.prevalence + np.outer([-_Z_95, _Z_95], self.error)

@@ -17,6 +17,7 @@ from comparison.calibration.measures import Group
 from comparison.calibration.mode import climb, log_density
 from comparison.calibration.priors import Priors, position_of, value_at
 from comparison.calibration.sampling import sample
+from comparison.calibration.targets import Targets
 
 SURVEYS = [
     {"year": year, "sex": sex, "ages": ages, "prevalence": 0.1 + 0.01 * len(sex), "n": 400}
@@ -130,6 +131,29 @@ def test_a_cell_with_no_cases_and_no_error_says_little(cell):
     known = evidence(observed=[SURVEYS[0] | {"n": None} | cell])
     row = known.figures.iloc[0]
     assert expit(row["centre"] + row["sd"]) > 0.01 and "0.01 is assumed" in known.warnings[0]
+
+
+@given(st.floats(1e-5, 0.03), st.sampled_from(["survey", "count", "estimate"]))
+def test_a_small_share_with_no_error_gets_one_in_proportion(share, kind):
+    def row(measure, value):
+        values = [{"year": 2003, "value": value}, {"year": 2008, "value": 0.3}]
+        target = {"measure": measure, "kind": kind, "values": values}
+        return evidence(observed=[], targets={"t": target}).figures.iloc[0]
+
+    for found in (row("prevalence", share), row("incidence", share / 10)):
+        assert found["se"] == pytest.approx(found["value"] / 10)
+        assert found["sd"] == pytest.approx(0.1, rel=0.05)
+        assert found["value"] / 1.3 < found["low"] < found["high"] < found["value"] * 1.3
+
+
+def test_a_surveys_small_cells_get_the_errors_of_one_sample_in_both_methods():
+    cells = {"15-19": 0.001, "20-24": 0.031, "25-29": 0.16}  # their mean is 0.064
+    rows = [{"year": 2003, "sex": "male", "ages": a, "prevalence": p} for a, p in cells.items()]
+    expected = [0.1 * (0.001 * 0.064) ** 0.5, 0.1 * (0.031 * 0.064) ** 0.5, 0.01]
+    assert evidence(observed=rows).figures["se"].tolist() == pytest.approx(expected)
+    assert Targets(load_scenario("gap-reference", {"observed": rows})).error == pytest.approx(
+        expected
+    )
 
 
 def test_until_holds_back_later_figures_and_estimates_that_saw_them():
