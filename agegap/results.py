@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 from agegap.reports import display
 from agegap.stored_tables import StoredTable, write_table
 from agegap_core.errors import InputError
-from agegap_core.files_read import files_read, note_again, noting_files
+from agegap_core.files_read import files_read, note_again
 from agegap_core.flags import in_python
 from agegap_core.log import WARNING
 from agegap_core.scenario.loading import Scenario, stored_scenario
 from agegap_core.storage import checksum, versions, write_text
 from agegap_core.types import Record
 from comparison.execution.folder import SUMMARY, result_places
-from comparison.execution.store import Store, fingerprint
+from comparison.execution.store import Store, fingerprint, saving
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -128,7 +128,7 @@ class Result:
     ) -> Store:
         """Take the folder for a result of this kind, after reading the inputs and before the work.
 
-        The caller is marked `@noting_files()`, so that none of those inputs is written over.
+        The caller is marked `@saving()`, so that none of those inputs is written over.
         """
         return Store(out, identity, overwrite=overwrite, outputs=cls.file_names())
 
@@ -188,12 +188,11 @@ class Result:
         parts = self.terminal_parts()
         return display.as_text(in_python(p) if isinstance(p, str) else p for p in parts)
 
-    @noting_files()
+    @saving()
     def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
         """Write the summary as JSON, each table as Parquet and CSV, and the report if any."""
         note_again(self._made_from.paths)
-        with closing(self.open_store(folder or "", self._summary, overwrite)) as store:
-            self.write_to(store)
+        self.write_to(self.open_store(folder or "", self._summary, overwrite))
 
     def write_to(self, store: Store) -> None:
         """Save into the run's own folder, with any files claimed so far, and close the store.

@@ -39,8 +39,4 @@ def open_ensemble(
     """
     with open_workers(workers, scheduler) as pool, progress_bar("runs", shown=progress) as advance:
         store = kind.open_store(out, identity, overwrite)
-        try:
-            yield Ensemble(replace(pool, count=min(pool.count, fit)), store, advance)
-        except BaseException:
-            store.close()
-            raise
+        yield Ensemble(replace(pool, count=min(pool.count, fit)), store, advance)

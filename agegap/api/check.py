@@ -12,7 +12,6 @@ from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.reports.mistakes import SEXES_COVERED, likely_mistakes
 from agegap.results import Result
-from agegap_core.files_read import noting_files
 from agegap_core.history import History, ratio
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
@@ -23,6 +22,7 @@ from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Array, Record, Values
 from comparison.caveats import closure_warnings
+from comparison.execution.store import saving
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +114,7 @@ class Inspection(Result):
         return pages.page(f"Inputs of {self._summary['scenario']['name']}", parts, self._summary)
 
 
-@noting_files()
+@saving()
 def check(
     scenario: ScenarioLike,
     *,

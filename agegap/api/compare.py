@@ -15,13 +15,12 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, require, whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.caveats import closure_faults
 from comparison.execution.ensemble import MOST_REPLICATES, admit
-from comparison.execution.store import fingerprint
+from comparison.execution.store import fingerprint, saving
 from comparison.verdict import explanation
 from comparison.verdict.checks import AGREE, ERROR_RATE, INCONCLUSIVE, interim_sizes, overall
 from comparison.verdict.criteria import Criterion
@@ -97,7 +96,7 @@ class Comparison(Result):
         return comparison_report.html(self._summary, figures)
 
 
-@noting_files()
+@saving()
 def compare(
     scenario: ScenarioLike,
     *,

@@ -12,10 +12,10 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Scheduler, Values
 from comparison.execution.ensemble import admit
+from comparison.execution.store import saving
 from comparison.experiments import convergence
 from pde.solver import solve
 
@@ -129,7 +129,7 @@ class Convergence(Result):
         return pages.page(f"Convergence: {self._summary['scenario']['name']}", parts, self._summary)
 
 
-@noting_files()
+@saving()
 def converge(
     scenario: ScenarioLike,
     *,

@@ -15,8 +15,7 @@ from agegap_core.files import report
 from agegap_core.files.frame import frame_of
 from agegap_core.files.labels import Years, fold, listing, quoted
 from agegap_core.files.reader import read_grid
-from agegap_core.files_read import noting_files
-from comparison.execution.store import fingerprint
+from comparison.execution.store import fingerprint, saving
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +84,7 @@ class CoupleGaps(Result):
         return pages.page("Age gaps of couples", parts, self._summary)
 
 
-@noting_files()
+@saving()
 def couple_gaps(
     couples: pd.DataFrame | str | Path,
     *,

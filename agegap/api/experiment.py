@@ -14,10 +14,10 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Table, Values
 from comparison.execution.ensemble import admit
+from comparison.execution.store import saving
 from comparison.experiments import fairness_edits as edits
 from comparison.experiments import fairness_runs as runs
 from comparison.experiments.fairness import HOLDS, adult_ages, checked_hold, settled_partners
@@ -148,7 +148,7 @@ def _grid(
     return [partnering.duration], caps
 
 
-@noting_files()
+@saving()
 def experiment(
     scenario: ScenarioLike,
     *,

@@ -16,7 +16,6 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.storage import write_text
 from agegap_core.types import Record, Scheduler, Values
@@ -24,7 +23,7 @@ from comparison.calibration.draws import FITTED
 from comparison.calibration.targets import Targets
 from comparison.calibration.unknowns import Named
 from comparison.execution.ensemble import admit
-from comparison.execution.store import Store
+from comparison.execution.store import Store, saving
 from comparison.verdict.checks import interim_sizes
 
 if TYPE_CHECKING:
@@ -114,7 +113,7 @@ class Fit(Result):
         super().write_to(store)
 
 
-@noting_files()
+@saving()
 def fit(
     scenario: ScenarioLike,
     *,

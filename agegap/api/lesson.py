@@ -13,11 +13,11 @@ from agegap.teaching.lesson_page import lesson_page
 from agegap.teaching.lesson_plan import Slider, choose_sliders, dial_named, settings_of
 from agegap.teaching.lesson_runs import FIGURES, LessonSetting
 from agegap_core.errors import InputError, whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.ensemble import admit
+from comparison.execution.store import saving
 from comparison.experiments.fairness import HOLDS, adult_ages, checked_hold
 
 
@@ -77,7 +77,7 @@ def _row(task: LessonSetting, sliders: list[Slider], found: Record) -> Record:
     }
 
 
-@noting_files()
+@saving()
 def lesson(
     scenario: ScenarioLike,
     *,

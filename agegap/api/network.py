@@ -16,11 +16,10 @@ from agegap.reports import display, pages
 from agegap.reports.display import Part
 from agegap.results import FORMAT, Result
 from agegap_core.errors import InputError, whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.storage import atomically
 from agegap_core.types import Values
-from comparison.execution.store import Store
+from comparison.execution.store import Store, saving
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -171,7 +170,7 @@ def _span(
     return stop - _time(length, "--period", 0, stop - first), stop
 
 
-@noting_files()
+@saving()
 def network(
     source: ScenarioLike | HIVModel,
     *,

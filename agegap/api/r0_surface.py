@@ -14,11 +14,10 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Array, Scheduler, Values
 from comparison.execution.ensemble import Ensemble, R0Replicate, admit
-from comparison.execution.store import fingerprint
+from comparison.execution.store import fingerprint, saving
 from comparison.verdict.checks import half_width
 from pde.r0.reproduction import Reproduction
 
@@ -177,7 +176,7 @@ def _estimate(
     return exact, mean, max(mean - half, 0.0), mean + half, bool(runs["settled"].all())
 
 
-@noting_files()
+@saving()
 def r0_surface(
     scenario: ScenarioLike,
     *,

@@ -14,6 +14,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap_core.errors import InputError, suggestion, whole_number
 from agegap_core.types import Record
+from comparison.execution.store import saving
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,6 +101,7 @@ def _table(rows: list[Record]) -> pd.DataFrame:
     return table
 
 
+@saving()
 def reproduce(
     paper: str | None = None,
     *,

@@ -10,12 +10,12 @@ from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
 from agegap.running import open_ensemble
-from agegap_core.files_read import noting_files
 from agegap_core.history import History
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import Replicate, admit
+from comparison.execution.store import saving
 from comparison.verdict.summaries import Moments, Summary
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Simulation(Result):
         return [title, final_table(self.final), *health_parts(self._summary), *ended, cost]
 
 
-@noting_files()
+@saving()
 def simulate(
     scenario: ScenarioLike,
     *,

@@ -8,9 +8,9 @@ from agegap.reports.continuum import describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Values
+from comparison.execution.store import saving
 from comparison.verdict.summaries import Summary
 from pde import solver
 
@@ -47,7 +47,7 @@ class Solution(Result):
         return [title, final_table(self.final), *health_parts(self._summary), *self.notes]
 
 
-@noting_files()
+@saving()
 def solve(
     scenario: ScenarioLike,
     *,

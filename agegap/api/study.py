@@ -15,11 +15,10 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
-from agegap_core.files_read import noting_files
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import admit
-from comparison.execution.store import Store, fingerprint
+from comparison.execution.store import Store, fingerprint, saving
 from comparison.studies import cautions, mortality, tables
 from comparison.studies.branching import die_out_chance
 from comparison.studies.differences import format_1_warnings
@@ -139,7 +138,7 @@ def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record]
     return draws, notes
 
 
-@noting_files()
+@saving()
 def study(
     file: StudyLike,
     *,

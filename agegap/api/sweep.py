@@ -14,12 +14,11 @@ from agegap.reports.display import Part
 from agegap.results import Result, plain
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require, suggestion, whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, Ensemble, Task, admit
-from comparison.execution.store import fingerprint
+from comparison.execution.store import fingerprint, saving
 from comparison.studies.engines import Agents, Continuum
 from comparison.studies.study_file import StudyLike, is_study, open_study
 from comparison.sweeps.designs import lay_out, read_axis, sobol_indices
@@ -142,7 +141,7 @@ def _indices(
     ]
 
 
-@noting_files()
+@saving()
 def sweep(
     scenario: ScenarioLike,
     *,

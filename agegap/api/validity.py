@@ -11,12 +11,12 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
-from agegap_core.files_read import noting_files
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.caveats import closure_warnings
 from comparison.execution.ensemble import admit
+from comparison.execution.store import saving
 from comparison.experiments import fairness_edits as edits
 from comparison.experiments import validity as errors
 from comparison.experiments.fairness import HOLDS, adult_ages, checked_hold
@@ -125,7 +125,7 @@ class ValidityMap(Result):
         return pages.page(f"Validity: {self._summary['scenario']['name']}", parts, self._summary)
 
 
-@noting_files()
+@saving()
 def validity(
     scenario: ScenarioLike,
     *,

@@ -8,14 +8,15 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from agegap_core.errors import InputError
-from agegap_core.files_read import files_read
+from agegap_core.files_read import files_read, noting_files
 from agegap_core.storage import atomically, checksum, keep_aside, versions, write_text
 from agegap_core.types import Array, Record
 from comparison.execution import pieces
@@ -39,12 +40,24 @@ if TYPE_CHECKING:
 
 _SCRATCH = re.compile(r"\..+\.(?:parquet|csv|json|html)\.(\d{1,9})\.part")
 _CODE = ("agegap", "source")
+_at_end_of_call: ContextVar[ExitStack] = ContextVar("at_end_of_call")
+
+
+@contextmanager
+def saving() -> Iterator[None]:
+    """The decorator of a function that opens a store.
+
+    The store then spares every file that the call reads, and is closed however the call ends.
+    """
+    with noting_files(), ExitStack() as stack:
+        stack.callback(_at_end_of_call.reset, _at_end_of_call.set(stack))
+        yield
 
 
 class Store:
     """Holds a folder for one run, until `publish` or `close`. Without a folder, a temporary one.
 
-    No file that the present call has read is replaced, renamed or removed (see `noting_files`).
+    No file that the present call has read is replaced, renamed or removed (see `saving`).
 
     Args:
         folder: Where to write.
@@ -79,6 +92,10 @@ class Store:
         self._outputs, self._read_by_call = [*outputs, SUMMARY], files_read()
         self._claimed: set[str] = set()
         self._lock, self._published = FolderLock(self.folder), False
+        self._made_folder = not os.path.lexists(self.folder)
+        self._made_manifest = False
+        with suppress(LookupError):
+            _at_end_of_call.get().callback(self.close)
         self._hold()
 
     def _hold(self) -> None:
@@ -98,7 +115,16 @@ class Store:
 
     def close(self) -> None:
         """Leave the folder to other writers. Pieces can still be read."""
+        # A run that failed before it had anything to resume from leaves nothing behind.
+        began = self._lock.held and self._made_manifest and not self._published
+        is_unused = began and not (self._claimed or (self._home / PIECES).exists())
+        if is_unused:
+            with suppress(OSError):
+                (self._home / MANIFEST).unlink()
         self._lock.release()
+        if is_unused and (self._made_folder or self._home != self.folder):
+            with suppress(OSError):
+                self._home.rmdir()
         self._overwrite &= not self._published  # leave to replace one run is not for the next
 
     @contextmanager
@@ -133,9 +159,10 @@ class Store:
             if not is_free:
                 shutil.rmtree(successor, ignore_errors=True)
             write_manifest(self._home, self._run, {})
+        self._made_manifest = not (is_here or is_next)
 
     def _is_free(self, manifest: Record | None) -> bool:
-        """Whether no run has left anything here, as when one failed before it had any piece."""
+        """Whether no run has left anything here, as when one was killed before it had any piece."""
         is_blank = manifest is None or manifest.get("files") == []
         return is_blank and not any((self.folder / name).exists() for name in (PIECES, SUMMARY))
 

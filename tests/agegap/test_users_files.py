@@ -274,11 +274,14 @@ def test_a_damaged_table_is_mended_as_the_message_says():
     assert contents() == whole | {"by_age-kept.csv": whole["by_age.csv"][:99]}
 
 
-def test_a_run_that_failed_at_once_does_not_hold_the_folder(monkeypatch):
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("pde.solver.solve", lambda *_: 1 / 0)
-        solve()
-    assert solve(values={"years": 1}).final["year"] == 2001
+def test_a_run_that_fails_at_once_leaves_nothing(monkeypatch):
+    solve()
+    before = sorted(Path().rglob("*"))
+    monkeypatch.setattr("pde.solver.solve", lambda *_: 1 / 0)
+    for out in ("out", "new"):
+        with pytest.raises(ZeroDivisionError):
+            agegap.solve("s.toml", values={"years": 1}, out=out, overwrite=True)
+        assert sorted(Path().rglob("*")) == before
 
 
 @pytest.mark.parametrize(
