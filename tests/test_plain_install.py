@@ -147,10 +147,10 @@ print(json.dumps([homes, extras]))
 
 @pytest.mark.parametrize("line", NEEDING)
 def test_a_missing_extra_is_named_before_any_work(line, agegap, programs, tmp_path):
-    assert not list(programs.parent.rglob("*.nbc")), "this needs engines that have never run"
     done = agegap(line)
     assert done.returncode == 2 and f'"agegap[{NEEDING[line]}]"' in done.stderr, done.stderr
-    assert "Compiling" not in done.stderr
+    # These come before any test that runs an engine, so no kernel has been compiled.
+    assert not list(programs.parent.rglob("*.nbc"))
     assert {path.name for path in tmp_path.iterdir()} == set(FILES)
 
 
