@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
@@ -16,6 +17,7 @@ from agegap_core.errors import InputError
 from agegap_core.files_read import files_read, note_again
 from agegap_core.flags import in_python
 from agegap_core.log import WARNING
+from agegap_core.scenario.idle import idle_warnings
 from agegap_core.scenario.loading import Scenario, stored_scenario
 from agegap_core.storage import checksum, versions, write_text
 from agegap_core.types import Record
@@ -64,12 +66,12 @@ def plain(data: object) -> Any:
     return None if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def _with_warnings(summary: Mapping[str, Any]) -> Record:
-    """A summary whose `warnings` include the notes that are marked as such.
+def _with_warnings(summary: Mapping[str, Any], more: Iterable[str]) -> Record:
+    """A summary with `more` warnings, whose `warnings` include the notes that are marked as such.
 
     A kind of result that has warnings of its own shows them together. Any other shows its notes.
     """
-    notes = summary.get("notes", [])
+    notes = [*summary.get("notes", ()), *(WARNING + text for text in more)]
     marked = [note.removeprefix(WARNING) for note in notes if note.startswith(WARNING)]
     if "warnings" in summary:
         notes = [note for note in notes if not note.startswith(WARNING)]
@@ -103,9 +105,19 @@ class Result:
         scenario: Scenario | None,
         summary: Mapping[str, object],
         tables: Mapping[str, "Table"] | None = None,
+        *,
+        variants: Iterable[Scenario] = (),
+        steered: bool = False,
     ) -> None:
+        """Keys that had no effect are warned of here, once for every command.
+
+        `variants` are the other scenarios that it ran, in which a key may have acted. A run was
+        `steered` if a user's code could move people, as it was with a rule or a person_class.
+        """
         if scenario is not None:
-            summary = _with_warnings(summary)
+            steered = steered or "rule" in summary or "person_class" in summary
+            idle = idle_warnings(chain([scenario], variants), steered=steered)
+            summary = _with_warnings(summary, idle)
         head = {"format": FORMAT, "kind": self.kind}
         tail = {"seed": None, "versions": versions(), "scenario": scenario and scenario.to_dict()}
         self._summary: Record = plain(

@@ -10,12 +10,13 @@ import numpy as np
 from agegap.reports import display, pages, realised
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
-from agegap.reports.mistakes import SEXES_COVERED, likely_mistakes
+from agegap.reports.mistakes import likely_mistakes
 from agegap.results import Result
 from agegap_core.history import History, ratio
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
 from agegap_core.log import listening
+from agegap_core.scenario.idle_health import SEXES_COVERED
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by

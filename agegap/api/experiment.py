@@ -230,6 +230,7 @@ def experiment(
         "notes": notes,
         "outcomes": rows,
     }
-    result = Experiment(scenario, fields, {"outcomes": table})
+    variants = [outcome.scenario for outcome in outcomes if outcome.scenario]
+    result = Experiment(scenario, fields, {"outcomes": table}, variants=variants)
     result.write_to(ensemble.store)
     return result

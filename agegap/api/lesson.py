@@ -12,6 +12,7 @@ from agegap.running import open_ensemble
 from agegap.teaching.lesson_page import lesson_page
 from agegap.teaching.lesson_plan import Slider, choose_sliders, dial_named, settings_of
 from agegap.teaching.lesson_runs import FIGURES, LessonSetting
+from agegap.teaching.sliders import turned
 from agegap_core.errors import InputError, whole_number
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
@@ -145,6 +146,7 @@ def lesson(
     notes += dict.fromkeys(text for table in tables for text in table.attrs.get("warnings", ()))
     fields |= {"ages": adult_ages(scenario), "notes": notes, "settings": rows}
     settings = pd.DataFrame(rows).drop(columns="idle")
-    result = Lesson(scenario, fields, {"settings": settings, "curves": curves})
+    variants = (turned(scenario, tasks[index].positions) for index in reversed(computed))
+    result = Lesson(scenario, fields, {"settings": settings, "curves": curves}, variants=variants)
     result.write_to(ensemble.store)
     return result

@@ -207,7 +207,7 @@ def network(
             )
         settings = {"seed": model.run_state.seed, "replicate": model.run_state.replicate}
         load_scenario(model.scenario)  # its files count among the inputs
-        result = _describe(model, measures.cut_period(model, start, stop), settings)
+        result = _describe(model, measures.cut_period(model, start, stop), settings, steered=True)
         if out is not None:  # only its result tells one model from another
             result.save(out, overwrite=overwrite)
         return result
@@ -227,7 +227,9 @@ def network(
     return result
 
 
-def _describe(model: HIVModel, period: measures.Period, settings: Mapping[str, Any]) -> Network:
+def _describe(
+    model: HIVModel, period: measures.Period, settings: Mapping[str, Any], *, steered: bool = False
+) -> Network:
     people, notes = period.people, measures.caveats(model)
     tables = {
         "people": people,
@@ -255,4 +257,4 @@ def _describe(model: HIVModel, period: measures.Period, settings: Mapping[str, A
         "mean_reachable": tables["reachable"]["reached"].mean(),
         "notes": notes,
     }
-    return Network(model.scenario, fields | dict(settings), tables)
+    return Network(model.scenario, fields | dict(settings), tables, steered=steered)

@@ -39,6 +39,7 @@ class Simulation(Result):
     seconds: float
     agents: int
     replicates: int
+    notes: list[str]
 
     by_age: "pd.DataFrame"
     by_state: "pd.DataFrame"
@@ -57,7 +58,8 @@ class Simulation(Result):
         title = f"{self._summary['scenario']['name']}, {runs} of {self.agents:,} agents"
         ended = [f"HIV died out in {self.died_out} of {self.replicates}."] * bool(self.died_out)
         cost = f"{self.agent_years:,.0f} agent-years in {self.seconds:.1f} s of stepping."
-        return [title, final_table(self.final), *health_parts(self._summary), *ended, cost]
+        notes = self._summary.get("notes", ())  # an earlier release stored none
+        return [title, final_table(self.final), *health_parts(self._summary), *ended, *notes, cost]
 
 
 @saving()

@@ -255,6 +255,8 @@ def study(
         "sources": source.data["sources"],
         "scenarios": scenarios,
     }
-    result = Study(plan.baseline, fields, tables.tables(plan, arms, tallies, doubt))
+    result = Study(
+        plan.baseline, fields, tables.tables(plan, arms, tallies, doubt), variants=plan.scenarios
+    )
     result.write_to(ensemble.store)
     return result

@@ -1,7 +1,7 @@
 """`sweep`: outcomes over a grid or a sample of any keys, and Sobol indices."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -14,15 +14,15 @@ from agegap.reports.display import Part
 from agegap.results import Result, plain
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require, suggestion, whole_number
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, Ensemble, Task, admit
 from comparison.execution.store import fingerprint, saving
 from comparison.studies.engines import Agents, Continuum
 from comparison.studies.study_file import StudyLike, is_study, open_study
-from comparison.sweeps.designs import lay_out, read_axis, sobol_indices
-from comparison.sweeps.of_studies import STUDY_MEASURES, StudyJob, StudyRun
+from comparison.sweeps.designs import lay_out, read_axis, scenario_at, sobol_indices
+from comparison.sweeps.of_studies import STUDY_MEASURES, StudyJob, StudyRun, plan_at
 from comparison.sweeps.points import MEASURES, REPRODUCTION, Job, PointRun
 
 if TYPE_CHECKING:
@@ -126,6 +126,15 @@ def _run(
         merged = keys.merge(pd.DataFrame(runs))
         tables["runs"] = merged.sort_values("replicate", kind="stable", ignore_index=True)
     return tables
+
+
+def _scenarios(job: Job | StudyJob, points: Sequence[Values]) -> Iterator[Scenario]:
+    """All that are run, from the last point, as the first often has a key switched off."""
+    for point in reversed(points):
+        if isinstance(job, Job):
+            yield scenario_at(job.base, point)
+        else:
+            yield from plan_at(job.file, point).scenarios
 
 
 def _indices(
@@ -235,6 +244,7 @@ def sweep(
     if design == "sobol":
         fields["indices"] = _indices(tables["points"], list(vary), measures, seed)
         tables["indices"] = pd.DataFrame(fields["indices"])
-    result = Sweep(base, fields | {"points": tables["points"].to_dict("records")}, tables)
+    fields["points"] = tables["points"].to_dict("records")
+    result = Sweep(base, fields, tables, variants=_scenarios(job, points))
     result.write_to(ensemble.store)
     return result

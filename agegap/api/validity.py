@@ -202,8 +202,8 @@ def validity(
         rows = errors.measure_errors(ensemble, outcomes, tolerance=tolerance, **runs)
     if not edits.can_cap(scenario):
         notes.append("This scenario sets the number of partners itself, so only duration varies.")
-    cells = (Inputs.of(outcome.scenario) for outcome in outcomes if outcome.scenario)
-    notes += dict.fromkeys(warning for cell in cells for warning in closure_warnings(cell))
+    cells = [outcome.scenario for outcome in outcomes if outcome.scenario]
+    notes += dict.fromkeys(text for cell in cells for text in closure_warnings(Inputs.of(cell)))
     fields |= {
         "sentence": errors.sentence(rows, "classic", tolerance),
         "pairs_sentence": errors.sentence(rows, "pairs", tolerance),
@@ -213,6 +213,6 @@ def validity(
         "notes": notes + problems(outcomes),
         "errors": rows,
     }
-    result = ValidityMap(scenario, fields, {"errors": pd.DataFrame(rows)})
+    result = ValidityMap(scenario, fields, {"errors": pd.DataFrame(rows)}, variants=cells)
     result.write_to(ensemble.store)
     return result

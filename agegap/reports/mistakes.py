@@ -8,13 +8,14 @@ import numpy as np
 
 from agegap_core.history import ratio
 from agegap_core.inputs.arrays import Inputs
+from agegap_core.inputs.states import DEAD
 from agegap_core.inputs.transitions import DIES
+from agegap_core.scenario.idle_health import asks_for_anything
 from agegap_core.scenario.loading import ScenarioLike, read_toml
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE
 
 _AIDS_ERA = 1985
-SEXES_COVERED = {"circumcision": [1], "pmtct": [0]}
 _HUMP = 0.65  # women's death rate at 30-39 over that at 50-59; UN General life tables have less
 _IMBALANCE = 1.25
 
@@ -92,12 +93,11 @@ def _oddities(inputs: Inputs, fields: Mapping[str, Any]) -> Iterator[str]:
     if (most := max(fields["partners"]["wanted"].values())) > 20 and rule != "matrix":
         yield f"One sex wants {most:.0f} new partners a year; check the unit of that rate."
     for name in INTERVENTIONS:
-        if not getattr(scenario.interventions, name):
-            continue
-        if not inputs.coverage(name)[:, SEXES_COVERED.get(name, [0, 1])].any():
+        given = getattr(scenario.interventions, name)
+        if given and not asks_for_anything(given.coverage):
             yield f"interventions.{name} covers nobody within the run, so it has no effect."
-        elif name == "pmtct" and not inputs.table(scenario.infection.mother_to_child, 0).any():
-            yield "interventions.pmtct has no effect, as infection.mother_to_child is 0."
+    if DEAD in inputs.course.names:
+        yield f'People in the stage "{DEAD}" still count as alive and infected.'
     if not _is_seeded(inputs):
         yield "infection.initial_prevalence is 0, so there will be no epidemic."
     first, last = scenario.start_year, scenario.start_year + scenario.years

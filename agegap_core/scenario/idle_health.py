@@ -1,0 +1,198 @@
+"""Which keys on health can act within a run: transitions, effects, stages and interventions."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from agegap_core.inputs.arrays import Inputs
+from agegap_core.inputs.by_state import ByState
+from agegap_core.inputs.states import INFECTED
+from agegap_core.inputs.transitions import STAYS, Reader
+from agegap_core.scenario.reach import Link, occupied, target_links
+from agegap_core.scenario.sections import INTERVENTIONS
+from agegap_core.scenario.tables import FEMALE, MALE, varies_by
+from agegap_core.scenario.traits import PACE_KEYS, Transition
+from agegap_core.types import Mask, Table
+
+Finding = tuple[str, str | None]
+"""A dotted key, and why it has no effect; None if it can have one."""
+
+SEXES_COVERED = {"circumcision": [MALE], "pmtct": [FEMALE]}
+_ELSEWHERE = "Only a rule, a person_class or a study's arm could put people there"
+_NO_RISK_AT_BIRTH = "infection.mother_to_child is 0"
+_WHOM_IT_NEEDS = {
+    "infectivity": "is infected and old enough to have a partner",
+    "susceptibility": "is uninfected and can be exposed",
+    "progression": "is in a stage of infection that leads to another",
+    "mortality": "has a rate of death from the infection for it to multiply",
+    "fertility": "is a woman at an age with births",
+    "mother_to_child": "is an infected woman at an age with births",
+    "partners": "is old enough to have a partner",
+}
+
+
+def asks_for_anything(table: Table | None, neutral: float = 0) -> bool:
+    """Whether any entry differs from the value with which a key is plainly switched off."""
+    if isinstance(table, Mapping):
+        return any(asks_for_anything(inner, neutral) for inner in table.values())
+    return table is not None and table != neutral
+
+
+def run_span(inputs: Inputs) -> str:
+    """The years and ages of a run, for a message."""
+    first, years = inputs.scenario.start_year, inputs.scenario.years
+    return f"the run's years ({first} to {first + years - 1}) and ages (0 to {inputs.max_age - 1})"
+
+
+class _Route(NamedTuple):
+    """One transition: its moves, the states that it starts from, and its rate, share or people."""
+
+    key: str
+    given: Transition
+    links: list[Link]
+    sources: list[int]
+    pace: str
+    in_run: bool
+
+
+def _route(inputs: Inputs, index: int, given: Transition) -> _Route:
+    key = f"transitions.{given.name or index}"
+    pace = next(each for each in PACE_KEYS if getattr(given, each) is not None)
+    if given.rate is None:
+        target = next(each for each in inputs.health.targets if each.name == (given.name or key))
+        sources = np.flatnonzero(target.onward != STAYS).tolist()
+        in_run = bool((target.goal > 0).any())
+        return _Route(key, given, list(target_links(target)), sources, pace, in_run)
+    moves = Reader(given, key, inputs.health.space, inputs.calendar).moves(inputs.course)
+    moves = [move for move in moves if move.source != move.end]
+    rates = ByState.of_products([move.factors for move in moves], inputs.table(1, 1))
+    made = np.asarray(rates.tables.any(axis=1))[rates.index]
+    links = [(move.source, move.end, where) for move, where in zip(moves, made, strict=True)]
+    in_run = bool(inputs.table(given.rate, 0).any())
+    return _Route(key, given, links, [move.source for move in moves], pace, in_run)
+
+
+class HealthKeys:
+    """A scenario's keys on health, judged by where people can be.
+
+    A transition that never happens within the run is the one cause of all that lies beyond it.
+    What lies beyond is therefore judged as if it did happen.
+    """
+
+    def __init__(self, inputs: Inputs, also: Mask | None = None) -> None:
+        """`also` is where people may be put by other means, [health state, sex, age]."""
+        self._inputs, self._space = inputs, inputs.health.space
+        self._routes = [_route(inputs, *each) for each in enumerate(inputs.scenario.transitions)]
+        anywhere = np.ones_like(inputs.active)
+        unused = [(a, b, anywhere) for r in self._routes if not r.in_run for a, b, _ in r.links]
+        self._held = occupied(inputs, also)
+        self._meant = occupied(inputs, self._held, unused) if unused else self._held
+        self._acts = self._where_effects_act()
+
+    def findings(self) -> Iterator[Finding]:
+        """One for each key that asks for anything."""
+        for route in self._routes:
+            yield from self._transition(route)
+        yield from self._traits()
+        yield from self._infection()
+        yield from self._interventions()
+
+    def _where_effects_act(self) -> dict[str, Mask]:
+        inputs, stage = self._inputs, self._space.stage
+        infected, course = (stage >= 0)[:, None, None], inputs.course
+        partnered = np.logical_or.accumulate(inputs.active, axis=1)
+        mothers = np.outer(np.arange(2) == FEMALE, inputs.fertility.any(axis=0))
+        return {
+            "infectivity": infected & partnered,
+            "susceptibility": ~infected & (partnered | bool(inputs.scenario.infection.incidence)),
+            "progression": infected & np.asarray(course.progression.any(axis=1))[stage],
+            "mortality": infected & np.asarray(course.mortality.any(axis=1))[stage],
+            "fertility": mothers,
+            "mother_to_child": infected & mothers,
+            "partners": partnered,
+        }
+
+    def _transition(self, route: _Route) -> Iterator[Finding]:
+        key, given = route.key, route.given
+        if not asks_for_anything(getattr(given, route.pace)):
+            return
+        why = None
+        held = self._meant if route.in_run else self._held
+        if not any((held[source] & where).any() for source, _, where in route.links):
+            origin = " or ".join(f'"{name}"' for name in given.source)
+            origin += f" among {' and '.join(given.among)}" if given.among else ""
+            if not route.in_run:
+                why = f"it asks for nobody within {run_span(self._inputs)}"
+            elif not held[route.sources].any():
+                why = f"nobody starts in {origin}, and nothing leads there. {_ELSEWHERE}"
+            else:
+                why = f"nobody in {origin} has an age, sex and weight at which it applies"
+        yield key, why
+        classes = {*(given.among or ())} & {*self._space.classes} or {*self._space.classes}
+        for name in given.weights or ():
+            is_class = name in self._space.classes
+            moved = name in classes if is_class else self._space.having([name])[route.sources].any()
+            yield f"{key}.weights.{name}", None if moved else f'{key} moves nobody in "{name}"'
+
+    def _effect(self, key: str, effect: str, factor: Table, state: str, has: Mask) -> Finding:
+        """`has` are the health states in which the factor holds, and `state` is their name."""
+        inputs, people = self._inputs, self._meant & has[:, None, None]
+        if not people.any():
+            return key, f'nobody starts in "{state}", and nothing leads there. {_ELSEWHERE}'
+        if effect == "mother_to_child" and not inputs.scenario.infection.mother_to_child:
+            return key, _NO_RISK_AT_BIRTH
+        people &= self._acts[effect]
+        if not people.any():
+            return key, f'nobody who can be in "{state}" {_WHOM_IT_NEEDS[effect]}'
+        if not (people & (inputs.table(factor, 1) != 1).any(axis=0)).any():
+            return key, f'its table gives no factor for any age, sex and year of those in "{state}"'
+        return key, None
+
+    def _traits(self) -> Iterator[Finding]:
+        inputs, space = self._inputs, self._space
+        for name, trait in inputs.scenario.traits.items():
+            for state, effects in (trait.effects or {}).items():
+                has = space.having([state]) & space.within(name)
+                for effect, factor in effects:
+                    if asks_for_anything(factor, 1):
+                        key = f"traits.{name}.effects.{state}.{effect}"
+                        yield self._effect(key, effect, factor, state, has)
+            # Shares by year are there to suit whichever year the run starts in.
+            for state, share in (trait.shares or {}).items():
+                if asks_for_anything(share) and not varies_by(share, "year"):
+                    yield self._within_run(f"traits.{name}.shares.{state}", share)
+
+    def _within_run(self, key: str, table: Table) -> Finding:
+        acts = self._inputs.table(table, 0).any()
+        return key, None if acts else f"it is 0 throughout {run_span(self._inputs)}"
+
+    def _infection(self) -> Iterator[Finding]:
+        infection, space = self._inputs.scenario.infection, self._space
+        for key in ("incidence", "mother_to_child", "mortality"):
+            if asks_for_anything(table := getattr(infection, key)):
+                yield self._within_run(f"infection.{key}", table)
+        if asks_for_anything(factor := infection.fertility_factor, 1):
+            key = "infection.fertility_factor"
+            yield self._effect(key, "fertility", factor, INFECTED, space.stage >= 0)
+        for index, stage in enumerate(infection.stages):
+            key, has = f"infection.stages.{stage.name}", space.stage == index
+            if not self._meant[has].any():
+                yield key, f'no infection starts in "{stage.name}", and nothing leads there'
+                continue
+            yield key, None
+            for effect in ("infectivity", "fertility", "mother_to_child", "partners"):
+                if asks_for_anything(factor := getattr(stage, effect), 1):
+                    yield self._effect(f"{key}.{effect}", effect, factor, stage.name, has)
+
+    def _interventions(self) -> Iterator[Finding]:
+        inputs = self._inputs
+        for name in INTERVENTIONS:
+            given, why = getattr(inputs.scenario.interventions, name), None
+            if not (given and asks_for_anything(given.coverage)):
+                continue
+            if not inputs.coverage(name)[:, SEXES_COVERED.get(name, [FEMALE, MALE])].any():
+                why = f"it covers nobody within {run_span(inputs)}"
+            elif name == "pmtct" and not inputs.scenario.infection.mother_to_child:
+                why = _NO_RISK_AT_BIRTH
+            yield f"interventions.{name}", why
