@@ -12,8 +12,9 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap_core.errors import InputError, whole_number
 from agegap_core.files import report
+from agegap_core.files.dates import Years
 from agegap_core.files.frame import frame_of
-from agegap_core.files.labels import Years, fold, listing, quoted
+from agegap_core.files.labels import fold, listing, quoted
 from agegap_core.files.reader import read_grid
 from comparison.execution.store import fingerprint, saving
 

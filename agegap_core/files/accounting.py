@@ -3,11 +3,12 @@
 import re
 from collections.abc import Collection, Iterator
 
-from agegap_core.files import labels, phrases
+from agegap_core.files.ages import age_key, age_word_in, ages_in, parse_age
 from agegap_core.files.context import Context
+from agegap_core.files.dates import parse_years
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import describe, describe_columns
-from agegap_core.files.labels import age_key, fold, listing, quoted
+from agegap_core.files.labels import fold, listing, parse_sex, quoted, sex_in
 from agegap_core.files.measures import described, measures_in
 from agegap_core.files.numerals import printed
 from agegap_core.files.roles import LABELS, hints, is_harmless, is_remark
@@ -60,8 +61,23 @@ def account(
     grid, spec = context.grid, context.spec
     unused = unused_columns(grid, spec, context.used)
     fixed = [grid.find(name) for name in spec.where]
-    for index in unused + [i for i in fixed if not grid.header.roles[i] and i not in context.used]:
-        _question_column(grid, index, assumed, strict=strict, fixed=index in fixed)
+    unknown = [
+        index
+        for index in unused
+        + [i for i in fixed if not grid.header.roles[i] and i not in context.used]
+        if _is_unknown(grid, index, assumed, strict=strict, fixed=index in fixed)
+    ]
+    if unknown and (roles := [role for role in ("sex", "age") if role in assumed]):
+        names = [grid.header.spelled(index) for index in unknown]
+        shown = (
+            f"{n} ({listing(grid.distinct(i), most=3)})"
+            for n, i in zip(names, unknown, strict=True)
+        )
+        grid.doubts.append(
+            f"column {' and '.join(shown)} was not understood. If it gives the "
+            f"{' or the '.join(roles)}, say so, as with columns = {{ {roles[0]} = {names[0]} }}. "
+            f"Otherwise set ignore = [{', '.join(names)}]."
+        )
     for source, text in _asides(context):
         _question_prose(grid, source, text, assumed, observed=observed)
     return names_to_report(grid, unused)
@@ -93,16 +109,17 @@ def _repeats(grid: Grid, index: int, chosen: int | None) -> bool:
         return index == chosen
 
     def meaning(text: str) -> object:
-        age, years = labels.parse_age(text), labels.parse_years(text)
-        return labels.parse_sex(text) or (age.start if age else years.first if years else text)
+        age, years = parse_age(text), parse_years(text)
+        return parse_sex(text) or (age.start if age else years.first if years else text)
 
     pairs = {(cells[index], cells[chosen]) for _, cells in grid.rows}
     return all(meaning(one) == meaning(other) for one, other in pairs)
 
 
-def _question_column(
+def _is_unknown(
     grid: Grid, index: int, assumed: Collection[str], *, strict: bool, fixed: bool
-) -> None:
+) -> bool:
+    """Whether a column could give the sex or the age. One that is headed so is questioned here."""
     name, texts = grid.header.names[index], grid.distinct(index)
     spelled, shown = grid.header.spelled(index), listing(texts, most=3)
     is_text = not any(map(printed, texts))
@@ -122,14 +139,7 @@ def _question_column(
         if strict and role != "year":
             raise grid.error(grid.header.row, problem)
         grid.doubts.append(problem)
-    elif (is_text or fixed or (strict and is_small)) and not is_harmless(name):
-        roles = [role for role in ("sex", "age") if role in assumed]
-        if roles:
-            grid.doubts.append(
-                f"column {spelled} ({shown}) was not understood. If it gives the "
-                f"{' or the '.join(roles)}, say so, as with "
-                f"columns = {{ {roles[0]} = {spelled} }}. Otherwise set ignore = [{spelled}]."
-            )
+    return not hinted and (is_text or fixed or (strict and is_small)) and not is_harmless(name)
 
 
 def _asides(context: Context) -> Iterator[tuple[str, str]]:
@@ -146,7 +156,7 @@ def _asides(context: Context) -> Iterator[tuple[str, str]]:
 def _question_prose(
     grid: Grid, source: str, text: str, assumed: Collection[str], *, observed: bool
 ) -> None:
-    sex = phrases.sex_in(text)
+    sex = sex_in(text)
     if "sex" in assumed and sex in ("female", "male"):
         remedy = f'set sex = "{sex}"' if observed else f"write {{ {sex} = {{ file = ... }} }}"
         grid.doubts.append(
@@ -159,8 +169,8 @@ def _question_prose(
             f"{source} speaks of {described(others[0])}, but the values are taken for prevalence. "
             "Set measure to what they are."
         )
-    bands = [age_key(age.start, age.end or 0) for age in phrases.ages_in(text)]
-    said = listing(bands or [phrases.age_word_in(text) or ""], most=3)
+    bands = [age_key(*age.band) for age in ages_in(text)]
+    said = listing(bands or [age_word_in(text) or ""], most=3)
     if "age" in assumed and said and bands != ["15-49" if observed else "0+"]:
         grid.doubts.append(
             f"{source} speaks of the ages {said}, and the table gives none. "

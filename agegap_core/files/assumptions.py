@@ -8,27 +8,21 @@ import re
 from collections.abc import Collection
 
 from agegap_core.errors import InputError
+from agegap_core.files.ages import ALL_AGES, Age
 from agegap_core.files.cells import Cell
 from agegap_core.files.context import Context
+from agegap_core.files.dates import Years, years_in
+from agegap_core.files.grid import Grid
 from agegap_core.files.headings import PLAIN_VALUE
-from agegap_core.files.labels import (
-    ALL_AGES,
-    Age,
-    Years,
-    fold,
-    listing,
-    parse_sex,
-    plain,
-    quoted,
-)
+from agegap_core.files.labels import fold, listing, parse_sex, plain, quoted
 from agegap_core.files.measures import MEASURES, OTHER, described, measures_in
 from agegap_core.files.measuring import words_for
 from agegap_core.files.numerals import is_missing, printed
-from agegap_core.files.phrases import years_in
 from agegap_core.files.row_labels import label_column
 
 ADULTS = Age(15, 50)
 
+_OF_ADULTS = ("prevalence", "incidence", "new_partners", "current_partners", "age_gap")
 _NEUTRAL = re.compile(
     rf"({PLAIN_VALUE}|rate|percent(age)?|pct|fraction|proportion|adults?|observed|survey|dhs|ais|phia|unaids|age[sd]?|years?|"
     r"and|the|for|among|l[aeo]s|des|ans|anos|todas|edades|idades)s?"
@@ -96,6 +90,18 @@ def settled_years(context: Context, cells: list[Cell]) -> list[Cell]:
     return [cell._replace(years=Years(year, year)) for cell in cells]
 
 
+def with_surveys(grid: Grid, cells: list[Cell]) -> list[Cell]:
+    """Tell apart surveys of one date, by a column of their names."""
+    names = enumerate(map(fold, grid.header.names))
+    columns = [i for i, name in names if re.fullmatch("(survey|study)(id|name)?", name)]
+    return [
+        c._replace(years=c.years._replace(survey=c.fields[columns[0]]))
+        if columns and c.years
+        else c
+        for c in cells
+    ]
+
+
 def settled_sexes(context: Context, cells: list[Cell], assumed: set[str]) -> list[Cell]:
     """The values of the sexes wanted. Both together are left out where each is given."""
     grid, wanted = context.grid, context.spec.sex
@@ -124,9 +130,9 @@ def settled_sexes(context: Context, cells: list[Cell], assumed: set[str]) -> lis
 
 
 def settled_ages(
-    context: Context, cells: list[Cell], measure: str, assumed: set[str]
+    context: Context, cells: list[Cell], measure: str, assumed: set[str], usual: Age | None
 ) -> list[Cell]:
-    """The values with their ages: by default 15-49 for a rate, and all for the rest."""
+    """The values with their ages: by default the `usual` ones, or those usual for the measure."""
     bare = [cell for cell in cells if not cell.age and is_exact(cell)]
     if not bare:
         return [cell for cell in cells if cell.age]
@@ -142,11 +148,10 @@ def settled_ages(
         if len(vague) == len(words):
             return [cell for cell in cells if cell.age]
     assumed.add("age")
-    usual = ADULTS
-    if measure not in ("prevalence", "incidence"):
+    if usual is None and measure not in _OF_ADULTS:
         is_adult = "adult" in fold(context.title + words_for(context, bare[0]))
         usual = Age(ADULTS.start, math.inf) if is_adult else ALL_AGES
-    return [cell._replace(age=cell.age or usual) for cell in cells]
+    return [cell._replace(age=cell.age or usual or ADULTS) for cell in cells]
 
 
 def _is_neutral(word: str, known: Collection[str]) -> bool:

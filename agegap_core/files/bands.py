@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from agegap_core.errors import InputError
+from agegap_core.files.ages import ALL_AGES, Age, age_key, fill, is_total
 from agegap_core.files.cells import Cell, grouped
 from agegap_core.files.grid import Grid
-from agegap_core.files.labels import ALL_AGES, Age, age_key, listing
+from agegap_core.files.labels import listing
 from agegap_core.files.numerals import is_missing
 
 Band = tuple[int, float]
@@ -19,7 +20,7 @@ _ABRIDGED_STARTS = ([0, 1, 5], [0, 1, 2, 3, 4, 5])
 
 
 def resolve_bands(
-    grid: Grid, rows: Mapping[Age, int], *, uneven: bool = False, gaps: bool = False
+    grid: Grid, rows: Mapping[Age, int], *, uneven: bool = False, apart: bool = False
 ) -> dict[Age, Band]:
     """The band of each label, youngest first.
 
@@ -30,11 +31,11 @@ def resolve_bands(
         grid: The table, for messages.
         rows: Each label, and the row where it stands.
         uneven: Accept starts at unequal steps, which otherwise show that a row is missing.
-        gaps: Accept gaps between labels that are bands.
+        apart: The values stand each for itself, so their bands may leave gaps or overlap.
     """
     ages = sorted(rows, key=lambda age: (age.start, age.end or 0))
     inner = [age for age in ages if age != Age(0, 1) and age.end != math.inf]
-    bands: dict[Age, Band] = {age: (age.start, age.end or age.start + 1) for age in ages}
+    bands: dict[Age, Band] = {age: age.band for age in ages}
     if len(ages) > 1 and all(age.end is None for age in inner):
         if inner and not uneven:
             _refuse_uneven(grid, ages, rows)
@@ -47,13 +48,14 @@ def resolve_bands(
     for age, following in pairwise(ages):
         end, start = bands[age][1], following.start
         pair = f"{age_key(*bands[age])} (row {rows[age]}) and {age_key(*bands[following])}"
-        if start < end:
+        # Bands that share only a year at their ends are a slip wherever they stand.
+        if start < end and (not apart or (start == end - 1 and bands[following][1] > end)):
             raise grid.error(
                 rows[following],
                 f"the ages {pair} overlap. Bands include both ends, as in 15-19, 20-24. "
                 'Correct one, begin the label of a total with "Total", or set ages to one band.',
             )
-        if start > end and not gaps:
+        if start > end and not apart:
             raise grid.error(
                 rows[following],
                 f"there is a gap between the ages {pair}. Add {age_key(end, start)}.",
@@ -81,55 +83,50 @@ def within_ages(grid: Grid, cells: list[Cell], wanted: Age | None) -> list[Cell]
     """Keep the band that was asked for, or else those inside it."""
     if wanted is None or not any(cell.age for cell in cells):
         return cells
-    exact = [cell for cell in cells if cell.age and _band(cell.age) == _band(wanted)]
-    inside = [cell for cell in cells if cell.age and _inside(cell.age, wanted)]
-    if not inside:
-        present = listing(age_key(*_band(cell.age)) for cell in cells if cell.age)
+    present = {cell.age for cell in cells if cell.age}
+    start, end = wanted.band
+    kept = {age: age for age in present if age.band == wanted.band}
+    kept = kept or {age: age for age in present if start <= age.start and age.band[1] <= end}
+    if len(kept) == 1 and (age := min(kept)).end is None:  # Its neighbours are about to go.
+        following = min((a.start for a in present if a.start > age.start), default=None)
+        kept = {age: Age(age.start, min(following, end)) if following else age}
+    # `25-30` may leave out its 30, and the key says that it does.
+    kept = kept or {age: Age(start, end) for age in present if age.band == (start, end + 1)}
+    if not kept:
         raise InputError(
-            f"{grid.path} has no values for the ages {age_key(*_band(wanted))}. "
-            f"Set ages to one of {present}."
+            f"{grid.path} has no values for the ages {age_key(start, end)}. Set ages to one of "
+            f"{listing(age_key(*band) for band in sorted(age.band for age in present))}."
         )
-    return exact or inside
+    return [cell._replace(age=kept[cell.age]) for cell in cells if cell.age and cell.age in kept]
 
 
-def without_totals(cells: list[Cell]) -> list[Cell]:
+def without_totals(grid: Grid, cells: list[Cell]) -> list[Cell]:
     """Leave out each total beside its parts, and each empty band that overlaps a filled one."""
     kept: list[Cell] = []
+    lost: list[str] = []
     for group in grouped(cells, lambda cell: (cell.years, cell.sex)).values():
         filled = [cell for cell in group if cell.age and not is_missing(cell.text)]
         parts = {cell.age for cell in filled if cell.age and not cell.total}
         if not parts and any(cell.age and not cell.total for cell in group) and not filled:
             group = [cell for cell in group if not cell.total]
         wide = {age for age in parts if age.end and age.end > age.start + 1}
-        sums = {age for age in wide if _is_sum(age, parts)}
+        sums = {age for age in wide if fill(age, parts - {age})}
         for cell in group:
             age = cell.age or ALL_AGES
             is_spare = cell.total or not cell.age or is_missing(cell.text)
             others = parts if cell.total or not cell.age else parts - {age} if is_spare else ()
             if age not in sums and not any(_overlap(age, part) for part in others):
                 kept.append(cell)
+            elif not (cell.age or cell.total or is_missing(cell.text)):
+                lost += [] if any(map(is_total, cell.fields)) else [str(cell.row)]
+    if lost:
+        rows = ", ".join(list(dict.fromkeys(lost))[:10])
+        grid.doubts.append(f"values with no ages are left out beside those with ages: row {rows}.")
     return kept
 
 
-def _band(age: Age) -> Band:
-    return age.start, age.end or age.start + 1
-
-
 def _overlap(one: Age, other: Age) -> bool:
-    return one.start < _band(other)[1] and other.start < _band(one)[1]
-
-
-def _inside(part: Age, whole: Age) -> bool:
-    return whole.start <= part.start and _band(part)[1] <= _band(whole)[1]
-
-
-def _is_sum(whole: Age, ages: set[Age]) -> bool:
-    """Whether other bands fill this one exactly."""
-    reached: set[float] = {whole.start}
-    for start, end in sorted(_band(age) for age in ages if age != whole and _inside(age, whole)):
-        if start in reached:
-            reached.add(end)
-    return whole.end in reached
+    return one.start < other.band[1] and other.start < one.band[1]
 
 
 def _refuse_uneven(grid: Grid, ages: list[Age], rows: Mapping[Age, int]) -> None:

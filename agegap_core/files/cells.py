@@ -7,10 +7,11 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from agegap_core.errors import InputError
-from agegap_core.files import labels
+from agegap_core.files.ages import Age
+from agegap_core.files.dates import Years, parse_years, year_key
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import Column
-from agegap_core.files.labels import Age, Years, fold, listing, year_key
+from agegap_core.files.labels import fold, listing
 from agegap_core.files.numerals import is_missing, is_number
 from agegap_core.files.row_labels import row_ages, row_sexes, row_years
 from agegap_core.files.spec import Spec
@@ -50,7 +51,7 @@ class Cell(NamedTuple):
 def melt(grid: Grid, spec: Spec, columns: list[Column]) -> list[Cell]:
     """Label each value by its row and its column."""
     grid = _without_grand_total(grid)
-    ages = row_ages(grid)
+    ages = row_ages(grid, spec)
     years, sexes = row_years(grid, list(ages)), row_sexes(grid, spec, list(ages))
     return [
         Cell(
@@ -76,8 +77,11 @@ def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list
     return groups
 
 
-def choose_years(grid: Grid, spec: Spec, cells: list[Cell]) -> list[Cell]:
-    """Keep the years asked for. Periods become inclusive, and a survey takes its last year."""
+def choose_years(grid: Grid, spec: Spec, cells: list[Cell], *, parts: bool = False) -> list[Cell]:
+    """Keep the years asked for. Periods become inclusive, and a survey takes its last year.
+
+    A quarter, a month or a day stands for its year, unless such `parts` are wanted.
+    """
     written = {cell.years for cell in cells if cell.years}
     if not written:
         if spec.years or (spec.year is not None and f"{spec.year:g}" not in grid.header.title):
@@ -90,7 +94,7 @@ def choose_years(grid: Grid, spec: Spec, cells: list[Cell]) -> list[Cell]:
         any(years.last in starts for years in periods)
         or all((years.last - years.first) % 5 == 0 for years in periods)
     )
-    spans = {y: Years(y.first, y.last - 1) if shared and y in periods else y for y in written}
+    spans = {y: Years(y.first, y.last - (shared and y in periods), y.part * parts) for y in written}
     first, last = spec.years or (-math.inf, math.inf)
     if spec.year is not None:
         first = last = spec.year
@@ -166,7 +170,7 @@ def _how_to_tell(grid: Grid, cells: list[Cell], cell: Cell, other: Cell) -> str:
 def _without_grand_total(grid: Grid) -> Grid:
     """Leave out a last row that says `Total` where a year belongs, or with no age."""
     last = grid.rows[-1][1]
-    placed = any(labels.parse_years(last[column]) for column in grid.columns("year"))
+    placed = any(parse_years(last[column]) for column in grid.columns("year"))
     aged = any(last[column] for column in grid.columns("age"))
     labelled = grid.columns("year") or grid.columns("age")
     if len(grid.rows) > 1 and labelled and fold(last[0]) == "total" and not placed and not aged:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping
 
+from agegap_core.files.ages import ALL_AGES, ages_in
+from agegap_core.files.dates import years_in
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import PLAIN_VALUE, Column, describe, describe_columns
 from agegap_core.files.labels import fold, listing
-from agegap_core.files.measures import MEASURES, is_counted, measures_in
-from agegap_core.files.numerals import printed
-from agegap_core.files.phrases import ages_in, years_in
+from agegap_core.files.measures import MEASURES, measures_in
 from agegap_core.files.spec import Spec
 
 
@@ -32,20 +32,29 @@ def value_columns(
 
     fixed = {grid.find(name) for name in spec.where}
     columns = [c for c in columns if c.index not in fixed]
-    numeric = {c.subject for c in columns if _has_values(grid, c)}
+    numeric = {c.subject for c in columns if grid.has_values(c.index)}
     # `n` is a sample's size beside a measure of HIV, but may be the value in any other table.
     beside = [c for c in columns if c.statistic and (measure or c.statistic != "n")]
     if any(c.subject in numeric and c not in beside for c in columns):
         columns = [c for c in columns if c not in beside]
     measure = spec.measure or measure
-    measured = [c for c in columns if measure in _possible_measures(grid, spec, c.index)]
-    if measured := [c for c in measured if c.subject in numeric]:
+    filled = [c for c in columns if c.subject in numeric]
+    measured = [c for c in filled if measure in _measures(grid, spec, c.index)]
+    measured = measured or [
+        c for c in filled if spec.measure in _measures(grid, spec, c.index, spec.measure)
+    ]
+    if measured:
         rivals = [c for c in columns if not spec.measure and re.fullmatch(usual, c.subject)]
         columns = [c for c in columns if c in measured or c in rivals]
+    whole = [c for c in columns if (spec.ages,) == ages_in(grid.label(c.index)) == (ALL_AGES,)]
+    columns = whole or columns
+    subjects = [c.subject for c in columns]
     wide = [
         c
         for c in columns
         if (c.years and not grid.columns("year")) or (c.age and not grid.columns("age"))
+        # A lone `pop2020` may be a weight for the values, and no axis.
+        if subjects.count(c.subject) > 1 or not re.search(r"[a-z]{2}\d", grid.label(c.index))
     ]
     columns = wide or [c for c in columns if c.subject in numeric] or columns
     if not columns:
@@ -70,13 +79,6 @@ def value_columns(
     return columns
 
 
-def heading_measure(grid: Grid, spec: Spec, index: int) -> str | None:
-    """The measure that a column's heading names."""
-    heading = f"{grid.label(index)} {grid.header.units[index]}"
-    counted = is_counted(spec.unit or "") if is_counted(heading) is None else None
-    return next(iter(measures_in(heading, counted)), None)
-
-
 def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[str, int]]:
     """For each chosen column, those of its standard error, its interval and its sample size."""
     columns = describe_columns(grid)
@@ -85,10 +87,18 @@ def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[s
     owners = chosen + [
         c
         for c in columns
-        if c.index not in found and not c.statistic and heading_measure(grid, spec, c.index)
+        if c.index not in found and not c.statistic and _measures(grid, spec, c.index)
     ]
     groups, names = grid.header.groups, grid.header.names
-    for column in columns:
+    # Of several sample sizes the most telling comes first: beside `N`, `n` counts the cases.
+    sizes = ("(?i)eff", "(?i)unweighted", "(?i)tested|sample|denom", "^N$")
+    for column in sorted(
+        columns,
+        key=lambda c: [
+            grid.header.roles[c.index] is None,
+            *(not re.search(s, names[c.index]) for s in sizes),
+        ],
+    ):
         if not column.statistic or column.index in found:
             continue
         by_hand = grid.header.roles[column.index] is not None
@@ -109,23 +119,19 @@ def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[s
 def unattached(grid: Grid, found: Mapping[int, Mapping[str, int]]) -> set[int]:
     """The columns of uncertainty that went with no value, in a table that has no other values."""
     columns = describe_columns(grid)
-    if any(not c.statistic and c.index not in found and _has_values(grid, c) for c in columns):
+    if any(not c.statistic and c.index not in found and grid.has_values(c.index) for c in columns):
         return set()
     attached = {index for beside in found.values() for index in beside.values()}
     return {c.index for c in columns if c.statistic} - attached - set(found)
 
 
-def _possible_measures(grid: Grid, spec: Spec, index: int) -> set[str]:
-    """Beside a column of units, `on ART` may be a number in some rows and a share in others."""
-    found = {heading_measure(grid, spec, index)}
-    for column in grid.columns("unit"):
-        counts = set(map(is_counted, grid.distinct(column)))
-        found |= {m for counted in counts for m in measures_in(grid.label(index), counted)[:1]}
-    return {measure for measure in found if measure}
-
-
-def _has_values(grid: Grid, column: Column) -> bool:
-    return any(printed(cells[column.index]) for _, cells in grid.rows)
+def _measures(grid: Grid, spec: Spec, index: int, wanted: str | None = None) -> list[str]:
+    """What a heading names. Beside a column of units, `on ART` may be a number and a share."""
+    heading = f"{grid.label(index)} {grid.header.units[index]}"
+    units = ["", *(text for column in grid.columns("unit") for text in grid.distinct(column))]
+    return [
+        m for u in units for m in measures_in(heading, (u, heading, spec.unit or ""), wanted)[:1]
+    ]
 
 
 def _named(grid: Grid, columns: list[Column], name: str) -> list[Column]:
@@ -140,7 +146,8 @@ def _named(grid: Grid, columns: list[Column], name: str) -> list[Column]:
     named = [c for c in named if not c.statistic] or named
     if named and len({c.place for c in named}) == len(named):
         return named
-    return [describe(grid, grid.find(name))]
+    index = grid.find(name)
+    return [c for c in columns if c.index == index] or [describe(grid, index)]
 
 
 def _choice(grid: Grid, spec: Spec, columns: list[Column]) -> str:
@@ -148,9 +155,12 @@ def _choice(grid: Grid, spec: Spec, columns: list[Column]) -> str:
     if len(set(labels)) < len(labels):
         first = columns[0].index + 1
         return f"Some share a name, so set column to their positions, as [{first}, {first + 1}]."
-    measures = [heading_measure(grid, spec, c.index) for c in columns]
-    known = [measure for measure in measures if measure in MEASURES and measure]
-    also = f" Or set measure to one of {listing(known)}." if len(set(known)) > 1 else ""
+    known = [m for c in columns for m in _measures(grid, spec, c.index)[:1] if m in MEASURES]
+    also = (
+        f" Or set measure to one of {listing(known)}."
+        if len(set(known)) > 1 and not spec.measure
+        else ""
+    )
     # A subject that has a column for each year or sex is chosen whole.
     subjects = [c.subject for c in columns]
     names = (s if s and subjects.count(s) > 1 else n for s, n in zip(subjects, labels, strict=True))

@@ -10,12 +10,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from agegap_core.files import labels, phrases
+from agegap_core.files.ages import (
+    ALL_AGES,
+    Age,
+    age_key,
+    age_word_in,
+    ages_among,
+    ages_in,
+    is_total,
+    parse_age,
+)
 from agegap_core.files.cells import Cell
+from agegap_core.files.dates import Years, years_in
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import describe_columns
-from agegap_core.files.labels import ALL_AGES, Age, Years, age_key, fold, listing, quoted
-from agegap_core.files.numerals import printed
+from agegap_core.files.labels import fold, listing, parse_sex, sex_in, spaced
 from agegap_core.files.roles import is_harmless, is_remark
 from agegap_core.files.row_labels import label_column
 from agegap_core.files.selection import is_general
@@ -66,14 +75,14 @@ class Context:
             index
             for index, name in enumerate(header.names)
             if header.roles[index] is None and index not in taken and not is_harmless(name)
-            if not any(printed(cells[index]) for _, cells in grid.rows)
+            if not grid.has_values(index)
         ]
         # A column of sexes may say `Women 15-24`, and one of ages the same.
         others += [
             index
-            for role, parse in (("sex", labels.parse_sex), ("age", labels.parse_age))
+            for role, parse in (("sex", parse_sex), ("age", parse_age))
             for index in grid.columns(role)
-            if any(phrases.sex_in(text) and not parse(text) for text in grid.distinct(index))
+            if any(sex_in(text) and not parse(text) for text in grid.distinct(index))
         ]
         title = " . ".join(line for line in header.titles if not _CREDIT.search(line))
         credits = " . ".join(line for line in header.titles if _CREDIT.search(line))
@@ -114,9 +123,7 @@ class Context:
     def age_word(self, cells: list[Cell]) -> str | None:
         """A word such as `children` in the prose of these values."""
         texts = [*map(self.heading, cells), *(c.fields[i] for c in cells for i in self.columns)]
-        return next(
-            filter(None, map(phrases.age_word_in, dict.fromkeys([*texts, self.title]))), None
-        )
+        return next(filter(None, map(age_word_in, dict.fromkeys([*texts, self.title]))), None)
 
     def with_bounds(self, cells: list[Cell]) -> list[Cell]:
         """Mark the rows that hold the ends of other rows' intervals."""
@@ -138,7 +145,7 @@ class Context:
         def named(cell: Cell) -> str | None:
             if cell.sex in ("female", "male"):
                 return cell.sex
-            found = self._said(cell, "sex", phrases.sex_in)
+            found = self._said(cell, "sex", sex_in)
             if {"female", "male"} <= set(found):
                 raise self.grid.error(
                     cell.row, "one column says female and another male. Set ignore to one of them."
@@ -151,28 +158,30 @@ class Context:
         if any(sexes):
             rest = None if any(cell.sex for cell in cells) else "both"
             return [cell._replace(sex=sex or rest) for cell, sex in zip(cells, sexes, strict=True)]
-        if self.spec.sex != "both" and (sex := phrases.sex_in(self.title)):
+        if self.spec.sex != "both" and (sex := sex_in(self.title)):
             self.titled.add("sex")
             return [cell._replace(sex=sex) for cell in cells]
         return cells
 
     def with_ages(self, cells: list[Cell]) -> list[Cell]:
         """Take ages from phrases and headings, or else from the key `ages` or the title."""
+        texts = [text for column in self.columns for text in self.grid.distinct(column)]
+        said = ages_among({*texts, *map(self.heading, {c.column: c for c in cells}.values())})
 
         def named(cell: Cell) -> Cell:
             if cell.age:
                 return cell
-            found = self._said(cell, "age", _ages)
+            found = self._said(cell, "age", said.get)
             age = self._one([age for ages in found for age in ages], cell.row, len(found) > 1)
-            is_total = age == ALL_AGES or any(
-                labels.is_total(cell.fields[i]) and _ages(cell.fields[i]) for i in self.columns
+            is_sum = age == ALL_AGES or any(
+                is_total(cell.fields[i]) and cell.fields[i] in said for i in self.columns
             )
-            return cell._replace(age=age, total=cell.total or is_total)
+            return cell._replace(age=age, total=cell.total or is_sum)
 
-        cells = self._without_other_groups(list(map(named, cells)))
+        cells = self._without_other_groups(list(map(named, cells)), set(said))
         if any(cell.age for cell in cells):
             return cells
-        age = self.spec.ages or self._one(list(phrases.ages_in(self.title)), self.grid.header.row)
+        age = self.spec.ages or self._one(list(ages_in(self.title)), self.grid.header.row)
         if age and not self.spec.ages:
             self.titled.add("age")
         return [cell._replace(age=age, total=age == ALL_AGES) for cell in cells] if age else cells
@@ -187,12 +196,12 @@ class Context:
         ]
 
         def named(cell: Cell) -> Years | None:
-            found = {y for ys in self._said(cell, "year", phrases.years_in, surveys) for y in ys}
+            found = {y for ys in self._said(cell, "year", years_in, surveys) for y in ys}
             return found.pop() if len(found) == 1 else None
 
         years = list(map(named, cells))
         if not all(years) and self.spec.year is None:
-            titled = phrases.years_in(self.title)
+            titled = years_in(self.title)
             if len(titled) == 1 and titled[0].last - titled[0].first <= 1 and not any(years):
                 self.titled.add("year")
                 years = [titled[0]] * len(cells)
@@ -220,38 +229,32 @@ class Context:
             return ages[0]
         if self.spec.ages:
             return self.spec.ages
-        bands = listing(age_key(age.start, age.end or age.start + 1) for age in reversed(ages))
+        bands = listing(age_key(*age.band) for age in reversed(ages))
         raise self.grid.error(
             row, f'the file names the ages {bands}. Set ages to those of the values, or to "all".'
         )
 
-    def _without_other_groups(self, cells: list[Cell]) -> list[Cell]:
+    def _without_other_groups(self, cells: list[Cell], named: set[str]) -> list[Cell]:
         """A survey's table lists ages, and then regions and more, under one general heading."""
         for column in self.columns:
             if is_general(self.grid.header.names[column]) and column in self.used:
-                aged = {text for text in self.grid.distinct(column) if _ages(text)}
+                aged = named & set(self.grid.distinct(column))
                 others = [
                     text
                     for text in self.grid.distinct(column)
-                    if text not in aged and not labels.is_total(text) and not phrases.sex_in(text)
+                    if text not in aged and not is_total(text) and not sex_in(text)
                 ]
                 lost = [c.fields[column] for c in cells if c.text and c.fields[column] in others]
                 if aged and lost:
                     self.grid.doubts.append(
                         f"the rows for {listing(lost, most=5)} are left out: in column "
-                        f"{quoted(self.grid.header.names[column])}, they name no ages."
+                        f"{self.grid.header.spelled(column)}, they name no ages."
                     )
                 if aged:
                     cells = [cell for cell in cells if cell.fields[column] not in others]
         return cells
 
 
-def _ages(text: str) -> tuple[Age, ...]:
-    ages = phrases.ages_in(text)
-    is_bare = not re.search("[a-zA-Z]", text)
-    return tuple(age for age in ages if labels.is_usual_band(age) or not is_bare)
-
-
 def _bound(text: str) -> str | None:
-    found = _BOUND.search(phrases.spaced(text))
+    found = _BOUND.search(spaced(text))
     return {"lower": "low", "upper": "high"}[found[1]] if found else None

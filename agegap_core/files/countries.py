@@ -3,18 +3,24 @@
 import re
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
+from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from agegap_core.errors import InputError
 from agegap_core.files import delimited
+from agegap_core.files.ages import is_total
+from agegap_core.files.dates import parse_years
 from agegap_core.files.delimited import SAMPLE_ROWS, SPACES, Row
 from agegap_core.files.header import Header, extent, has_data, split_notes
-from agegap_core.files.labels import fold, is_total, listing, quoted, suggestion
+from agegap_core.files.labels import fold, listing, parse_sex, quoted, suggestion
 from agegap_core.files.numerals import is_missing
 
 MAX_CELLS = 5_000_000
 """The most cells kept, after the rows of other countries have been left out."""
 
+_GARBLED = re.compile(r"^[\W\d]*$|[?#<>\x00-\x1f\ufffd]|^NA$")
+_ALIKE = re.compile("[gz]ambia|niger(ia)?|mal(aw)?i|austr(al)?ia|i[cr]eland|slov(ak|en)ia")
 _SAME_COUNTRY = (
     {"eswatini", "swaziland"},
     {"tanzania", "unitedrepublicoftanzania", "tanzaniaunitedrepublicof"},
@@ -88,7 +94,7 @@ def collect(
     seen: dict[str, None] = {}
     rows: list[Row] = []
     tail: list[Row] = []
-    doubts: list[str] = []
+    doubtful: dict[str, list[Row]] = {}
     for row in source:
         number, cells = row
         name = cells[naming] if places and naming < len(cells) else ""
@@ -98,8 +104,9 @@ def collect(
             rows.append(row)
             refuse_too_many(path, len(rows) * len(header.names), by_country=len(seen) > 1)
             continue
-        if not name and rows and rows[-1][0] == number - 1 and _is_orphan(cells):
-            doubts.append(f"row {number} names no country, and is left out. Fill in merged cells.")
+        follows = bool(rows) and rows[-1][0] == number - 1
+        if _resembles(name, country or "") or (follows and _GARBLED.search(name)):
+            doubtful.setdefault(name, []).append(row)
         if extent(cells) > 2:
             tail.clear()
         elif len(tail) < SAMPLE_ROWS:
@@ -108,7 +115,7 @@ def collect(
         raise _absent(path, country, seen)
     rows, notes = split_notes(rows) if header.row else (rows, "")  # Stata's files have no prose.
     prose = [cell for _, cells in tail if not has_data(cells) for cell in cells]
-    return header, rows, " ".join([notes, *prose]).strip(), doubts
+    return header, rows, " ".join([notes, *prose]).strip(), list(_lost(header, rows, doubtful))
 
 
 def refuse_too_many(path: Path, cells: int, *, by_country: bool = False) -> None:
@@ -135,8 +142,8 @@ def _collect_by_content(
     for index, present in texts.items():
         if wanted & set(map(fold, present)):
             roles = ["country" if i == index else old for i, old in enumerate(header.roles)]
-            kept = [row for row in rows if _matches(row[1], [index], wanted)]
-            return replace(header, roles=roles), kept, notes, doubts
+            header, kept, _, doubts = collect(path, replace(header, roles=roles), rows, country)
+            return header, kept, notes, doubts
     words = [t for ts in texts.values() for t in ts if not (is_missing(t) or has_data([t]))]
     mentions = fold(" ".join([header.title, notes, path.name, *header.names]))
     if not any(name in mentions for name in wanted):
@@ -159,8 +166,38 @@ def naming_column(header: Header) -> int:
     return named[0] if named else places[-1]
 
 
-def _is_orphan(cells: list[str]) -> bool:
-    return has_data(cells) and not any(map(is_total, cells))
+@lru_cache(maxsize=1 << 12)
+def _resembles(name: str, country: str) -> bool:
+    """Whether a name is nearly the country's, and is not that of another place."""
+    is_other = country.isdecimal() or _ALIKE.fullmatch(fold(name))
+    if _GARBLED.search(name) and fold(country) in fold(name):
+        return True
+    return not is_other and bool(get_close_matches(fold(name), spellings(country), 1, 0.8))
+
+
+def _lost(header: Header, rows: list[Row], doubtful: dict[str, list[Row]]) -> Iterator[str]:
+    """Warn of rows that may be the country's. Those of a slip repeat none of its own labels."""
+    places = [
+        index
+        for index, role in enumerate(header.roles if doubtful else ())
+        if role in ("year", "sex", "age", "indicator")
+        or all(
+            parse_years(t) or parse_sex(t) for _, cells in rows for t in cells[index : index + 1]
+        )
+    ]
+
+    def labels(cells: list[str]) -> tuple[str, ...]:
+        return tuple(cells[index] for index in places if index < len(cells))
+
+    own = {labels(cells) for _, cells in rows}
+    for name, others in doubtful.items():
+        lost = [row for row in others if has_data(row[1]) and not is_total(row[1][0])]
+        if lost and not (name and any(labels(cells) in own for _, cells in lost)):
+            said = f"the country {quoted(name)}" if name else "no country"
+            yield (
+                f"row {', '.join(str(number) for number, _ in lost[:10])} names {said}, and is "
+                "left out. Correct the name if it is a slip, and fill in merged cells."
+            )
 
 
 def _absent(path: Path, country: str, names: Collection[str]) -> InputError:

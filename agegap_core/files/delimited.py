@@ -9,7 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from agegap_core.errors import InputError
-from agegap_core.files.labels import parse_age, parse_years
+from agegap_core.files.ages import parse_age
+from agegap_core.files.dates import parse_years
 from agegap_core.files.numerals import printed
 from agegap_core.files.text import not_text, open_text
 
@@ -39,9 +40,13 @@ def find_delimiter(path: Path) -> str:
         least = least if delimiter == SPACES else 0
         return sum(data for data, cells in counts if cells > 1 and data >= least * cells)
 
+    marks = ["\t", ";", "|", ","]
+    # Spaces stand in headings too, so they lose to a mark that divides every line alike.
+    counts = ({line.count(mark) for line in sample} for mark in marks)
+    marks += [] if any(len(each) == 1 and 0 not in each for each in counts) else [SPACES]
     # A title has numbers between its spaces too, but few for its length.
     for least in (0.3, 0):
-        scores = {mark: score(mark, least) for mark in ("\t", ";", "|", ",", SPACES)}
+        scores = {mark: score(mark, least) for mark in marks}
         if any(scores.values()):
             return max(scores, key=lambda mark: scores[mark])
     return max("\t;,", key=lambda delimiter: sum(delimiter in line for line in sample))

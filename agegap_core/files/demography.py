@@ -8,8 +8,9 @@ from pathlib import Path
 
 from agegap_core.errors import InputError
 from agegap_core.files.bands import Band
+from agegap_core.files.dates import Years
 from agegap_core.files.grid import Grid
-from agegap_core.files.labels import Years, fold
+from agegap_core.files.labels import fold
 
 Schedule = dict[Band | None, float]
 """Values by age band, youngest first, or one value under None."""

@@ -48,18 +48,28 @@ class Estimates:
         """
         self._grid, self._beside = grid, beside
         self._ends = {(c.years, c.sex, c.age, c.statistic): c for c in ends}
-        if MEASURES[measure].counted:
-            quantity, implied, self._most = "population", None, math.inf
-            grid = replace(grid, implied_unit="people")
+        quantity, implied = MEASURES[measure].quantity, None
+        self._least = -math.inf if measure == "age_gap" else 0
+        self._most = 1.0 if quantity == "proportion" else math.inf
+        if quantity != "proportion":
+            # A population is as often in thousands without a word, and `on ART` in per cent.
+            values = [self._number((c.text, c.row, c.column)) for c in cells]
+            is_share = any(v % 1 > 0 for v in values) and not any(v > 100 for v in values)
+            is_unclear = measure == "population" or (measure == "on_art" and is_share)
+            grid = replace(grid, implied_unit=None if is_unclear else "people")
         else:
-            quantity, implied, self._most = "proportion", self._unit_from_errors(cells), 1.0
+            implied = self._unit_from_errors(cells)
             if measure == "incidence" and grid.implied_unit == "percent":
                 grid = replace(grid, implied_unit=None)  # AIDSinfo gives that per 1,000.
         self.unit = find_unit(grid, spec, cells, quantity=quantity, implied=implied)
         self._factor = FACTORS[quantity][self.unit]
 
-    def of(self, cell: Cell) -> tuple[float, float, float, float]:
-        """The value, its standard error, and the ends of its 95% interval."""
+    def of(self, cell: Cell) -> tuple[float, float, float, float, float]:
+        """The value, its standard error, the ends of its 95% interval, and its sample size.
+
+        The size is given for a share with no other error. A survey's own error allows for its
+        design, and its number of people does not.
+        """
         texts = self._texts(cell)
         value, error, low, high = (
             self._scaled(texts[name], name) if name in texts else math.nan
@@ -74,10 +84,15 @@ class Estimates:
         level = int(stated[1]) if stated else _USUAL_LEVEL
         if math.isnan(error):
             error = (high - low) / (2 * NormalDist().inv_cdf(0.5 + level / 200))
+        is_sized = self._most == 1 and "n" in texts and not error > 0
+        size = self._number(texts["n"]) if is_sized else math.nan
+        if size <= 0:
+            problem = "a sample size must be above 0. Correct it, or set ignore to this column."
+            raise self._grid.error(cell.row, problem, column=texts["n"][2])
         if level != _USUAL_LEVEL:
-            return value, error, math.nan, math.nan
+            return value, error, math.nan, math.nan, size
         # A symmetric interval around a small share may reach below zero.
-        return value, error, 0.0 if low < 0 else low, high
+        return value, error, float(self._least) if low < self._least else low, high, size
 
     def _texts(self, cell: Cell) -> dict[str, Text]:
         beside = self._beside[cell.column]
@@ -112,7 +127,7 @@ class Estimates:
         if (name, text[:1], self._most) == ("high", ">", 1.0):
             return 1.0
         value = scaled(self._number(place), 0.01 if has_percent_sign(text) else self._factor)
-        if value > self._most or (value < 0 and name != "low"):
+        if value > self._most or (value < (0 if name == "se" else self._least) and name != "low"):
             allowed = "outside 0 to 1" if self._most == 1 else "below 0"
             problem = f"{quoted(text)} gives {value:g}, {allowed}. Correct it, or set unit."
             raise self._grid.error(row, problem, column=column)

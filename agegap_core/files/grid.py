@@ -5,6 +5,7 @@ from pathlib import Path
 
 from agegap_core.errors import InputError
 from agegap_core.files import numerals
+from agegap_core.files.ages import parse_age
 from agegap_core.files.delimited import Row
 from agegap_core.files.header import Header
 from agegap_core.files.labels import quoted
@@ -58,6 +59,12 @@ class Grid:
         """The different cells of a column that are not missing, in the file's order."""
         texts = dict.fromkeys(cells[column] for _, cells in self.rows)
         return [text for text in texts if not numerals.is_missing(text)]
+
+    def has_values(self, column: int) -> bool:
+        """Whether a column holds numbers. `<1` is none among bands such as `1-4`."""
+        texts = self.distinct(column)
+        labels = [text for text in texts if not numerals.printed(text)]
+        return len(texts) - len(labels) > sum(bool(parse_age(text)) for text in labels)
 
     def with_roles(self, roles: dict[int, str | None]) -> "Grid":
         """The same table, with new roles for some columns."""

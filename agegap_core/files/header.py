@@ -5,14 +5,13 @@ from pathlib import Path
 from statistics import median_high
 
 from agegap_core.errors import InputError
+from agegap_core.files.ages import parse_age
+from agegap_core.files.dates import is_date, parse_years
 from agegap_core.files.delimited import Row
 from agegap_core.files.labels import (
     fold,
-    is_date,
     listing,
-    parse_age,
     parse_sex,
-    parse_years,
     quoted,
     sexes_within,
     suggestion,
@@ -234,6 +233,8 @@ def _is_upper_row(cells: list[str], names: list[str]) -> bool:
     groups = [cell for cell in cells[1:] if cell]
     is_split = len(groups) > 1 and len(groups) + 1 < extent(names)
     labelled = all(parse_sex(cell) or parse_years(cell) or parse_age(cell) for cell in groups)
+    if role(cells[0]) and not names[0] and len(groups) == 1 and not has_data(groups):
+        return True  # `Age group` stands over the first column, and one heading over the rest.
     return not cells[0] or (is_split and (labelled or _is_second_row(names, cells)))
 
 

@@ -1,13 +1,30 @@
 """What the heading of a column of values says: `PopFemale` is the subject `pop`, for women."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from agegap_core.errors import InputError
-from agegap_core.files import labels
+from agegap_core.files.ages import (
+    ALL_AGES,
+    Age,
+    age_word_in,
+    is_all_ages,
+    parse_age,
+    read_together,
+    split_ages,
+)
+from agegap_core.files.dates import Years, is_date, parse_years, split_years
 from agegap_core.files.grid import Grid
-from agegap_core.files.labels import Age, Years, fold, quoted
+from agegap_core.files.labels import (
+    fold,
+    parse_sex,
+    quoted,
+    sex_letters,
+    sexes_within,
+    spaced,
+    words,
+)
 from agegap_core.files.roles import STATISTICS, hints, is_harmless
 
 PLAIN_VALUE = r"(obs|data)?val(ue)?|estimate|mean|valeur|valor|estima(tion|tiva|cion)"
@@ -23,7 +40,10 @@ _STATISTICS = {
     "high": r"u|hi|high|upper|ub|ucl|uci|ul|upr|sup|superi(or|eure?)",
     "interval": r"ci|ic|ui|interval|range|bounds|interval(le|o)(deconfian[cz][ea])?",
 }
-_SAMPLE_SIZE = r"n|number|(number)?tested|samplesize|effectif|denominator(un)?weighted"
+_SAMPLE_SIZE = (
+    r"(effective|(un)?weighted)?(n|number|samplesize|denominator)((un)?weighted|eff\w*|obs\w*)?|"
+    r"(n|number)?tested|effectif"
+)
 
 
 @dataclass(frozen=True)
@@ -64,24 +84,33 @@ def describe_columns(grid: Grid) -> list[Column]:
     ]
     own = {index: _parts(header.names[index], letters)[0] for index in indices}
     subjects = ["", *sorted(set(own.values()), key=len, reverse=True)[:100]]
+    described = {index: describe(grid, index, letters) for index in indices}
+    aged = {column.subject for column in described.values() if column.age}
+    for index, column in described.items():
+        # A bare number is no age in `lower 95`, but it is in `pop 0` beside `pop 1-4`.
+        if not column.age and (other := describe(grid, index, letters, aged)).age:
+            described[index] = other
+    bands = read_together(column.age for column in described.values())
     columns = []
-    for index in indices:
+    for index, column in described.items():
         statistic, about = _statistic(own[index], subjects)
-        column = describe(grid, index, letters)
+        column = replace(column, age=bands.get(column.age, column.age))
         if "age" in hints(header.names[index]) and not column.age:
             statistic = None  # `Upper age` is no end of an interval.
         columns.append(replace(column, statistic=header.roles[index] or statistic, about=about))
     if any(column.age for column in columns):
         for column in columns:
-            if labels.is_date(header.names[column.index]):
+            if is_date(header.names[column.index]):
                 raise date_error(grid, header.row, header.names[column.index])
     return columns
 
 
-def describe(grid: Grid, index: int, letters: Mapping[str, str] | None = None) -> Column:
-    """Read one heading, and the one over it."""
+def describe(
+    grid: Grid, index: int, letters: Mapping[str, str] | None = None, aged: Collection[str] = ()
+) -> Column:
+    """Read one heading, and the one over it. A number after an `aged` subject is an age."""
     letters = _letters(grid) if letters is None else letters
-    subject, sex, years, age = _parts(grid.header.names[index], letters)
+    subject, sex, years, age = _parts(grid.header.names[index], letters, aged)
     over, their_sex, their_years, their_age = _parts(grid.header.groups[index], letters)
     sex = their_sex or sex if sex in (None, "both") else sex
     return Column(index, subject + over, sex, years or their_years, age or their_age)
@@ -98,7 +127,7 @@ def date_error(grid: Grid, row: int, text: str) -> InputError:
 
 def _letters(grid: Grid) -> dict[str, str]:
     headings = {*grid.header.names, *grid.header.groups}
-    return labels.sex_letters(word for heading in headings for word in labels.words(heading))
+    return sex_letters(word for heading in headings for word in words(heading))
 
 
 def _statistic(subject: str, others: list[str]) -> tuple[str | None, str]:
@@ -116,45 +145,44 @@ def _statistic(subject: str, others: list[str]) -> tuple[str | None, str]:
 
 
 def _parts(
-    text: str, letters: Mapping[str, str]
+    text: str, letters: Mapping[str, str], aged: Collection[str] = ()
 ) -> tuple[str, str | None, Years | None, Age | None]:
-    sex = years = age = None
-    rest = []
-    # A band or a period may hold spaces, so the whole is tried before its words.
-    whole = labels.parse_years(text) or labels.parse_age(text) or labels.parse_sex(text)
-    joined = re.sub(r"(?<=\d)(?: (?:to|a|à|-) |_)(?=\d)", "-", text.replace("\u2013", "-"))
-    joined = re.sub(r"(?i)(?<![a-z])([fmw])(?=\d\d?[-+])", r"\1_", joined)
-    pieces = [text] if whole else labels.words(joined)
-    named = labels.sexes_within(text)
+    """The subject, the sex, the date and the ages. Of several, none is chosen here."""
+    sex, years, age = None, parse_years(text), parse_age(text)
+    if years or age or (len(fold(text)) > 1 and parse_sex(text)):
+        return "", parse_sex(text), years, age
+    bands, phrase = split_ages(text)
+    if len(bands) == 1 and (bands[0] != ALL_AGES or not age_word_in(text)):
+        age = bands[0]
+    else:
+        phrase = spaced(text)
+    pieces, named, rest = words(phrase), sexes_within(text), []
+    dates, undated = split_years(phrase)
+    terse = [date for date in map(parse_years, pieces) if date and len(pieces) <= 3]
+    if terse and all(date[:3] <= terse[0][:3] for date in dates):
+        years, pieces = terse[0], [piece for piece in pieces if parse_years(piece) != terse[0]]
+    elif len(dates) == 1 and len(words(undated)) <= 2:
+        years, pieces = dates[0], words(undated)
+    count = len(pieces) + bool(age or years)
     for position, piece in enumerate(pieces):
-        found = letters.get(fold(piece)) or labels.parse_sex(piece)
-        is_loose = (len(pieces) > 2 or "(" in text) and not _is_tag(piece, joined)
+        found = letters.get(fold(piece)) or parse_sex(piece)
+        is_loose = (count > 2 or "(" in text) and not _is_tag(piece, text)
         if len(fold(piece)) == 1 and (is_loose or found == "both"):
             found = None  # The m of m(x) is not a man.
-        every_age = labels.is_all_ages("".join(pieces[position:])) and position + 1 < len(pieces)
-        if len(named) > 1 or (found == "both" and (named or len(pieces) > 3 or every_age)):
+        every_age = is_all_ages("".join(pieces[position:])) and position + 1 < len(pieces)
+        if len(named) > 1 or (found == "both" and (named or count > 3 or every_age)):
             found = None
         if found:
             sex = found if sex in (None, "both") else sex
-        elif labels.parse_years(piece) and not years and (whole or len(pieces) <= 3):
-            years = labels.parse_years(piece)
-        elif _is_age(piece, pieces, alone=bool(whole)) and not age:
-            age = labels.parse_age(piece)
         elif fold(piece) not in ("sexes", "age", "aged", "ages"):
-            rest.append(fold(piece))
-    return "".join(rest), sex, years, age
+            rest.append(piece)
+    if not age and rest and (last := parse_age(rest[-1])):
+        subject = fold("".join(rest[:-1]))
+        age, rest = (last, rest[:-1]) if len(rest) == 1 or subject in aged else (None, rest)
+    return fold("".join(rest)), sex, years, age
 
 
 def _is_tag(letter: str, text: str) -> bool:
-    """Whether a letter is joined on by an underscore, as in `prev_f_15-24` but not in `m_x`."""
-    tag = rf"(?i)_{re.escape(letter)}(?![a-z(]|_x)|(?<![a-z]){re.escape(letter)}_(?!x)"
+    """Whether a letter is joined on, as in `prev_f_15-24` and `F15-24` but not in `m_x`."""
+    tag = rf"(?i)_{re.escape(letter)}(?![a-z(]|_x)|(?<![a-z]){re.escape(letter)}(_(?!x)|\d)"
     return re.search(tag, text) is not None
-
-
-def _is_age(piece: str, pieces: list[str], *, alone: bool) -> bool:
-    age = labels.parse_age(piece)
-    if age is None or (piece in ("0-1", "0-100") and not alone):  # These give a unit's range.
-        return False
-    # A bare number is an age in `Women 15`, but not in `per 1,000` or `lower 95`.
-    others = [p for p in pieces if p != piece]
-    return alone or age.end is not None or all(labels.parse_sex(p) or p == "age" for p in others)

@@ -1,23 +1,12 @@
-"""The many spellings of ages, years, sexes and column names."""
+"""Plain words from any text, the spellings of the sexes, and names for messages."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from functools import lru_cache
-from typing import NamedTuple
-
-OLDEST_AGE = 150
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
-_WHOLE = r"(\d{1,3})(?:[.,]0+)?"
-YEAR = r"(1[6-9]\d\d|2[0-2]\d\d)"
-_MONTH = r"(?:jan|feb|fev|mar|apr|avr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
-_DATE = re.compile(
-    rf"\d+[-/. ]+{_MONTH}([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+(,? \d+)?|\d+/\d+"
-    r"|\d+[-/.]\d+[-/.]\d+([ t].*)?|[34]\d{4}(\.0)?"  # The last is a spreadsheet's day number.
-)
 _SEX_WORDS = {
     "female": r"f|w|females?|wom[ae]n|womans|wife|girls|fem|fmle|femmes?|filles|feminin[eoa]?s?|"
     r"femenin[oa]s?|mulher(es)?|raparigas|meninas|mujer(es)?|weiblich|frauen",
@@ -26,27 +15,11 @@ _SEX_WORDS = {
     "both": r"b|t|both(sexes(combined)?)?|total|all(sexes)?|persons|btsx|(fe)?males?and(fe)?males?|"
     r"ensemble|tous|(les)?deuxsexes|ambos((os|los)?sexos)?|todos",
 }
-EVERY_AGE = r"allages|tous(les)?ages|todas(as|las)?(idades|edades)"
-AND_OVER = r"\+|plus|(?:and|or|&) (?:over|older|above|more)|(?:et|ou) plus|(?:e|ou) mais|[yo] mas"
-UNDER = r"<|under|less than|moins de|moins d'|menos de|menor(?:es)? de"
-YEARS_OLD = r"(?:years?|yrs?|ans?|anos?|y(?! mas))\b(?: old| of age)?"
-
-
-class Age(NamedTuple):
-    """Ages `start <= age < end`. A bare number has no `end`: its neighbours decide."""
-
-    start: int
-    end: float | None
-
-
-ALL_AGES = Age(0, math.inf)
-
-
-class Years(NamedTuple):
-    """A year (`first == last`) or a span of years, as written."""
-
-    first: float
-    last: float
+_NO_SEX = re.compile(
+    r"\b(per|pour|par|por|cada) [\d,. ]*(mil(le)? |thousand )?\w+|isle of man|man years|"
+    r"\b(fe)?male (sex(ual)? )?partner"
+)
+_WOMEN = re.compile(r"\b(agyw|pregnant|enceintes?|gravidas?|embarazadas?)\b")
 
 
 @lru_cache(maxsize=1 << 14)
@@ -69,80 +42,11 @@ def words(text: str) -> list[str]:
 
 
 @lru_cache(maxsize=1 << 12)
-def parse_age(text: str) -> Age | None:
-    """Read `15-19`, `15 to 19`, `15 à 19 ans`, `[15,20)`, `Y015_019`, `85+`, `<1` or `7`."""
-    lead = r"^(total[ _]*)?(ages?d?|de|years?|y(?=\d|_?[gl][et]))?[ _]*"
-    label = re.sub(rf"{lead}|\s*{YEARS_OLD}", "", plain(text)).strip()
-    label = label.lstrip("'")  # What people type to stop a spreadsheet from making a date.
-    age = None
-    if found := re.fullmatch(_WHOLE, label):
-        age = Age(int(found[1]), None)
-    elif found := re.fullmatch(r"(\d{1,3}) ?(?:-+|to|a|t|_| ) ?(\d{1,3})", label):
-        age = Age(int(found[1]), math.inf if found[2] == "999" else int(found[2]) + 1)
-    elif found := re.fullmatch(r"\[(\d{1,3}), ?(\d{1,3})\)", label):
-        age = Age(int(found[1]), int(found[2]))
-    elif found := re.fullmatch(rf"(\d{{1,3}}) ?(?:{AND_OVER})|(?:>=|≥|ge) ?(\d{{1,3}})", label):
-        age = Age(int(found[1] or found[2]), math.inf)
-    elif found := re.fullmatch(rf"(?:{UNDER}|lt) ?(\d{{1,3}})", label):
-        age = Age(0, int(found[1]))
-    if age is None or age.start > OLDEST_AGE or (age.end is not None and age.end <= age.start):
-        return None
-    return age
-
-
-def could_be_ages(band: Age) -> bool:
-    """Whether a band is likelier to be of ages than of such counts as `2+` partners."""
-    return band.start >= 10 or 15 <= (band.end or 0) < math.inf
-
-
-def is_usual_band(band: Age) -> bool:
-    """Whether a band with no word about it, such as `15-24`, is cut as ages nearly always are."""
-    is_round = band.start % 5 == 0 or band.start == 18
-    return could_be_ages(band) and is_round and (band.end == math.inf or (band.end or 1) % 5 == 0)
-
-
-def age_key(start: float, end: float) -> str:
-    """The scenario's spelling of the ages `start <= age < end`."""
-    if math.isinf(end):
-        return f"{start:g}+"
-    return f"{start:g}" if end == start + 1 else f"{start:g}-{end - 1:g}"
-
-
-def year_key(years: Years) -> str:
-    """The scenario's spelling of a year or an inclusive period."""
-    return f"{years.first:g}" if years.first == years.last else f"{years.first:g}-{years.last:g}"
-
-
-@lru_cache(maxsize=1 << 12)
-def is_total(text: str) -> bool:
-    """Whether an age label marks a sum over other rows."""
-    return is_all_ages(text) or fold(text).startswith(("total", "ensemble"))
-
-
-def is_all_ages(text: str) -> bool:
-    """Whether an age label takes in everyone, as a bare `Total` need not."""
-    return re.fullmatch(rf"(total)?({EVERY_AGE}).*|all|tous|tod[ao]s", fold(text)) is not None
-
-
-def is_date(text: str) -> bool:
-    """Whether this is what a spreadsheet makes of a band such as `5-9` or `10-14`."""
-    return _DATE.fullmatch(plain(text)) is not None
-
-
-@lru_cache(maxsize=1 << 12)
-def parse_years(text: str) -> Years | None:
-    """Read `1990`, `1990-1995`, `2001-02 DHS`, `X1990`, `CY2020Q3` or `1990-07-01`."""
-    around = r"^(x|yr?|cy|year ?)(?=\d)| \[yr\d+\]$| (dhs|ais|mis|mics|phia|eds)$|q[1-4]$|\*+$"
-    label = re.sub(around, "", plain(text))
-    if found := re.fullmatch(rf"{YEAR}(?:([.,]\d+)|-\d\d-\d\d)?", label):
-        year = float(found[1] + (found[2] or "").replace(",", "."))
-        return Years(year, year)
-    if found := re.fullmatch(rf"{YEAR} ?(?:-|/|to) ?(\d\d|\d{{4}})", label):
-        first, last = int(found[1]), int(found[2])
-        if last < 100:
-            last = first + (last - first) % 100
-        return Years(first, last) if 0 <= last - first <= 50 else None
-    return None
+def spaced(text: str) -> str:
+    """Plain words, from prose or from such names as `prev_15_24` and `PopFemale`."""
+    text = re.sub(r"(?<!\d)(\d{1,3})_(?=\d{1,3}(?!\d))", r"\1-", text)
+    text = re.sub(r"(?<=\d{4})_(?=(\d\d|\d{4})(?![-+\d]|_?plus))", "-", text)
+    return plain(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})\.(?=\w)", " ", text))
 
 
 @lru_cache(maxsize=1 << 12)
@@ -164,6 +68,18 @@ def sexes_within(text: str) -> list[str]:
     """The sexes that a phrase names in full words, in the order of their mention."""
     named = (parse_sex(word) for word in words(text) if len(fold(word)) > 1)
     return list(dict.fromkeys(sex for sex in named if sex in ("female", "male")))
+
+
+@lru_cache(maxsize=1 << 12)
+def sex_in(text: str) -> str | None:
+    """The sex that a phrase is about: `both` if it names the two, and None if neither."""
+    if parse_sex(text) in ("female", "male") and len(fold(text)) > 1:
+        return parse_sex(text)
+    phrase = re.sub(r"[^a-z ]", " ", _NO_SEX.sub(" ", spaced(text)))
+    named = sexes_within(_WOMEN.sub("women", phrase))
+    if len(named) > 1 or re.search(r"both sexes|deux sexes|ambos (l?os )?sexos", phrase):
+        return "both"
+    return named[0] if named else None
 
 
 def listing(names: Iterable[str], *, most: int = 15) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from agegap_core.files.grid import Grid
 from agegap_core.files.labels import fold
+from agegap_core.files.measures import measures_in
 from agegap_core.files.numerals import readings
 
 _DHS_PREVALENCE = re.compile(r"HA_HIV[PY]_[WMB]_HIV", re.IGNORECASE)
@@ -48,8 +49,10 @@ def _naomi(grid: Grid) -> Grid:
     """Naomi gives fractions, and lists antenatal and other indicators beside the main ones."""
     rows = grid.rows
     for column in grid.columns("indicator")[:1]:
-        main = [row for row in rows if row[1][column] in _NAOMI_INDICATORS]
-        rows = main or rows
+        names = {name: measures_in(name)[:1] for name in grid.distinct(column)}
+        given = {names[name] for name in _NAOMI_INDICATORS & set(names)}
+        spare = {n for n in set(names) - _NAOMI_INDICATORS if names[n] in given or n[:4] == "anc_"}
+        rows = [row for row in rows if row[1][column] not in spare] or rows
     return replace(grid, rows=rows, implied_unit="fraction")
 
 

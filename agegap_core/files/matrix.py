@@ -6,20 +6,13 @@ from dataclasses import replace
 from agegap_core.errors import InputError
 from agegap_core.files import report
 from agegap_core.files.accounting import names_to_report, unused_columns
+from agegap_core.files.ages import Age, age_key, is_total, parse_age, read_together
 from agegap_core.files.bands import resolve_bands
 from agegap_core.files.cells import Cell, choose_years, grouped, melt, refuse_duplicates
 from agegap_core.files.columns import value_columns
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import describe_columns
-from agegap_core.files.labels import (
-    Age,
-    age_key,
-    is_total,
-    parse_age,
-    parse_sex,
-    sexes_within,
-    words,
-)
+from agegap_core.files.labels import parse_sex, sexes_within, words
 from agegap_core.files.roles import role
 from agegap_core.files.row_labels import read_age
 from agegap_core.files.selection import select_rows
@@ -66,9 +59,11 @@ def _entries(grid: Grid, spec: Spec, side: int, cells: list[Cell]) -> list[Entry
         c for c in choose_years(grid, spec, cells) if not (c.total or is_total(c.fields[side]))
     ]
     entries = []
-    for age, group in grouped(cells, lambda c: read_age(grid, c.row, c.fields[side])).items():
+    groups = grouped(cells, lambda c: read_age(grid, c.row, c.fields[side]))
+    bands = read_together(groups)
+    for age, group in groups.items():
         refuse_duplicates(grid, group)
-        entries += [(age, cell.age, cell) for cell in group if cell.age]
+        entries += [(bands.get(age, age), cell.age, cell) for cell in group if cell.age]
     if not entries:
         raise InputError(f"{grid.path} has only totals. Give a value for each pair of age bands.")
     return entries

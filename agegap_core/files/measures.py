@@ -4,28 +4,39 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from agegap_core.files.phrases import spaced
+from agegap_core.files.labels import spaced
 
 
 class Measure(NamedTuple):
-    """What is observed: its name in a sentence, and whether it counts people or is a share."""
+    """What is observed.
+
+    Attributes:
+        words: Its name in a sentence.
+        quantity: A key of `FACTORS`: a share, a number of people, or a plain number.
+        yearly: It adds up over a calendar year, and so has no finer date.
+    """
 
     words: str
-    counted: bool
+    quantity: str = "proportion"
+    yearly: bool = False
 
 
 MEASURES = {
-    "prevalence": Measure("prevalence", False),
-    "incidence": Measure("incidence", False),
-    "art_coverage": Measure("ART coverage", False),
-    "aware": Measure("the share of the infected who know it", False),
-    "treated_of_aware": Measure("the share on ART of those who know", False),
-    "suppressed": Measure("the share of the infected with suppressed virus", False),
-    "suppressed_of_treated": Measure("the share of the treated with suppressed virus", False),
-    "living_with_hiv": Measure("people living with HIV", True),
-    "new_infections": Measure("new infections", True),
-    "aids_deaths": Measure("AIDS deaths", True),
-    "on_art": Measure("people on ART", True),
+    "prevalence": Measure("prevalence"),
+    "incidence": Measure("incidence"),
+    "art_coverage": Measure("ART coverage"),
+    "aware": Measure("the share of the infected who know it"),
+    "treated_of_aware": Measure("the share on ART of those who know"),
+    "suppressed": Measure("the share of the infected with suppressed virus"),
+    "suppressed_of_treated": Measure("the share of the treated with suppressed virus"),
+    "living_with_hiv": Measure("people living with HIV", "population"),
+    "new_infections": Measure("new infections", "population", yearly=True),
+    "aids_deaths": Measure("AIDS deaths", "population", yearly=True),
+    "on_art": Measure("people on ART", "population"),
+    "population": Measure("the population", "population"),
+    "new_partners": Measure("new partners in a year", "number", yearly=True),
+    "current_partners": Measure("current partners", "number"),
+    "age_gap": Measure("the age gap", "number"),
 }
 OTHER = "other"
 """Something that the file names, and that is none of `MEASURES`."""
@@ -38,34 +49,46 @@ _TOPICS = (
     (
         r"\bratio\b|circumcis|circonci|circunci|condom|preservati|syphilis|sifilis|\btb\b|tubercul|"
         r"\bhsv|herpes|hepatit|malaria|ana?emia|contracep|orphan|\bprep\b|pmtct|mother.to.child|"
-        r"needing|couples?\b|fertility|not hiv alone|women.s share|\bdalys?\b|\byl[dl]s?\b",
+        r"needing|couples?\b|fertility|not hiv alone|women.s share|\bdalys?\b|\byl[dl]s?\b|"
+        r"mosquito|\bitns?\b|attitude|\bcum(ulative)?\b|"
+        r"\b(not (on |yet )?|un|non.?)(art\b|treated|aware|diagnosed|suppress)",
         OTHER, OTHER, False,
     ),
     (r"suppress|supprim|supres|suprim|\bvls\b|viral load|charge viral|carga viral",
      "suppressed", OTHER, False),
     (_AWARE, "aware", OTHER, False),
+    (rf"(^|, )(people|persons|patients) (on|receiving) ({_ART})", "art_coverage", "on_art", True),
     (_ART, "art_coverage", "on_art", False),
     (r"death|mortal|\bdeces|\bmortes?\b|\bobitos|\bmuertes|defuncion", OTHER, "aids_deaths", True),
     (r"inciden|\bincid\b|\binc\b", "incidence", "new_infections", False),
     (r"new(ly)? (hiv )?infect|nouve\w+ infect|n(o|ue)v[ao]s infec|\binfections$",
      "incidence", "new_infections", True),
     (r"prevalen|\b(hiv ?)?prev(\b|\d)", "prevalence", "living_with_hiv", False),
-    (r"living with|\bplw?ha?iv\b|\bpvvih\b|vivant avec|viv\w+ co[mn]\b",
+    (r"living with|\bplw?ha?iv\b|\bpvvih\b|vivant avec|viv\w+ co[mn]\b|\b(n|number) infected",
      "prevalence", "living_with_hiv", True),
     (r"positiv|positif", "prevalence", OTHER, False),
     (r"coverage|couverture|cobertura", OTHER, OTHER, False),
 )  # fmt: skip
+# These words stand in phrases of every kind, so they count only where such a measure is wanted.
+_WHEN_WANTED = {
+    OTHER: r"%|percent|density|growth|lifetime",
+    "age_gap": r"\b(gap|difference|ecart|diferenc[ai]a?)\b",
+    "new_partners": r"\b(new|nouve\w+|n(o|ue)v[ao]s) (\w+ )?par[tce]|partner change",
+    "current_partners": r"\b(current|ongoing|concurrent) (\w+ )?partner",
+    "population": r"\bpop(ula\w+)?\b|poblacion|\balive|habitant",
+}
 _SHARE = re.compile(
     r"%|‰|\b(per ?cent\w*|pct|pourcent\w*|porcent\w+|fraction|proportion|share|rate|taux|ta[xs]a|"
     r"coverage|couverture|cobertura|prevalen\w+|inciden\w+|(per|pour|por) ?(10+|mil|cent|thous))"
 )
 _COUNT = re.compile(
-    r"\b(number|nombre|numero|num|count|thousands|millions|current residents)\b|^(people|persons)$"
+    r"\b(number|nombre|numero|num|count|thousands|millions|current residents|n(?= [a-z]))\b|"
+    r"^(people|persons)$"
 )
 
 
 @lru_cache(maxsize=1 << 12)
-def is_counted(text: str) -> bool | None:
+def _is_counted(text: str) -> bool | None:
     """Whether the words speak of a number of people (True) or of a share (False)."""
     phrase = spaced(text)
     share, count = _SHARE.search(phrase), _COUNT.search(phrase)
@@ -75,22 +98,30 @@ def is_counted(text: str) -> bool | None:
 
 
 @lru_cache(maxsize=1 << 12)
-def measures_in(text: str, counted: bool | None = None) -> tuple[str, ...]:
+def measures_in(
+    text: str, units: tuple[str, ...] = (), wanted: str | None = None
+) -> tuple[str, ...]:
     """The measures that a phrase names, the most particular first.
 
     In `ART coverage among people living with HIV` only the first is meant. A title may mean more.
 
     Args:
         text: The phrase.
-        counted: Whether the unit is a number of people, if that is known from elsewhere.
+        units: Texts that may tell a share from a number of people, the surest first. The phrase
+            itself comes last.
+        wanted: The user's measure, which settles what the words leave open, as `on ART` does.
     """
     phrase = spaced(text)
-    counted = is_counted(text) if counted is None else counted
+    counted = next((said for said in map(_is_counted, (*units, text)) if said is not None), None)
+    if counted is None and wanted in ("on_art", "art_coverage") and re.search(_ART, phrase):
+        counted = wanted == "on_art"
     found = [
         count if (usually if counted is None else counted) else share
         for form, share, count, usually in _TOPICS
         if re.search(form, phrase)
     ]
+    if not found and wanted in _WHEN_WANTED:
+        found = [measure for measure, form in _WHEN_WANTED.items() if re.search(form, phrase)]
     if found[:1] == ["suppressed"] and re.search(f"{_AMONG}({_ART})", phrase):
         found[0] = "suppressed_of_treated"
     elif found[:2] == ["aware", "art_coverage"]:

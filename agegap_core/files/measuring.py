@@ -1,36 +1,54 @@
 """Find what each value measures, and keep the values of one measure."""
 
 import re
+from collections.abc import Collection
 
 from agegap_core.errors import InputError
 from agegap_core.files.cells import Cell, grouped
 from agegap_core.files.context import Context
-from agegap_core.files.labels import listing, quoted
-from agegap_core.files.measures import MEASURES, OTHER, described, is_counted, measures_in
-from agegap_core.files.phrases import spaced
+from agegap_core.files.labels import listing, quoted, spaced
+from agegap_core.files.measures import MEASURES, OTHER, described, measures_in
 
 _HIV = re.compile(r"\b(hiv|vih)")
 _TREATED = re.compile(r"cover|couvert|cobert|receiv|rece[bv]|recib|treated|\b(on|sous|e[mn]) ")
 _HIV_PREVALENCE = re.compile(r"(hiv|vih) ?(sero)?prev|prevalen\w+ (\w+ ){0,2}(hiv|vih)")
 
 
-def of_one_measure(context: Context, cells: list[Cell], *, preferred: str | None) -> list[Cell]:
+def of_one_measure(
+    context: Context,
+    cells: list[Cell],
+    *,
+    preferred: str | None,
+    usable: Collection[str] = MEASURES,
+) -> list[Cell]:
     """The values of the spec's measure, or of the preferred one, or all if they name no other.
 
     Their `measure` stays None if neither the file nor the spec says what it is.
     """
     grid, spec = context.grid, context.spec
-    cells = [cell._replace(measure=_measure(context, cell)) for cell in cells]
-    found = grouped(cells, lambda cell: cell.measure)
     wanted = spec.measure or preferred
-    if wanted in found and wanted:
-        return _checked_against_title(context, found[wanted])
-    known = listing(measure for measure in found if measure in MEASURES and measure)
+    for hint in dict.fromkeys((None, spec.measure)):  # What the file says unaided comes first.
+        cells = [cell._replace(measure=_measure(context, cell, hint)) for cell in cells]
+        found = grouped(cells, lambda cell: cell.measure)
+        if wanted in found and wanted:
+            return _checked_against_title(context, found[wanted])
+    held = [measure for measure in found if measure and measure in MEASURES]
+    known = listing(measure for measure in held if measure in usable)
     if spec.measure:
-        if known and not (spec.column and len(found) == 1):
+        naming = grid.columns("indicator") + sorted(context.followed.get("measure", ()))
+        is_chosen = spec.column or set(naming) & set(map(grid.find, spec.where))
+        if held and not (is_chosen and len(found) == 1):
+            choice = (
+                f"where = {{ {grid.header.spelled(naming[0])} = ... }}, from "
+                f"{listing(grid.distinct(naming[0]))}"
+                if naming
+                else f"column = {grid.header.spelled(cells[0].column)}"
+            )
             raise InputError(
-                f"{grid.path} does not hold {described(spec.measure)}. "
-                f"Set measure to one of {known}."
+                f"{grid.path} does not hold {described(spec.measure)}, but "
+                f"{' and '.join(map(described, held))}. "
+                f"{f'Set measure to one of {known}' if known else 'Give another file'}. "
+                f"If the values are misjudged, choose them with {choice}."
             )
         if any(found):
             grid.doubts.append(
@@ -38,8 +56,9 @@ def of_one_measure(context: Context, cells: list[Cell], *, preferred: str | None
                 "asked, though it seems to be something else."
             )
         return [cell._replace(measure=spec.measure) for cell in cells]
-    if len(set(found) & set(MEASURES)) > 1:
-        raise InputError(f"{grid.path} holds several measures. Set measure to one of {known}.")
+    if len(held) > 1:
+        remedy = f"Set measure to one of {known}" if known else "Give another file"
+        raise InputError(f"{grid.path} holds {' and '.join(map(described, held))}. {remedy}.")
     return _from_title(context, cells) if set(found) == {None} else cells
 
 
@@ -66,16 +85,15 @@ def words_for(context: Context, cell: Cell) -> str:
     return cell.fields[indicators[0]] if indicators else context.heading(cell)
 
 
-def _measure(context: Context, cell: Cell) -> str | None:
+def _measure(context: Context, cell: Cell, wanted: str | None) -> str | None:
     grid = context.grid
     indicators = grid.columns("indicator")
     text = " , ".join([context.heading(cell), *(cell.fields[i] for i in indicators)])
     units = (*(cell.fields[i] for i in grid.columns("unit")), text, context.spec.unit or "")
-    counted = next((said for said in map(is_counted, units) if said is not None), None)
-    if found := measures_in(text, counted):
+    if found := measures_in(text, units, wanted):
         return found[0]
     for column in context.columns:
-        if found := measures_in(cell.fields[column], counted):
+        if found := measures_in(cell.fields[column], units, wanted):
             context.follow("measure", column)
             return _firm(found[0], cell.fields[column])
     return None
@@ -88,8 +106,7 @@ def _firm(measure: str, prose: str) -> str:
 
 
 def _from_title(context: Context, cells: list[Cell]) -> list[Cell]:
-    counted = is_counted(f"{context.heading(cells[0])} {context.spec.unit or ''}")
-    found = measures_in(context.title, counted)
+    found = measures_in(context.title, (f"{context.heading(cells[0])} {context.spec.unit or ''}",))
     if not found:
         return cells
     context.titled.add("measure")
@@ -108,7 +125,7 @@ def _checked_against_title(context: Context, cells: list[Cell]) -> list[Cell]:
         return cells
     if _HIV_PREVALENCE.search(title) or _HIV.search(spaced(words_for(context, cells[0]))):
         return cells
-    found = measures_in(context.title, False)[0]
+    found = measures_in(context.title, ("%",))[0]
     if found not in (OTHER, "suppressed", "suppressed_of_treated"):
         return cells
     context.titled.add("measure")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from agegap_core.errors import InputError
 from agegap_core.files import layouts, report
 from agegap_core.files.accounting import account
+from agegap_core.files.ages import Age, age_key, parse_age
 from agegap_core.files.assumptions import (
     ADULTS,
     is_exact,
@@ -15,17 +16,15 @@ from agegap_core.files.assumptions import (
     settled_measure,
     settled_sexes,
     settled_years,
+    with_surveys,
 )
 from agegap_core.files.bands import resolve_bands, within_ages, without_totals
 from agegap_core.files.cells import Cell, choose_years, grouped, melt, refuse_duplicates
 from agegap_core.files.columns import companions, unattached, value_columns
 from agegap_core.files.context import Context
 from agegap_core.files.estimates import Estimates
-from agegap_core.files.labels import (
-    age_key,
-    listing,
-)
-from agegap_core.files.measures import described
+from agegap_core.files.labels import listing
+from agegap_core.files.measures import MEASURES, described
 from agegap_core.files.measuring import of_one_measure, refuse_several_indicators, words_for
 from agegap_core.files.numerals import printed
 from agegap_core.files.selection import select_rows
@@ -38,7 +37,7 @@ COLUMNS = ["year", "sex", "age_from", "age_to", "measure", "value", "se", "low",
 
 _UNIT = r"(percent|pct|fraction|proportion)?"
 _PREVALENCE = rf"(hiv)?(prev|prevalence(ofhiv)?|positive){_UNIT}|percent(age)?(hiv)?(positive)?"
-Row = tuple[float, str, float, float, str, float, float, float, float]
+Row = tuple[float, str, float, float, str, float, float, float, float, float]
 
 
 def read_observations(
@@ -65,22 +64,29 @@ def read_observations(
     import pandas as pd
 
     written = spec if isinstance(spec, Mapping) else {"file": spec}
-    return pd.DataFrame(_read(written, folder, measures), columns=COLUMNS)
+    frame = pd.DataFrame(_read(written, folder, measures), columns=[*COLUMNS, "n"])
+    binomial = (frame["value"] * (1 - frame["value"]) / frame["n"]) ** 0.5
+    return frame.assign(se=frame["se"].fillna(binomial))[COLUMNS]
 
 
 def observed_rows(
-    spec: Mapping[str, object], *, folder: Path, measure: str, under: str = "value"
+    spec: Mapping[str, object], *, folder: Path, measure: str, under: str = "value", ages: str = ""
 ) -> list[dict[str, object]]:
-    """Observations of one measure as a scenario writes them, with the value `under` some key."""
+    """Observations of one measure as a scenario writes them, with the value `under` some key.
+
+    The `ages` are for values to which neither the file nor its keys give any.
+    """
     rows = []
-    for year, sex, start, end, _, *numbers in _read(spec, folder, [measure]):
-        named = zip((under, "se", "low", "high"), numbers, strict=True)
+    for year, sex, start, end, _, *numbers in _read(spec, folder, [measure], parse_age(ages)):
+        named = zip((under, "se", "low", "high", "n"), numbers, strict=True)
         known: dict[str, object] = {key: x for key, x in named if not math.isnan(x)}
         rows.append({"year": year, "sex": sex, "ages": age_key(start, end), **known})
     return rows
 
 
-def _read(written: Mapping[str, object], folder: Path, measures: Collection[str]) -> list[Row]:
+def _read(
+    written: Mapping[str, object], folder: Path, measures: Collection[str], ages: Age | None = None
+) -> list[Row]:
     spec = parse_spec(written, quantity="proportion", folder=folder)
     grid = select_rows(spec)
     if spec.measure in (None, "prevalence"):
@@ -91,14 +97,19 @@ def _read(written: Mapping[str, object], folder: Path, measures: Collection[str]
     context.title += f" . {grid.sheet}"
     assumed: set[str] = set()
 
-    cells = of_one_measure(context, context.with_bounds(cells), preferred="prevalence")
+    cells = of_one_measure(
+        context, context.with_bounds(cells), preferred="prevalence", usable=measures
+    )
     cells = context.with_ages(context.with_sexes(cells))
     refuse_several_indicators(context, cells)
     measure = settled_measure(context, cells, measures, assumed)
-    cells = choose_years(grid, spec, settled_years(context, cells))
+    cells = choose_years(
+        grid, spec, settled_years(context, cells), parts=not MEASURES[measure].yearly
+    )
+    cells = with_surveys(grid, cells)
     cells = within_ages(grid, settled_sexes(context, cells, assumed), spec.ages)
     ends = [cell for cell in cells if cell.statistic]
-    cells = settled_ages(context, _usable(context, cells), measure, assumed)
+    cells = settled_ages(context, _usable(context, cells), measure, assumed, ages)
     refuse_duplicates(grid, cells)
 
     uncertainty = companions(grid, spec, columns)
@@ -106,11 +117,13 @@ def _read(written: Mapping[str, object], folder: Path, measures: Collection[str]
     rows: list[Row] = []
     for (years, sex), group in grouped(cells, lambda cell: (cell.years, cell.sex)).items():
         assert years and sex
-        ages = {cell.age or ADULTS: cell.row for cell in group}
-        bands = resolve_bands(grid, ages, uneven=spec.uneven_ages, gaps=True)
+        labels = {cell.age or ADULTS: cell.row for cell in group}
+        bands = resolve_bands(grid, labels, uneven=spec.uneven_ages, apart=True)
+        # The date of an incidence starts twelve months, which a survey's date is in the middle of.
+        part = years.part - 0.5 * (measure == "incidence" and years.part > 0)
+        year = round((years.first + years.last) / 2 + part, 9)
         for cell in filter(is_exact, group):
             start, end = bands[cell.age or ADULTS]
-            year = (years.first + years.last) / 2
             rows.append((year, sex, float(start), float(end), measure, *estimates.of(cell)))
 
     def remark(role: str) -> str:
@@ -119,7 +132,12 @@ def _read(written: Mapping[str, object], folder: Path, measures: Collection[str]
     cells = list(filter(is_exact, cells))
     context.used -= unattached(grid, uncertainty)
     unused = account(context, assumed=assumed, strict=True, observed=True)
-    beside = [grid.header.names[i] for c in cells for i in uncertainty[c.column].values()]
+    is_sized = any(row[-1] > 0 for row in rows)
+    beside: list[str] = []
+    for statistic, i in dict.fromkeys(
+        pair for c in cells for pair in uncertainty[c.column].items()
+    ):
+        (beside if is_sized or statistic != "n" else unused).append(grid.header.names[i])
     sources = {words_for(context, cell) for cell in cells}
     taken = (
         report.values_taken(described(measure) + remark("measure"), sources, estimates.unit)
@@ -135,7 +153,7 @@ def _read(written: Mapping[str, object], folder: Path, measures: Collection[str]
 def _usable(context: Context, cells: list[Cell]) -> list[Cell]:
     """The estimates themselves, without totals, and with a word on any that must be left out."""
     grid = context.grid
-    cells = without_totals([cell for cell in cells if not cell.statistic])
+    cells = without_totals(grid, [cell for cell in cells if not cell.statistic])
     hidden = [c.text for c in cells if not is_exact(c) and (c.text[:1] == "*" or printed(c.text))]
     if hidden:
         grid.doubts.append(

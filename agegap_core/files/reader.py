@@ -1,5 +1,6 @@
 """The one reader: from a file of any supported kind to a grid, within the stated limits."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -17,6 +18,7 @@ from agegap_core.files.text import LARGE_BYTES, MEGABYTE, MIXED, encoding_of, fi
 
 MAX_TABLE_BYTES = 2000 * MEGABYTE
 
+_REMARK = re.compile(r"#(?!##+$|[A-Z/0]+[!?]$|N/[AD]$)")  # `#REF!` is a spoilt cell.
 _UNREAD = {
     b"\x1f\x8b": "is compressed with gzip. Unpack it first.",
     b"$FL2": "is an SPSS file. Save it as a Stata file or as CSV.",
@@ -132,7 +134,7 @@ def _header(request: _Request, sample: list[Row], *, trim: bool) -> Header:
 
 def _is_comment(cells: list[str]) -> bool:
     """A remark, or the row of `#tags` that humanitarian data portals put under the header."""
-    return cells[0].startswith("#") and (len(cells[0]) > 1 or not any(map(role, cells[1:])))
+    return bool(_REMARK.match(cells[0])) and (len(cells[0]) > 1 or not any(map(role, cells[1:])))
 
 
 def _body(header: Header, rows: Iterable[Row]) -> Iterator[Row]:

@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Collection, Iterable
 
+from agegap_core.files.ages import age_key
+from agegap_core.files.dates import Years, year_key
 from agegap_core.files.grid import Grid
-from agegap_core.files.labels import Years, age_key, listing, quoted, year_key
+from agegap_core.files.labels import listing, quoted
 from agegap_core.files.numerals import printed
 from agegap_core.files.text import MIXED
 
@@ -62,7 +64,7 @@ def ages_taken(bands: Iterable[tuple[float, float]]) -> str:
 
 def years_taken(periods: Iterable[Years | None]) -> str:
     """Such words as `1990 to 2015`."""
-    distinct = sorted({years for years in periods if years})
+    distinct = sorted({years._replace(survey="") for years in periods if years})
     if len(distinct) <= 4:
         return ", ".join(map(year_key, distinct)) or "all years"
     return f"{distinct[0].first:g} to {distinct[-1].last:g}"

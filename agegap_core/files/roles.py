@@ -14,7 +14,9 @@ _NAMES = {
     "country": r"country(name)?|location(name)?|name|entity|refarea|area(name)?|.*countryorarea|"
     r"(dhs)?countrycode|iso[23]?(alpha)?3?(code)?|locid|location(code|id)|areaid|code|pays|pais",
     "year": r"years?|time|(time)?period[eo]?|(survey|calendar)year|survey(yearlabel)?|"
-    r"annees?|ano|referencedate.*|calendarquarter",
+    r"annees?|ano|referencedate.*|timevec|\w*calendarquarter|(survey|year)(date|quarter|month)",
+    "quarter": r"quarter|qtr|trimestre",
+    "month": r"month|mois|mes",
     "sex": r"(sex[eo]?|gender|genre|genero)(name|label|code|id)?",
     "age": r"age(group|grp|gr|band|range|class|cat|category)?s?((in)?years|name|label|ans)?|"
     rf"agex|{_AGE}(grp|group)?(start|from|min|lo|low|lower)|(start|min|lower)age|"
@@ -39,9 +41,11 @@ _BOOKKEEPING = (
     r"index|id|sortorder|midperiod|unnamed\d+|variant|sourceyear|lastobserved|precision|"
     r"(var|variant|sex|loctype|parent|data|survey|indicator|characteristic|byvariable|sdr|region|"
     r"time|age|agegroup|category|estimatetype|estimatemethod|measure|metric|cause)id|"
-    r"(indicator|series|sdmx|parent)code|(indicator|characteristic|area|agegroup)(sort)?order|"
-    r"indicator(type|shortname)|istotal|ispreferred|survey(type|yearlabel)?|levelrank|loctypename|"
-    r"estimate(type|method)|formatted|characteristiccategory|arealevel(label)?|quarterlabel"
+    r"(indicator|series|sdmx|\w*value)code|(indicator|characteristic|area|agegroup)(sort)?order|"
+    r"(indicator|survey|estimate|value|location|period|dim\d)type|parent(location)?(code)?|"
+    r"is(total|preferred|latestyear)|survey(yearlabel)?|levelrank|loctypename|indicatorshortname|"
+    r"estimatemethod|formatted|characteristiccategory|arealevel(label)?|quarterlabel|language|"
+    r"(date|last)(modified|updated)|factcomments"
 )
 
 

@@ -2,18 +2,29 @@
 
 import math
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
-from agegap_core.files import labels, phrases
+from agegap_core.files.ages import (
+    ALL_AGES,
+    Age,
+    ages_in,
+    is_all_ages,
+    is_no_band,
+    is_total,
+    parse_age,
+    read_together,
+    split_ages,
+)
+from agegap_core.files.dates import Years, is_date, parse_years, read_dates
+from agegap_core.files.delimited import SAMPLE_ROWS
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import date_error
-from agegap_core.files.labels import ALL_AGES, Age, Years, fold, listing, quoted
+from agegap_core.files.labels import fold, listing, parse_sex, quoted, sex_in, sex_letters
 from agegap_core.files.numerals import is_number
 from agegap_core.files.selection import same_cell
 from agegap_core.files.spec import Spec
 
-_INFANTS = re.compile(r".*(months?|mois|meses|days|neonatal)|agestandardi[sz]ed")
+_PARTS = {"month": "m", "quarter": "q"}
 
 
 class RowAge(NamedTuple):
@@ -24,29 +35,40 @@ class RowAge(NamedTuple):
 
 
 def label_column(grid: Grid, role: str) -> int | None:
-    """The column to read, of those with one role: the first that needs no key to its codes."""
-    parsers: dict[str, Callable[[str], object]] = {
-        "year": labels.parse_years,
-        "sex": labels.parse_sex,
-        "age": lambda text: labels.parse_age(text) or labels.is_total(text),
-    }
-    columns = grid.columns(role)
-    readable = [c for c in columns if parsers[role](grid.rows[0][1][c])]
+    """The column to read, of those with one role: the first that says most without a key."""
+
+    def clarity(column: int) -> int:
+        texts = [cells[column] for _, cells in grid.rows[:SAMPLE_ROWS]]
+        if role == "sex":
+            return bool(parse_sex(texts[0]))
+        if role == "year":
+            return 1 + bool(years.part) if (years := parse_years(texts[0])) else 0
+        ages = [parse_age(text) for text in texts if not is_total(text)]
+        has_bands = all(ages) and any(age and age.end for age in ages)
+        return 2 if has_bands else bool(parse_age(texts[0]) or is_total(texts[0]))
+
     # A column named survey may hold only the survey's name.
-    return next(iter(readable or [c for c in columns if fold(grid.label(c)) != "survey"]), None)
+    columns = [c for c in grid.columns(role) if fold(grid.label(c)) != "survey" or clarity(c)]
+    return max(columns, key=clarity, default=None)
 
 
 def row_years(grid: Grid, rows: list[int]) -> dict[int, Years]:
-    """The years of each of these rows, if a column gives them."""
-    column, wanted, found = label_column(grid, "year"), set(rows), {}
-    for row, fields in grid.rows:
-        if column is not None and row in wanted:
-            years = labels.parse_years(fields[column])
-            if years is None:
-                problem = f"{quoted(fields[column])} is not a year. Write 1990 or 1990-1994."
-                raise grid.error(row, problem, column=column)
-            found[row] = years
-    return found
+    """The date of each of these rows, if a column gives it. Another may add a quarter or month."""
+    column, wanted = label_column(grid, "year"), set(rows)
+    if column is None:
+        return {}
+    texts = {row: fields[column] for row, fields in grid.rows if row in wanted}
+    for part, mark in [(c, mark) for role, mark in _PARTS.items() for c in grid.columns(role)][:1]:
+        for row, fields in grid.rows:
+            date = f"{fields[column]}{mark if fields[part].isdecimal() else ' '}{fields[part]}"
+            if row in wanted and parse_years(date):
+                texts[row] = date
+    dates = read_dates(dict.fromkeys(texts.values()), grid.doubts)
+    for row, text in texts.items():
+        if not dates[text]:
+            problem = "is not a date. Write 1990, 1990-1994, 1990Q3 or 1990-07-31."
+            raise grid.error(row, f"{quoted(text)} {problem}", column=column)
+    return {row: date for row, text in texts.items() if (date := dates[text])}
 
 
 def row_sexes(grid: Grid, spec: Spec, rows: list[int]) -> dict[int, str | None]:
@@ -59,7 +81,7 @@ def row_sexes(grid: Grid, spec: Spec, rows: list[int]) -> dict[int, str | None]:
         return {}
     for other in grid.columns("sex"):
         for row, fields in grid.rows if other != column else ():
-            if {labels.parse_sex(fields[i]) for i in (column, other)} == {"female", "male"}:
+            if {parse_sex(fields[i]) for i in (column, other)} == {"female", "male"}:
                 one, two = grid.header.spelled(column), grid.header.spelled(other)
                 problem = f"columns {one} and {two} give different sexes."
                 raise grid.error(row, f"{problem} Choose one, as with columns = {{ sex = {one} }}.")
@@ -78,8 +100,8 @@ def codes_advice(grid: Grid, column: int) -> str:
     )
 
 
-def row_ages(grid: Grid) -> dict[int, RowAge]:
-    """The ages of each row. Rows for parts of a year, or standardised for age, are left out."""
+def row_ages(grid: Grid, spec: Spec) -> dict[int, RowAge]:
+    """The ages of each row. Rows that are for no band of whole years are left out."""
     column = label_column(grid, "age")
     if column is None:
         return {row: RowAge(None) for row, _ in grid.rows}
@@ -87,11 +109,9 @@ def row_ages(grid: Grid) -> dict[int, RowAge]:
     passed: dict[int, str] = {}
     for row, fields in grid.rows:
         text = fields[column]
-        if labels.is_total(text):
-            ages[row] = RowAge(
-                ALL_AGES if labels.is_all_ages(text) else labels.parse_age(text), True
-            )
-        elif not labels.parse_age(text) and _INFANTS.fullmatch(fold(text)):
+        if is_total(text):
+            ages[row] = RowAge(ALL_AGES if is_all_ages(text) else parse_age(text), True)
+        elif is_no_band(text):
             passed[row] = text
         else:
             ages[row] = RowAge(read_age(grid, row, text))
@@ -100,18 +120,36 @@ def row_ages(grid: Grid) -> dict[int, RowAge]:
     if passed:
         names = listing(passed.values())
         grid.doubts.append(f"the rows for {names} are left out: they are no bands of whole years.")
-    starts = {row: age for row, (age, total) in ages.items() if age and not total}
-    return ages | {row: RowAge(age) for row, age in _with_ends(grid, starts).items()}
+    labels = {row: age for row, (age, total) in ages.items() if age and not total}
+    labels |= (ends := _with_ends(grid, labels))
+    bands = read_together(labels.values(), fives=bool(ends)) if not grid.columns("age_span") else {}
+    if len(set(labels.values())) == 1 and all(grid.find(name) != column for name in spec.where):
+        bands |= _alone(grid, spec, column, next(iter(labels.values())))
+    return ages | {row: RowAge(bands.get(age, age)) for row, age in labels.items()}
+
+
+def _alone(grid: Grid, spec: Spec, column: int, age: Age) -> dict[Age | None, Age]:
+    """The start of the only band has no neighbour to show where it ends."""
+    is_start = not age.start or re.search("start|from|min|lo", fold(grid.header.names[column]))
+    if age.end or not is_start:
+        return {}
+    if spec.ages and spec.ages.start == age.start:
+        return {age: Age(*spec.ages.band)}
+    grid.doubts.append(
+        f"its only band starts at age {age.start}, and is taken to have no end. "
+        f'Set ages = "{age.start}+" to confirm that, or to the band that is meant.'
+    )
+    return {age: Age(age.start, math.inf)}
 
 
 def read_age(grid: Grid, row: int, text: str) -> Age:
     """Read an age label, or explain what is wrong with it."""
-    age = labels.parse_age(text)
+    age = parse_age(text)
     if age is not None:
         return age
-    if labels.is_date(text):
+    if is_date(text):
         raise date_error(grid, row, text)
-    if re.match(r"[^\W\d]{3}", text) and len(named := phrases.ages_in(text)) == 1:
+    if re.match(r"[^\W\d]{3}", text) and len(named := ages_in(text) or split_ages(text)[0]) == 1:
         return named[0]  # As in `Adults (15-49)`.
     raise grid.error(row, f"{quoted(text)} is not an age. Write whole years, as 7, 15-19 or 85+.")
 
@@ -121,8 +159,8 @@ def _sex(grid: Grid, spec: Spec, row: int, text: str, column: int) -> str | None
         if same_cell(text, code):
             return meaning
     present = grid.distinct(column)
-    sex = labels.sex_letters(present).get(fold(text)) or labels.parse_sex(text)
-    sex = sex or phrases.sex_in(text)
+    sex = sex_letters(present).get(fold(text)) or parse_sex(text)
+    sex = sex or sex_in(text)
     # In Spanish and Portuguese, a lone M is as likely for mujeres or mulheres as for masculino.
     iberian = fold(grid.header.names[column]) in ("sexo", "genero")
     if sex and not (iberian and set(map(fold, present)) == {"m"}):
@@ -142,36 +180,18 @@ def _sex(grid: Grid, spec: Spec, row: int, text: str, column: int) -> str | None
 
 
 def _with_ends(grid: Grid, ages: dict[int, Age]) -> dict[int, Age]:
-    """The bands that a column of their ends or of their widths makes of bare starts."""
-    spans, ends = grid.columns("age_span"), grid.columns("age_end")
-    if not spans and not ends:
-        return {}
-    extra = (spans or ends)[0]
-    given = {
-        row: None
-        if fold(fields[extra]) == "inf"
-        else grid.number(fields[extra], row=row, column=extra)
-        for row, fields in grid.rows
-        if row in ages and ages[row].end is None
-    }
-    starts = {age.start for age in ages.values()}
-    closed = {(ages[row].start, value) for row, value in given.items() if value is not None}
-    exclusive = all(value > start for start, value in closed) and (
-        any(value in starts for _, value in closed)
-        or all((value - start) % 5 == 0 for start, value in closed)
-    )
-    bands = {}
-    for row, value in given.items():
-        start = ages[row].start
-        if value is None or value < 0:
-            stop = math.inf
-        elif spans:
-            stop = start + value
-        else:
-            # The UN's Data Portal ends age 0 at 1, and every other single age at itself.
-            stop = value if exclusive or ((start, value) == (0, 1) and 1 in starts) else value + 1
-        if stop <= start or (math.isfinite(stop) and stop % 1):
-            problem = "the band must end a whole number of years after it starts. Correct it."
-            raise grid.error(row, problem, column=extra)
-        bands[row] = Age(start, stop)
+    """The bands that a column of their last ages or of their widths makes of bare starts."""
+    spans, ends, bands = grid.columns("age_span"), grid.columns("age_end"), {}
+    are_bands = any(age.start and (age.end or math.inf) < math.inf for age in ages.values())
+    for column in () if are_bands else (spans or ends)[:1]:
+        for row, fields in grid.rows:
+            if row not in ages or ages[row].end:
+                continue
+            start, text = ages[row].start, fields[column]
+            value = None if fold(text) == "inf" else grid.number(text, row=row, column=column)
+            stop = math.inf if value is None or value < 0 else value + (start if spans else 1)
+            if stop <= start or (math.isfinite(stop) and stop % 1):
+                problem = "the band must end a whole number of years after it starts. Correct it."
+                raise grid.error(row, problem, column=column)
+            bands[row] = Age(start, stop)
     return bands

@@ -4,11 +4,13 @@ import re
 from dataclasses import replace
 
 from agegap_core.errors import InputError
-from agegap_core.files import labels, layouts
+from agegap_core.files import layouts
+from agegap_core.files.ages import is_no_band, is_total, is_usual_band, parse_age
 from agegap_core.files.countries import naming_column
+from agegap_core.files.dates import parse_years
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import PLAIN_VALUE, Column, describe, describe_columns
-from agegap_core.files.labels import fold, listing, quoted, suggestion
+from agegap_core.files.labels import fold, listing, parse_sex, quoted, sex_letters, suggestion
 from agegap_core.files.measures import measures_in
 from agegap_core.files.numerals import is_number, printed, readings
 from agegap_core.files.reader import read_grid
@@ -117,28 +119,26 @@ def _with_recognised(grid: Grid, spec: Spec) -> Grid:
 
 
 def _are_sexes(texts: list[str]) -> bool:
-    letters = labels.sex_letters(texts)
-    sexes = {letters.get(fold(text)) or labels.parse_sex(text) for text in texts}
+    letters = sex_letters(texts)
+    sexes = {letters.get(fold(text)) or parse_sex(text) for text in texts}
     # One letter alone may be a flag of any kind.
     is_clear = {"female", "male"} <= sexes or min(map(len, texts)) > 1
     return None not in sexes and sexes != {"both"} and is_clear
 
 
 def _are_ages(grid: Grid, column: Column, texts: list[str], columns: list[Column]) -> bool:
-    parts = [text for text in texts if not labels.is_total(text)]
-    ages = [labels.parse_age(text) for text in parts]
+    parts = [text for text in texts if not is_total(text) and not is_no_band(text)]
+    ages = [parse_age(text) for text in parts]
     bands = [age for age in ages if age and age.end]
-    if (
-        not all(ages)
-        or not bands
-        or all(map(printed, parts))
-        or sum(bool(c.age) for c in columns) > 1
-    ):
+    # Among many bands, another label with a figure is a mistyped one, to be refused by its row.
+    others = [text for text, age in zip(parts, ages, strict=True) if not age]
+    are_bands = len(bands) > 2 * len(others) and all(re.search(r"\d", text) for text in others)
+    if not are_bands or all(map(printed, parts)) or sum(bool(c.age) for c in columns) > 1:
         return False
     name = grid.header.names[column.index]
     if is_general(name) or "age" in hints(name):
         return True
-    if not any(map(labels.is_usual_band, bands)):
+    if not any(map(is_usual_band, bands)):
         return False
     if any(_surrounds(grid, column.index, other.index) for other in columns if other != column):
         spelled = grid.header.spelled(column.index)
@@ -153,7 +153,7 @@ def _are_ages(grid: Grid, column: Column, texts: list[str], columns: list[Column
 def _surrounds(grid: Grid, ranges: int, values: int) -> bool:
     """Whether each row's range holds that row's value, as an interval would."""
     for _, cells in grid.rows:
-        band, found = labels.parse_age(cells[ranges]), readings(cells[values])
+        band, found = parse_age(cells[ranges]), readings(cells[values])
         if not (
             band and band.end and any(band.start <= v < band.end < 999 for v in found.values())
         ):
@@ -162,7 +162,7 @@ def _surrounds(grid: Grid, ranges: int, values: int) -> bool:
 
 
 def _are_years(grid: Grid, column: Column, texts: list[str], columns: list[Column]) -> bool:
-    years = [labels.parse_years(text) for text in texts]
+    years = [parse_years(text) for text in texts]
     if any(c.years for c in columns) or not all(y and 1900 <= y.first <= 2100 for y in years):
         return False
     if _AMOUNT.fullmatch(column.subject) or measures_in(grid.label(column.index)):

@@ -5,13 +5,14 @@ from dataclasses import replace
 from agegap_core.errors import InputError
 from agegap_core.files import demography, report
 from agegap_core.files.accounting import account
+from agegap_core.files.ages import ALL_AGES
 from agegap_core.files.bands import refuse_absent_ages, within_ages, without_totals
 from agegap_core.files.cells import Cell, choose_years, grouped, melt, refuse_duplicates
 from agegap_core.files.columns import value_columns
 from agegap_core.files.context import Context
 from agegap_core.files.demography import Place, Series
 from agegap_core.files.grid import Grid
-from agegap_core.files.labels import ALL_AGES, fold, listing, quoted
+from agegap_core.files.labels import fold, listing, quoted
 from agegap_core.files.measures import MEASURES, described
 from agegap_core.files.measuring import of_one_measure, refuse_several_indicators, words_for
 from agegap_core.files.numerals import is_missing, printed
@@ -79,7 +80,7 @@ def _cells(grid: Grid, spec: Spec, use: Use) -> tuple[Context, list[Cell]]:
     cells = choose_years(grid, spec, within_ages(grid, cells, spec.ages))
     if any(cell.age and not cell.total for cell in cells):
         before = {(cell.years, cell.sex) for cell in cells if not is_missing(cell.text)}
-        cells = [c for c in without_totals(cells) if not (c.total and grid.columns("age"))]
+        cells = [c for c in without_totals(grid, cells) if not (c.total and grid.columns("age"))]
         lost = before - {(cell.years, cell.sex) for cell in cells}
         if any(sex != "both" for _, sex in lost):
             years = report.years_taken(years for years, _ in lost)

@@ -7,15 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from agegap_core.errors import InputError
-from agegap_core.files.labels import (
-    ALL_AGES,
-    Age,
-    is_all_ages,
-    listing,
-    parse_age,
-    parse_sex,
-    suggestion,
-)
+from agegap_core.files.ages import ALL_AGES, Age, is_all_ages, parse_age
+from agegap_core.files.labels import listing, parse_sex, suggestion
 from agegap_core.files.measures import MEASURES
 from agegap_core.files.roles import IGNORED, LABELS, STATISTICS
 

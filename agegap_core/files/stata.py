@@ -45,16 +45,16 @@ def stata_rows(path: Path, names: list[str], *, of: int) -> Iterator[Row]:
 
     yield 0, names
     with _explained(path):
-        labelled = _has_distinct_labels(path, names)
+        labels = _labels(path)
         size = max(1, _CELLS_AT_ONCE // of)
-        chunks = pd.read_stata(path, columns=names, chunksize=size, convert_categoricals=labelled)
+        chunks = pd.read_stata(path, columns=names, chunksize=size, convert_categoricals=False)
     with chunks:
         while True:
             with _explained(path):
                 frame = next(chunks, None)
             if frame is None:
                 return
-            columns = [_texts(frame[name]) for name in names]
+            columns = [_texts(frame[name], labels.get(name, {})) for name in names]
             for number, *cells in zip(frame.index, *columns, strict=True):
                 yield number + 1, cells
 
@@ -63,7 +63,7 @@ def stata_rows(path: Path, names: list[str], *, of: int) -> Iterator[Row]:
 def _explained(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About encodings, and labels that differ by chunk.
+            warnings.simplefilter("ignore")  # About encodings.
             yield
     except MemoryError:
         raise
@@ -74,19 +74,19 @@ def _explained(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _has_distinct_labels(path: Path, names: list[str]) -> bool:
-    """pandas applies labels only if no two values of a variable share one."""
+def _labels(path: Path) -> dict[str, dict[float, str]]:
+    """Each variable's labels. pandas would apply none of them if two values shared one."""
     import pandas as pd
 
-    try:
-        with pd.read_stata(path, columns=names, chunksize=1) as chunks:
-            next(chunks, None)
-    except ValueError:
-        return False
-    return True
+    with pd.read_stata(path, iterator=True) as reader:
+        names, sets = list(reader.variable_labels()), reader.value_labels()
+        # Nothing public says which set a variable has. By custom it bears the variable's name.
+        used = getattr(reader, "_lbllist", names)
+    return {name: dict(sets.get(own, {})) for name, own in zip(names, used, strict=True)}
 
 
-def _texts(column: "pd.Series") -> list[str]:
+def _texts(column: "pd.Series", labels: dict[float, str]) -> list[str]:
     if column.dtype == "float32":  # Through its shortest digits, so that 0.1 stays 0.1.
         column = column.astype(str).astype(float)
-    return list(map(cell_text, column.astype(object).where(column.notna(), None)))
+    values = column.astype(object).where(column.notna(), None)
+    return [cell_text(labels.get(value, value)) for value in values]

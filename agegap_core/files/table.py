@@ -9,10 +9,12 @@ from typing import Any
 
 from agegap_core.errors import InputError
 from agegap_core.files import demography
+from agegap_core.files.ages import age_key
 from agegap_core.files.cells import NoSuchYears
+from agegap_core.files.dates import Years, year_key
 from agegap_core.files.demography import Series
 from agegap_core.files.grid import Grid
-from agegap_core.files.labels import Years, age_key, fold, year_key
+from agegap_core.files.labels import fold
 from agegap_core.files.matrix import read_matrix
 from agegap_core.files.selection import select_rows
 from agegap_core.files.series import read_series

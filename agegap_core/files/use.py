@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 
 from agegap_core.errors import InputError
-from agegap_core.files import phrases
 from agegap_core.files.accounting import file_words
+from agegap_core.files.ages import ALL_AGES, Age
 from agegap_core.files.cells import Cell
 from agegap_core.files.context import Context
-from agegap_core.files.labels import ALL_AGES, Age, fold, quoted
+from agegap_core.files.labels import fold, quoted, sex_in, spaced
 from agegap_core.files.measures import described
 from agegap_core.files.measuring import words_for
 from agegap_core.files.row_labels import codes_advice, label_column
@@ -56,14 +56,14 @@ def sexes_for(context: Context, cells: list[Cell], use: Use) -> list[Cell]:
         )
     if sexes == {None} and use.sex and not context.spec.sex:
         for source in (grid.sheet, file_words(grid)):
-            if phrases.sex_in(source) not in (None, "both", use.sex):
+            if sex_in(source) not in (None, "both", use.sex):
                 grid.doubts.append(f"{quoted(source)} is used for {use.sex}. Is it that sex's?")
     column = label_column(grid, "sex")
     if column is not None and sexes == {None} and not wanted and use.quantity != "fertility":
         grid.doubts.append(
             f"the rows of one sex's code are taken for both sexes. {codes_advice(grid, column)}."
         )
-    prose = phrases.spaced(f"{context.title} {words_for(context, cells[0])}")
+    prose = spaced(f"{context.title} {words_for(context, cells[0])}")
     if sexes == {"male"} and "circ" in prose and not any(cell.sex for cell in cells):
         context.titled.discard("sex")
         return cells  # Circumcision is of men whether or not its table says so.
@@ -99,7 +99,7 @@ def ages_for(context: Context, cells: list[Cell], use: Use) -> list[Cell]:
 def refuse_other_subject(context: Context, cell: Cell, use: Use) -> None:
     """Refuse incidence as prevalence, prevalence as coverage, and deaths as births."""
     words = words_for(context, cell)
-    births, deaths = (bool(form.search(phrases.spaced(words))) for form in (_BIRTHS, _DEATHS))
+    births, deaths = (bool(form.search(spaced(words))) for form in (_BIRTHS, _DEATHS))
     found = None
     if context.spec.measure:
         return

@@ -105,11 +105,12 @@ def _open_xlsx(path: Path, sheet: str | int | None, most: int | None) -> Sheet:
                 f"{path} unpacks to {size / MEGABYTE:,.0f} MB, and the limit is "
                 f"{MAX_UNPACKED_BYTES / MEGABYTE:,.0f} MB. Save the sheet that you need as CSV."
             )
-        members = xlsx.sheet_members(archive)
+        package = xlsx.Package(archive)
+        members = package.sheets
         empty = {name for name, member in members.items() if xlsx.is_empty(archive, member)}
         name = _choose(path, list(members), sheet, empty=empty)
         limit = most or xlsx.MAX_SHEET_CELLS
-        found = xlsx.survey(archive, members[name], most=limit)
+        found = xlsx.survey(archive, package, members[name], most=limit)
         columns = found.packed_columns() if found.is_scattered else {}
         area = len(found.rows) * max(columns.values(), default=0)
         if found.filled > limit or area > xlsx.MAX_SHEET_CELLS:
@@ -118,7 +119,12 @@ def _open_xlsx(path: Path, sheet: str | int | None, most: int | None) -> Sheet:
                 f"{path}: the sheet {quoted(name)} has more than the limit of {limit:,} cells. "
                 f"{remedy} the rows that you need as CSV."
             )
-        with xlsx.packed(archive, members[name], found) if columns else path.open("rb") as stream:
+        as_saved = package.is_usual and not columns
+        with (
+            path.open("rb")
+            if as_saved
+            else xlsx.packed(archive, package, members[name], found) as stream
+        ):
             page = CalamineWorkbook.from_filelike(stream).get_sheet_by_name(name)
 
     def rows() -> Iterator[Row]:

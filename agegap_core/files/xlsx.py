@@ -1,15 +1,17 @@
 """What python-calamine does not tell about a sheet of an xlsx file, found before it is read.
 
 The library gives no cell's format, and it reserves memory for the whole rectangle around the filled
-cells, which one stray cell in a far corner makes larger than any machine has.
+cells, which one stray cell in a far corner makes larger than any machine has. It also expects the
+parts of a workbook under the names that Excel gives them.
 """
 
 import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 MAX_SHEET_CELLS = 25_000_000
@@ -61,19 +63,47 @@ def is_percent_format(code: str) -> bool:
     return "%" in re.sub(r'"[^"]*"|\\.', "", code)
 
 
-def sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The name of each worksheet, and of its file in the archive."""
-    targets = {
-        link.attrib["Id"]: posixpath.join("/xl", link.attrib["Target"])[1:]
-        for link in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        if link.attrib["Type"].endswith("/worksheet")
-    }
-    return {
-        sheet.attrib["name"]: targets[value]
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        for key, value in sheet.attrib.items()
-        if key.endswith("}id") and value in targets
-    }
+def _related(archive: zipfile.ZipFile, part: str = "") -> dict[str, tuple[str, str]]:
+    """The kind and the name of each part that a part points to, or else that the package does."""
+    members = {name.lower(): name for name in archive.namelist()}
+    folder, name = posixpath.split(part)
+    found = {}
+    links = archive.read(members[posixpath.join(folder, "_rels", f"{name}.rels").lower()])
+    for link in ElementTree.fromstring(links):
+        target = posixpath.normpath(posixpath.join("/", folder, link.attrib["Target"]))[1:].lower()
+        member = members.get(target) or members.get(unquote(target), "")
+        found[link.attrib["Id"]] = posixpath.basename(link.attrib["Type"]), member
+    return found
+
+
+class Package:
+    """The names of a workbook's parts, which only its relationships give.
+
+    Attributes:
+        sheets: The part of each worksheet, by the sheet's name.
+        parts: The workbook's own part, its styles and its shared strings, by their usual names.
+    """
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        book = dict(_related(archive).values())["officeDocument"]
+        self.links = _related(archive, book)
+        self.sheets = {
+            sheet.attrib["name"]: self.links[value][1]
+            for sheet in ElementTree.fromstring(archive.read(book)).iterfind(".//{*}sheet")
+            for key, value in sheet.attrib.items()
+            if key.endswith("}id") and self.links.get(value, [""])[0] == "worksheet"
+        }
+        self.parts = {"xl/workbook.xml": book} | {
+            f"xl/{kind}.xml": part
+            for kind, part in self.links.values()
+            if part and kind in ("styles", "sharedStrings")
+        }
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether every part is where the library looks for it."""
+        placed = all(part.startswith("xl/worksheets/") for part in self.sheets.values())
+        return placed and all(usual == part for usual, part in self.parts.items())
 
 
 def is_empty(archive: zipfile.ZipFile, member: str) -> bool:
@@ -81,14 +111,14 @@ def is_empty(archive: zipfile.ZipFile, member: str) -> bool:
     return not any(map(_filled, _blocks(archive, member)))
 
 
-def survey(archive: zipfile.ZipFile, member: str, *, most: int) -> Survey:
+def survey(archive: zipfile.ZipFile, package: Package, member: str, *, most: int) -> Survey:
     """Look through a sheet's XML, unless it has more than `most` filled cells."""
     found = Survey()
     for block in _blocks(archive, member):
         found.filled += _filled(block)
         if found.filled > most:
             return found
-    styles = _percent_styles(archive)
+    styles = _percent_styles(archive, package.parts.get("xl/styles.xml"))
     unusual = re.compile(rb"""=["'](?:%b)["']""" % b"|".join([b"e", *styles]))
     rows: set[bytes] = set()
     letters: set[bytes] = set()
@@ -104,10 +134,10 @@ def survey(archive: zipfile.ZipFile, member: str, *, most: int) -> Survey:
     return found
 
 
-def packed(archive: zipfile.ZipFile, member: str, found: Survey) -> io.BytesIO:
-    """A copy of the workbook in which the sheet's empty rows and wide gaps are closed up."""
+def packed(archive: zipfile.ZipFile, package: Package, member: str, found: Survey) -> io.BytesIO:
+    """A copy of one sheet under the usual names. If it is scattered, its gaps are closed up."""
     rows = {row: place for place, row in enumerate(found.rows, start=1)}
-    columns = found.packed_columns()
+    columns, is_scattered = found.packed_columns(), found.is_scattered
 
     def moved(cell: re.Match[bytes]) -> bytes:
         # A cell that has only a format may be anywhere: the library passes over it.
@@ -116,15 +146,24 @@ def packed(archive: zipfile.ZipFile, member: str, found: Survey) -> io.BytesIO:
 
     copy = io.BytesIO()
     with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
-        for name in archive.namelist():
-            if name == member:
-                with target.open(name, "w") as stream:
-                    for block in _blocks(archive, member):
-                        stream.write(_REFERENCE.sub(moved, block))
-            elif name.endswith((".xml", ".rels")) and "worksheets/" not in name:
-                target.writestr(name, archive.read(name))
+        target.writestr("_rels/.rels", _links("officeDocument", "xl/workbook.xml", ["book"]))
+        sheets = _links("worksheet", "worksheets/sheet.xml", package.links)
+        target.writestr("xl/_rels/workbook.xml.rels", sheets)
+        for usual, part in package.parts.items():
+            target.writestr(usual, archive.read(part))
+        with target.open("xl/worksheets/sheet.xml", "w", force_zip64=True) as stream:
+            for block in _blocks(archive, member):
+                stream.write(_REFERENCE.sub(moved, block) if is_scattered else block)
     copy.seek(0)
     return copy
+
+
+def _links(kind: str, target: str, ids: Iterable[str]) -> bytes:
+    links = ElementTree.Element("Relationships")
+    kind = f"http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}"
+    for each in ids:
+        ElementTree.SubElement(links, "Relationship", Id=each, Type=kind, Target=target)
+    return bytes(ElementTree.tostring(links))
 
 
 def _blocks(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
@@ -143,10 +182,10 @@ def _filled(block: bytes) -> int:
     return sum(map(block.count, (b"</v>", b"</is>", b":is>"))) + block.count(b":v>") // 2
 
 
-def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
-    if "xl/styles.xml" not in archive.namelist():
+def _percent_styles(archive: zipfile.ZipFile, part: str | None) -> set[bytes]:
+    if not part:
         return set()
-    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    styles = ElementTree.fromstring(archive.read(part))
     formats = _BUILT_IN_PERCENT | {
         custom.attrib["numFmtId"]
         for custom in styles.iterfind("{*}numFmts/{*}numFmt")

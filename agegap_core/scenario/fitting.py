@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Literal, Self, get_args
+from typing import Literal, Self, TypeGuard, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -25,6 +25,11 @@ Sex = Literal["female", "male", "both"]
 
 SHARES, NUMBERS, BEHAVIOURS = get_args(Share), get_args(Number), get_args(Behaviour)
 MOST_PRIORS = 40
+_OWN_AGES = "the target's ages"
+
+
+def _is_file(value: object) -> TypeGuard[Mapping[str, object]]:
+    return isinstance(value, Mapping) and "file" in value
 
 
 class Figure(Section):
@@ -54,18 +59,26 @@ class Target(Section):
     fitted: bool = True
     values: tuple[Figure, ...] = Field(min_length=1)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _note_ages(cls, data: object) -> object:
+        """Only here can ages that are written as 15-49 be told from the default."""
+        if isinstance(data, Mapping) and "ages" in data and _is_file(data.get("values")):
+            return {**data, "values": {**data["values"], _OWN_AGES: data["ages"]}}
+        return data
+
     @field_validator("values", mode="before")
     @classmethod
     def _read(cls, value: object, info: ValidationInfo) -> object:
-        if not (isinstance(value, Mapping) and "file" in value and "measure" in info.data):
+        if not (_is_file(value) and "measure" in info.data):
             return value
         from agegap_core.files import observed_rows
 
         own = {key: info.data.get(key) for key in ("measure", "sex", "ages")}
         given = {key: said for key, said in own.items() if said != cls.model_fields[key].default}
-        return observed_rows(
-            {**given, **value}, folder=folder_of(info), measure=info.data["measure"]
-        )
+        keys = {**given, **value}
+        ages = str(keys.pop(_OWN_AGES, ""))
+        return observed_rows(keys, folder=folder_of(info), measure=info.data["measure"], ages=ages)
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import agegap
 from agegap.cli import app
 from agegap_core.errors import InputError
+from comparison.calibration.targets import Targets
 
 COVERAGE = "Country,2010,2010_lower, 2010_upper,2011,2011_lower, 2011_upper\nA,30,25,35,40,35,45\n"
 PEOPLE = {"0-14": 900_000, "15-49": 900_000, "50-89": 200_000}
@@ -87,6 +88,13 @@ def test_a_file_named_for_one_sex_is_used_for_it_under_its_key(loaded, caplog):
 def test_a_key_refuses_a_file_of_something_else(loaded, key, heading, message):
     with pytest.raises(InputError, match=f"{key}: .*{message}"):
         loaded(key, f"year,{heading}\n2000,1\n")
+
+
+def test_a_files_sample_sizes_weigh_in_a_fit_as_typed_ones_do(folder):
+    (folder / "a.csv").write_text("year,sex,prevalence (%),n\n2003,F,8,25\n2003,M,9,9000\n")
+    scenario = agegap.load_scenario("gap-reference", {"observed": {"file": "a.csv"}})
+    assert [each.n for each in scenario.observed] == [25, 9000]
+    assert list(Targets(scenario).error) == pytest.approx([0.059, 0.003], abs=5e-4)
 
 
 def test_circumcision_may_be_headed_prevalence(loaded):

@@ -90,6 +90,39 @@ def test_a_stata_file_gives_its_labels_and_its_missing_values(tmp_path, version)
         read_frame(tmp_path / "a.dta")
 
 
+@pytest.mark.parametrize("version", [114, 118])
+def test_a_repeated_label_in_a_stata_file_costs_no_label(tmp_path, version):
+    frame = pd.DataFrame({"age": [30, 98], "place": [1, 2]})
+    labels = {"age": {98: "don't know"}, "place": {1: "townA", 2: "townB"}}
+    path = tmp_path / "a.dta"
+    frame.to_stata(path, write_index=False, version=version, value_labels=labels)
+    path.write_bytes(path.read_bytes().replace(b"townB", b"townA"))
+    assert read_frame(path).values.tolist() == [[30, "townA"], ["don't know", "townA"]]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        {"worksheets/sheet1.xml": "tables/first.xml", "styles.xml": "looks.xml"},
+        {"workbook.xml": "book.xml", "sharedStrings.xml": "words.xml"},
+        {"xl/": "parts/"},
+    ],
+)
+@pytest.mark.parametrize("stray", [{}, {"XFD1048576": "x"}])
+def test_a_workbooks_parts_are_found_by_its_relationships(workbook, tmp_path, names, stray):
+    read = workbook([["year", "coverage (%)"], [2010, 0.25]], stray, {"B2": "0%"})
+    with (
+        zipfile.ZipFile(tmp_path / "saved.xlsx") as saved,
+        zipfile.ZipFile(tmp_path / "a.xlsx", "w") as copy,
+    ):
+        for name in saved.namelist():
+            content = saved.read(name).decode()
+            for old, new in names.items():
+                name, content = name.replace(old, new), content.replace(old, new)
+            copy.writestr(name, content)
+    assert read("proportion") == 0.25
+
+
 @pytest.fixture
 def large(monkeypatch):
     """Treat small files as large ones, in many blocks, and count the rows that are split."""

@@ -88,9 +88,21 @@ def test_gbd_gives_its_percent_as_a_fraction_and_its_numbers_as_people(observed)
         )
 
 
+def test_whos_export_needs_no_key_and_draws_no_warning(observed, caplog):
+    text = (
+        "Indicator,ValueType,ParentLocationCode,ParentLocation,Location type,SpatialDimValueCode,"
+        "Location,Period type,Period,IsLatestYear,Value,Language,DateModified\n"
+        "Prevalence of HIV among adults aged 15 to 49 (%),numeric,AFR,Africa,Country,TST,"
+        "Testland,Year,2020,true,7.0 [6.0 - 8.0],EN,2024-07-21T22:00:00.000Z\n"
+    )
+    assert rows(observed(text), "year", "value", "low") == [(2020, 0.07, 0.06)]
+    assert not caplog.text
+
+
 def test_naomi_gives_its_finest_bands(observed):
-    expected = [(2020, 15, 20, 0.03), (2020, 20, 25, 0.07), (2020, 65, math.inf, 0.02)]
-    assert rows(observed(NAOMI), "year", "age_from", "age_to", "value") == expected
+    expected = [(15, 20, 0.03), (20, 25, 0.07), (65, math.inf, 0.02)]
+    assert set(observed(NAOMI).year) == {2020.625}
+    assert rows(observed(NAOMI), "age_from", "age_to", "value") == expected
 
 
 def test_a_survey_report_gives_each_sex_and_band_once(observed, said):

@@ -157,6 +157,25 @@ def test_a_row_under_a_merged_country_is_not_lost_in_silence(observed, said):
     assert "row 3 names no country" in said()
 
 
+@pytest.mark.parametrize("heading", ["country", "land"])
+@pytest.mark.parametrize(
+    "name", ["Zambai", "Zamb\ufffda", "ZambÃ\xada", "#REF!", "<b>Zambia</b>&nbsp;"]
+)
+def test_a_row_whose_country_is_garbled_is_named(observed, caplog, heading, name):
+    text = f"{heading},year,percent\nZambia,2002,15\n{name},2007,14\nPeru,2002,1\n"
+    assert len(observed(text, country="Zambia")) == 1
+    assert "row 3 names the country" in caplog.text
+    caplog.clear()
+    assert len(observed(text.replace(name, "Zambia"), country="Zambia")) == 2
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("rows", ["Gambia,2013,2\nZambia,2002,15", "Zambie,2002,2\nZambia,2002,15"])
+def test_another_place_with_a_like_name_is_no_slip(observed, caplog, rows):
+    observed(f"country,year,percent\n{rows}\n", country="Zambia")
+    assert not caplog.text
+
+
 TABLES = [
     {"year": ["2002", "2007"], "sex": ["female"] * 2, "age": ["15-24"] * 2, "percent": ["7", "8"]},
     {"year": ["2002"] * 2, "sex": ["F", "M"], "age": ["25-49"] * 2, "prevalence (%)": ["17", "8"]},

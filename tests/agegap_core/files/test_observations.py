@@ -42,7 +42,7 @@ def test_errors_and_sample_sizes_tell_fractions_from_small_percentages(observed)
     ("text", "message"),
     [
         ("country,year,percent\nA,2002,1\nB,2002,2\n", 'Set country to one of "A", "B"'),
-        ("year,age,percent\n2002,15-24,1\n2002,15-49,2\n", "row 3.*overlap"),
+        ("year,age,percent\n2002,15-19,1\n2002,20-25,2\n2002,25-29,3\n", "row 4.*overlap"),
         ("year,percent\n2002,1\n2002,2\n", "row 3: a duplicate"),
         ("year,percent\n2002,120\n", "row 2.*outside 0 to 1"),
         ("year,percent,low,high\n2002,12,0.1,0.14\n", "row 2.*outside its own interval"),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from agegap_core.errors import InputError
 from agegap_core.files import read_frame, read_table, read_text
-from agegap_core.files.labels import age_key, parse_age
+from agegap_core.files.ages import age_key, parse_age
 from agegap_core.files.numerals import readings
 
 LONG = """country,sex,age,mx

@@ -108,7 +108,7 @@ FAULTS = [
     ("age,mx\n0-4,.1\n10+,.1\n", "mortality", {}, "row 3.*gap.*Add 5-9"),
     ("age,mx\n0,.1\n5,.1\n10,.1\n20,.1\n", "mortality", {}, "row 5.*gap"),
     ("year,age,mx\n1990,0-4,.1\n1990,5+,.1\n2000,0-4,.1\n", "mortality", {}, "row 4.*gap at age 5"),
-    ("age,mx\n0-5,.1\n5-10,.1\n", "mortality", {}, r"row 3.*\(row 2\).*overlap"),
+    ("age,mx\n0-9,.1\n5-14,.1\n", "mortality", {}, r"row 3.*\(row 2\).*overlap"),
     ("age,mx\n0-4,.1\n\n0 to 4,.1\n", "mortality", {}, "row 4: a duplicate of row 2"),
     ("age,area type,mx\n0+,urban,.1\n0+,rural,.2\n", "mortality", {}, 'where = { "area type"'),
     ("age,mx\n0-4,.1\n09-May,.1\n", "mortality", {}, 'row 3.*is a date.*"5 to 9"'),
