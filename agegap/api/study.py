@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from agegap.plots import study as study_plots
-from agegap.reports import display, study_page, workbook
+from agegap.reports import display, study_page, study_workbook, workbook
 from agegap.reports import study as study_report
 from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part
@@ -45,7 +45,7 @@ class Study(Result):
     """`arms` holds estimates by arm and then measure. docs/studies.md describes the rest."""
 
     kind = "study"
-    other_files = (study_page.WORKBOOK,)
+    other_files = (study_workbook.WORKBOOK,)
 
     name: str
     description: str
@@ -94,7 +94,7 @@ class Study(Result):
 
     def write_to(self, store: Store) -> None:
         if not store.temporary:
-            workbook.write(store, study_page.WORKBOOK, study_page.workbook_of(self))
+            workbook.write(store, study_workbook.WORKBOOK, study_workbook.workbook_of(self))
         super().write_to(store)
 
 

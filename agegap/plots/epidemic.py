@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from agegap.plots.lettering import choose_fonts, spelt_out
 from agegap_core.scenario.tables import SEXES, parse_span
 
 COLOURS = {"female": "#D55E00", "male": "#0072B2", "both": "#333333"}
@@ -23,6 +25,11 @@ _BANDS = [f"{age}-{age + 4}" for age in range(15, 60, 5)]
 
 class ShownFigure(Figure):
     """A figure that a notebook shows without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        """Draw it, with the fonts that its text needs."""
+        choose_fonts(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -46,7 +53,7 @@ def panels(
 
 def literal(text: object) -> str:
     """Users' text, safe from Matplotlib's reading of dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
+    return spelt_out(str(text)).replace("$", r"\$")
 
 
 def draw(

@@ -38,6 +38,13 @@ def _colours(study: "Study") -> dict[str, str]:
     return {BASELINE: PALETTE[-1]} | others
 
 
+def labels(study: "Study") -> dict[str, str]:
+    """What the figures call each arm: its name, or its number where no font can draw that."""
+    from agegap.plots.lettering import can_draw
+
+    return {arm: arm if can_draw(arm) else f"arm {index}" for index, arm in enumerate(study.arms)}
+
+
 def _legend(whole: "Figure", study: "Study", title: str) -> None:
     from matplotlib.lines import Line2D
 
@@ -46,7 +53,7 @@ def _legend(whole: "Figure", study: "Study", title: str) -> None:
     colours = _colours(study)
     whole.legend(
         [Line2D([], [], color=colour) for colour in colours.values()],
-        [literal(arm) for arm in colours],
+        [literal(label) for label in labels(study).values()],
         title=title,
         loc="outside upper center",
         ncols=min(len(colours), 5),
@@ -80,8 +87,8 @@ def outcomes(study: "Study") -> "Figure":
                 band = (sign * rows[f"{name}_{end}"] for end in ("low", "high"))
                 axis.fill_between(years, *band, color=colour, alpha=0.18, lw=0)
     changes = [f"{name} a year\n(arm less baseline)" for name in ("Infections", "AIDS deaths")]
-    labels = [*_TOTALS.values(), *changes, "On ART at the year's end\n(% of people with HIV)"]
-    for axis, label in zip(axes, labels, strict=True):
+    titles = [*_TOTALS.values(), *changes, "On ART at the year's end\n(% of people with HIV)"]
+    for axis, label in zip(axes, titles, strict=True):
         axis.set_xlabel("Year")
         axis.set_ylabel(label, fontsize=9)
         axis.locator_params("x", integer=True, nbins=6)
@@ -114,12 +121,14 @@ def inputs(study: "Study") -> "Figure":
             style: Record = {"color": colour, "baseline": None}
             axis.stairs(rows["baseline"], edges, ls="--", lw=1, **style)
             axis.stairs(rows["value"], edges, lw=1.5, label=f"{PEOPLE[sex]} {ages}", **style)
-        axis.set(xlabel="Year", title=literal(arm))
+        axis.set(xlabel="Year", title=literal(labels(study)[arm]))
         axis.set_ylabel(literal(textwrap.fill(key, 38)), fontsize=9)
-        axis.set_ylim(bottom=min(0, table[["value", "baseline"]].min().min()))
+        values = table[["value", "baseline"]].to_numpy()
+        low, high = min(0, values.min()), max(0, values.max())
+        axis.set_ylim(low, high + 0.3 * (high - low))  # with room for the legend
         axis.locator_params("x", integer=True, nbins=6)
         _whole_numbers(axis)
-        axis.legend(frameon=False, fontsize=7.5, ncols=2)
+        axis.legend(frameon=False, fontsize=7.5, ncols=2, loc="upper left")
     for axis in axes[len(groups) :]:
         axis.set_visible(False)
     whole.suptitle("Solid: the arm. Dashed: the baseline.", fontsize=10)
@@ -151,7 +160,8 @@ def transmissions(study: "Study") -> "Figure":
         axis.grid(False)
     if listed:
         stages = table.groupby("source_stage")["share"].sum().reindex(dict.fromkeys(listed))
-        axes[2].barh([literal(stage) for stage in stages.index], stages.fillna(0), color=PALETTE[0])
+        axes[2].barh(range(len(stages)), stages.fillna(0), color=PALETTE[0])
+        axes[2].set_yticks(range(len(stages)), [literal(stage) for stage in stages.index])
         axes[2].invert_yaxis()
         axes[2].set_xlabel("Share of transmissions (%)")
         axes[2].set_title("Stage of the source", fontsize=10)

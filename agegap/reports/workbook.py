@@ -53,7 +53,7 @@ def _fill(sheet: "Worksheet", rows: Rows) -> None:
                 cell = sheet.cell(place, column + 1, text)
                 cell.data_type, length = "s", cell_len(text)
                 if place == 1 or isinstance(row, Heading):
-                    cell.font = Font(bold=True)
+                    cell.font = Font(name="Calibri", size=11, bold=True)
                 if len(row) > 1:
                     widths[column] = max(widths[column], min(length, _WIDEST) + 3)
                 if len(row) == 1 or length > _WIDEST:
@@ -65,11 +65,14 @@ def _fill(sheet: "Worksheet", rows: Rows) -> None:
                 if abs(value) >= 10_000:
                     cell.number_format = "#,##0"
                     widths[column] = max(widths[column], len(f"{value:,.0f}") + 3)
+                elif abs(value) >= 1e-3 and round(value, 5) != value:
+                    cell.number_format = "0.00" if abs(value) >= 100 else "0.00000"
     for column, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(column)].width = width
     spanned = max(1, int(np.searchsorted(np.cumsum(widths), 2 * _WIDEST)))
     for cell, length, alone in texts:
-        cell.alignment = Alignment(wrap_text=True, vertical="top")
+        for column in range(1, len(rows[cell.row - 1]) + 1):
+            sheet.cell(cell.row, column).alignment = Alignment(wrap_text=True, vertical="top")
         if alone:
             sheet.merge_cells(None, cell.row, 1, cell.row, spanned)
         lines = math.ceil(1.1 * length / (sum(widths[:spanned]) if alone else _WIDEST))
