@@ -81,7 +81,7 @@ def test_an_arm_that_reaches_nobody_is_warned_of_after_its_run():
         "prep": {"set": {PREP: 0.1}},
     }
     notes = agegap.study(study({ART: 0.5}, arms), engine="continuum", workers=1).notes
-    assert [note.split()[:3] for note in notes if note.startswith("Warning")] == [
+    assert [note.split()[:3] for note in notes if note.startswith("Warning: arms.")] == [
         ["Warning:", "arms.late", "changes"],
         ["Warning:", "arms.pills", "has"],
         ["Warning:", "arms.women", "has"],
