@@ -44,7 +44,7 @@ _NO_AGE = re.compile(
 _NO_YEARS = re.compile(rf"^0 ?(-|to) ?1(00)?$|^< ?100$|{_MONTHS}")
 _OTHER_UNIT = re.compile(r" ?(%|(\w+ )?(cases|partner)|copies|day|week)")
 _OF_AGES = re.compile(r"\b(age[sd]?|years?|ans|anos|edad|idade|under|child|enfant|crianca|nin[oa])")
-EVERY_AGE = r"allages|tous(les)?ages|todas(as|las)?(idades|edades)"
+_EVERY_AGE = r"allages|tous(les)?ages|todas(as|las)?(idades|edades)"
 _EVERYONE = re.compile(r"adult[eo]?s(age[sd]?)?(and|et|e|y)(children|enfants|criancas|ninos)")
 _NOT_ADULTS = re.compile(
     r"\b(child(ren)?|infants?|pa?ediatric|young|youth|adolescent[es]*|agyw|teenagers|older|elderly|"
@@ -69,6 +69,7 @@ class Age(NamedTuple):
 
 
 ALL_AGES = Age(0, math.inf)
+ADULTS = Age(15, 50)
 
 
 @lru_cache(maxsize=1 << 12)
@@ -105,7 +106,7 @@ def ages_in(text: str) -> tuple[Age, ...]:
     """The bands that a phrase names, without such counts as `2+`."""
     if (whole := parse_age(text)) and whole.end and text[0] not in "<>":
         return (whole,)
-    ages = split_ages(text)[0] or ((ALL_AGES,) if re.search(EVERY_AGE, fold(text)) else ())
+    ages = split_ages(text)[0] or ((ALL_AGES,) if re.search(_EVERY_AGE, fold(text)) else ())
     is_of_ages = _OF_AGES.search(spaced(text))
     return tuple(a for a in ages if is_of_ages or a == ALL_AGES or _could_be_ages(a))
 
@@ -183,7 +184,7 @@ def is_total(text: str) -> bool:
 
 def is_all_ages(text: str) -> bool:
     """Whether an age label takes in everyone, as a bare `Total` need not."""
-    return re.fullmatch(rf"(total)?({EVERY_AGE}).*|all|tous|tod[ao]s", fold(text)) is not None
+    return re.fullmatch(rf"(total)?({_EVERY_AGE}).*|all|tous|tod[ao]s", fold(text)) is not None
 
 
 def is_no_band(text: str) -> bool:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection
 
 from agegap_core.errors import InputError
-from agegap_core.files.ages import ALL_AGES, Age
+from agegap_core.files.ages import ADULTS, ALL_AGES, Age
 from agegap_core.files.cells import Cell
 from agegap_core.files.context import Context
 from agegap_core.files.dates import Years, years_in
@@ -19,8 +19,6 @@ from agegap_core.files.measures import MEASURES, OTHER, described, measures_in
 from agegap_core.files.measuring import words_for
 from agegap_core.files.numerals import is_missing, printed
 from agegap_core.files.row_labels import label_column
-
-ADULTS = Age(15, 50)
 
 _OF_ADULTS = ("prevalence", "incidence", "new_partners", "current_partners", "age_gap")
 _NEUTRAL = re.compile(

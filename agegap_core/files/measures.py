@@ -41,6 +41,12 @@ MEASURES = {
 OTHER = "other"
 """Something that the file names, and that is none of `MEASURES`."""
 
+HIV = re.compile(r"\b(hiv|vih)")
+HIV_PREVALENCE = re.compile(r"(hiv|vih) ?(sero)?prev|prevalen\w+ (\w+ ){0,2}(hiv|vih)")
+BIRTHS = re.compile(r"fertilit|\basfr|^births|fecondite|fecundidad|naissances|nascimentos")
+_DEATHS = r"death|mortal|\bdeces|\bmortes?\b|\bobitos|\bmuertes|defuncion"
+DEATHS = re.compile(rf"{_DEATHS}|dying")
+_TREATED = re.compile(r"cover|couvert|cobert|receiv|rece[bv]|recib|treated|\b(on|sous|e[mn]) ")
 _ART = r"\b(on ?)?(art|arvs?|tarv?)\b|anti-?r+etro|treat(ed|ment)|traite|tratad|tratami?ento"
 _AWARE = r"\baware|\bknow\w* .*status|diagnos|\bconna|\bconhec|\bconoc"
 _AMONG = r"\b(among|of|parmi|entre) [^,(]*?"
@@ -50,7 +56,7 @@ _TOPICS = (
         r"\bratio\b|circumcis|circonci|circunci|condom|preservati|syphilis|sifilis|\btb\b|tubercul|"
         r"\bhsv|herpes|hepatit|malaria|ana?emia|contracep|orphan|\bprep\b|pmtct|mother.to.child|"
         r"needing|couples?\b|fertility|not hiv alone|women.s share|\bdalys?\b|\byl[dl]s?\b|"
-        r"mosquito|\bitns?\b|attitude|\bcum(ulative)?\b|"
+        r"diarrh|mosquito|\bitns?\b|attitude|\bcum(ulative)?\b|"
         r"\b(not (on |yet )?|un|non.?)(art\b|treated|aware|diagnosed|suppress)",
         OTHER, OTHER, False,
     ),
@@ -59,7 +65,7 @@ _TOPICS = (
     (_AWARE, "aware", OTHER, False),
     (rf"(^|, )(people|persons|patients) (on|receiving) ({_ART})", "art_coverage", "on_art", True),
     (_ART, "art_coverage", "on_art", False),
-    (r"death|mortal|\bdeces|\bmortes?\b|\bobitos|\bmuertes|defuncion", OTHER, "aids_deaths", True),
+    (_DEATHS, OTHER, "aids_deaths", True),
     (r"inciden|\bincid\b|\binc\b", "incidence", "new_infections", False),
     (r"new(ly)? (hiv )?infect|nouve\w+ infect|n(o|ue)v[ao]s infec|\binfections$",
      "incidence", "new_infections", True),
@@ -127,6 +133,14 @@ def measures_in(
     elif found[:2] == ["aware", "art_coverage"]:
         found[0] = "treated_of_aware"
     return tuple(dict.fromkeys(found))
+
+
+def measure_in_prose(text: str, units: tuple[str, ...], wanted: str | None = None) -> str | None:
+    """The measure of the values under a title or beside a remark, which may only mention one."""
+    found, phrase = next(iter(measures_in(text, units, wanted)), None), spaced(text)
+    is_aside = found in ("art_coverage", "on_art") and not _TREATED.search(phrase)  # `before ART`
+    is_unclear = found != "prevalence" and HIV_PREVALENCE.search(phrase)  # `... and incidence`
+    return OTHER if is_aside or is_unclear else found
 
 
 def described(measure: str) -> str:

@@ -1,17 +1,20 @@
 """Find what each value measures, and keep the values of one measure."""
 
-import re
 from collections.abc import Collection
 
 from agegap_core.errors import InputError
 from agegap_core.files.cells import Cell, grouped
 from agegap_core.files.context import Context
 from agegap_core.files.labels import listing, quoted, spaced
-from agegap_core.files.measures import MEASURES, OTHER, described, measures_in
-
-_HIV = re.compile(r"\b(hiv|vih)")
-_TREATED = re.compile(r"cover|couvert|cobert|receiv|rece[bv]|recib|treated|\b(on|sous|e[mn]) ")
-_HIV_PREVALENCE = re.compile(r"(hiv|vih) ?(sero)?prev|prevalen\w+ (\w+ ){0,2}(hiv|vih)")
+from agegap_core.files.measures import (
+    HIV,
+    HIV_PREVALENCE,
+    MEASURES,
+    OTHER,
+    described,
+    measure_in_prose,
+    measures_in,
+)
 
 
 def of_one_measure(
@@ -93,29 +96,19 @@ def _measure(context: Context, cell: Cell, wanted: str | None) -> str | None:
     if found := measures_in(text, units, wanted):
         return found[0]
     for column in context.columns:
-        if found := measures_in(cell.fields[column], units, wanted):
+        if named := measure_in_prose(cell.fields[column], units, wanted):
             context.follow("measure", column)
-            return _firm(found[0], cell.fields[column])
+            return named
     return None
 
 
-def _firm(measure: str, prose: str) -> str:
-    """A mere mention of treatment, as in `before ART`, does not make the values its coverage."""
-    is_vague = measure in ("art_coverage", "on_art") and not _TREATED.search(spaced(prose))
-    return OTHER if is_vague else measure
-
-
 def _from_title(context: Context, cells: list[Cell]) -> list[Cell]:
-    found = measures_in(context.title, (f"{context.heading(cells[0])} {context.spec.unit or ''}",))
-    if not found:
-        return cells
-    context.titled.add("measure")
-    # `Prevalence and incidence` does not say which of the two stands below.
-    is_unclear = found[0] != "prevalence" and _HIV_PREVALENCE.search(spaced(context.title))
-    return [
-        cell._replace(measure=OTHER if is_unclear else _firm(found[0], context.title))
-        for cell in cells
-    ]
+    found = measure_in_prose(
+        context.title, (f"{context.heading(cells[0])} {context.spec.unit or ''}",)
+    )
+    if found:
+        context.titled.add("measure")
+    return [cell._replace(measure=found) for cell in cells]
 
 
 def _checked_against_title(context: Context, cells: list[Cell]) -> list[Cell]:
@@ -123,7 +116,7 @@ def _checked_against_title(context: Context, cells: list[Cell]) -> list[Cell]:
     title = spaced(context.title)
     if context.spec.measure or cells[0].measure != "prevalence" or "prevalen" not in title:
         return cells
-    if _HIV_PREVALENCE.search(title) or _HIV.search(spaced(words_for(context, cells[0]))):
+    if HIV_PREVALENCE.search(title) or HIV.search(spaced(words_for(context, cells[0]))):
         return cells
     found = measures_in(context.title, ("%",))[0]
     if found not in (OTHER, "suppressed", "suppressed_of_treated"):

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 from agegap_core.errors import InputError
 from agegap_core.files import layouts, report
 from agegap_core.files.accounting import account
-from agegap_core.files.ages import Age, age_key, parse_age
+from agegap_core.files.ages import ADULTS, Age, age_key, parse_age
 from agegap_core.files.assumptions import (
-    ADULTS,
     is_exact,
     settled_ages,
     settled_measure,

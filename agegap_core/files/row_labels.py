@@ -68,7 +68,7 @@ def row_years(grid: Grid, rows: list[int]) -> dict[int, Years]:
         if not dates[text]:
             problem = "is not a date. Write 1990, 1990-1994, 1990Q3 or 1990-07-31."
             raise grid.error(row, f"{quoted(text)} {problem}", column=column)
-    return {row: date for row, text in texts.items() if (date := dates[text])}
+    return {row: years for row, text in texts.items() if (years := dates[text])}
 
 
 def row_sexes(grid: Grid, spec: Spec, rows: list[int]) -> dict[int, str | None]:

@@ -5,17 +5,13 @@ from dataclasses import dataclass
 
 from agegap_core.errors import InputError
 from agegap_core.files.accounting import file_words
-from agegap_core.files.ages import ALL_AGES, Age
+from agegap_core.files.ages import ADULTS, ALL_AGES
 from agegap_core.files.cells import Cell
 from agegap_core.files.context import Context
 from agegap_core.files.labels import fold, quoted, sex_in, spaced
-from agegap_core.files.measures import described
+from agegap_core.files.measures import BIRTHS, DEATHS, described
 from agegap_core.files.measuring import words_for
 from agegap_core.files.row_labels import codes_advice, label_column
-
-_BIRTHS = re.compile(r"fertilit|\basfr|^births|fecondite|fecundidad|naissances|nascimentos")
-_DEATHS = re.compile(r"mortal|death|dying|\bdeces|obitos|defunciones")
-_SURVEY_ADULTS = Age(15, 50)
 
 
 @dataclass(frozen=True)
@@ -82,7 +78,7 @@ def ages_for(context: Context, cells: list[Cell], use: Use) -> list[Cell]:
         return cells
     # DHS and the World Bank give most indicators for 15-49 alone, to stand for everyone.
     is_headline = context.grid.columns("indicator") and "age" not in context.titled
-    if aged[0].age == _SURVEY_ADULTS and is_headline and not spec.ages:
+    if aged[0].age == ADULTS and is_headline and not spec.ages:
         context.grid.doubts.append(
             'its indicator is for ages 15-49, and is taken for all ages. Set ages = "15-49" to '
             'keep it to those, or ages = "all" to confirm.'
@@ -99,7 +95,7 @@ def ages_for(context: Context, cells: list[Cell], use: Use) -> list[Cell]:
 def refuse_other_subject(context: Context, cell: Cell, use: Use) -> None:
     """Refuse incidence as prevalence, prevalence as coverage, and deaths as births."""
     words = words_for(context, cell)
-    births, deaths = (bool(form.search(spaced(words))) for form in (_BIRTHS, _DEATHS))
+    births, deaths = (bool(form.search(spaced(words))) for form in (BIRTHS, DEATHS))
     found = None
     if context.spec.measure:
         return
