@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import agegap
@@ -153,18 +153,17 @@ ROUTES = st.builds(
 )
 
 
-@settings(max_examples=40)
-@given(ROUTES, ROUTES, st.sampled_from("bc"), st.sampled_from(EFFECTS), TABLES)
-def test_taking_out_a_key_that_is_called_idle_changes_no_figure(
-    first, second, state, effect, table
-):
-    values = first | second | {f"traits.v.effects.{state}.{effect}": table}
+@example(move(rate={"0-1": 0.5}), {}, 0.5)  # they grow into the ages at which effects act
+@given(ROUTES, ROUTES, TABLES)
+def test_taking_out_a_key_that_is_called_idle_changes_no_figure(first, second, table):
+    effects = {f"traits.v.effects.{state}.{effect}": table for state in "bc" for effect in EFFECTS}
+    values = first | second | effects
     values["demography.net_migrants"] = 0  # so that reviews cut the steps alike without a target
     named = " ".join(warning.partition(" no effect")[0] for warning in warned(values))
     kept = {key: value for key, value in values.items() if key not in named}
     if kept != values:
         whole, without = solve(scenario(values)), solve(scenario(kept))
-        for column in ("infected", "new_infections", "state:v:b", "state:v:c"):
+        for column in ("population", "infected", "state:v:b", "state:v:c"):
             np.testing.assert_allclose(whole.total(column), without.total(column), rtol=1e-9)
 
 
