@@ -136,7 +136,8 @@ class Targets:
 def _error(observation: Observation) -> float:
     """The standard error, or 0 where none is known."""
     if observation.n and not observation.se:
-        share = (observation.n * observation.prevalence + 0.5) / (observation.n + 1)
+        least = 0.5 / (observation.n + 1)  # a sample with no cases still has an error
+        share = min(max(observation.prevalence, least), 1 - least)
         return math.sqrt(share * (1 - share) / observation.n)
     if observation.se or observation.low is None or observation.high is None:
         return observation.se or 0.0

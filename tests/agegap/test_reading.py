@@ -94,7 +94,8 @@ def test_a_files_sample_sizes_weigh_in_a_fit_as_typed_ones_do(folder):
     (folder / "a.csv").write_text("year,sex,prevalence (%),n\n2003,F,8,25\n2003,M,9,9000\n")
     scenario = agegap.load_scenario("gap-reference", {"observed": {"file": "a.csv"}})
     assert [each.n for each in scenario.observed] == [25, 9000]
-    assert list(Targets(scenario).error) == pytest.approx([0.059, 0.003], abs=5e-4)
+    binomial = [(0.08 * 0.92 / 25) ** 0.5, (0.09 * 0.91 / 9000) ** 0.5]
+    assert list(Targets(scenario).error) == pytest.approx(binomial)
 
 
 def test_circumcision_may_be_headed_prevalence(loaded):
