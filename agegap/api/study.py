@@ -15,6 +15,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
+from agegap_core.log import WARNING
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import admit
@@ -127,12 +128,12 @@ def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record]
     notes = [f"The draws leave {', '.join(held)} as the study sets it."] if held else []
     if undrawn:
         notes.append(
-            f"{study_report.WARNING}{file.draws.name} has no column for {', '.join(undrawn)}, "
+            f"{WARNING}{file.draws.name} has no column for {', '.join(undrawn)}, "
             "which keep the scenario's values. Draws from another fit may not suit it."
         )
     if len(draws) < ENOUGH_DRAWS:
         notes.append(
-            f"{study_report.WARNING}{len(draws)} draws are too few for a 95% interval, which takes "
+            f"{WARNING}{len(draws)} draws are too few for a 95% interval, which takes "
             f"{ENOUGH_DRAWS}. The intervals given are rough: they take the draws to be normal."
         )
     return draws, notes
@@ -243,7 +244,7 @@ def study(
         arms[name]["died_out"]["theory"] = theory
     notes += [mortality.NOTE] if plan.baseline.demography.mortality_is_all_cause else []
     notes += [*plan.notes, *dict.fromkeys(note for own in about for note in own["notes"])]
-    warnings = [study_report.WARNING + text for text in _warnings(source, job, tallies, found)]
+    warnings = [WARNING + text for text in _warnings(source, job, tallies, found)]
     fields = {
         "name": str(source.data["name"]),
         "description": str(source.data.get("description", "")),

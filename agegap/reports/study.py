@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 from agegap.reports.display import number
+from agegap_core.log import WARNING
 from agegap_core.types import Record
 from comparison.studies.accounts import DISCOUNT_RATE, WEIGHTS
 from comparison.studies.plan import BASELINE
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from agegap.api.study import Study
 
 Section = tuple[str, list[str], list[list[str]]]
-WARNING = "Warning: "
 LESS_BASELINE = ", less baseline"
 _ART_BY_NAME = ("treated", "on_art", "suppressed")
 _LEAST_DIE_OUT = 0.0005  # a smaller chance would be shown as 0.0%
