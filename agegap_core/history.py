@@ -18,6 +18,7 @@ FLOWS = ("new_infections", "aids_deaths", "births")
 PARTNERING = ("wanted_partners", "new_partners", "current_partners", "gap_sum", "gap_square_sum")
 CASCADE = ("diagnosed", "suppressed")
 COLUMNS = (*STOCKS, *FLOWS, *PARTNERING, *CASCADE)
+_NOBODY = 1e-290  # a division by less could overflow
 
 
 def column_names(
@@ -74,11 +75,12 @@ class History:
         return np.asarray(part.sum(axis=1) if sex == "both" else part[:, SEXES.index(sex)])
 
     def prevalence(self, *, sex: str = "both", ages: str = "0+") -> Array:
-        """Share infected by year; 0 where nobody is left."""
-        return ratio(*(self.total(c, sex=sex, ages=ages) for c in ("infected", "population")))
+        """Share infected by year; NaN where the group is empty."""
+        infected, people = (self.total(c, sex=sex, ages=ages) for c in ("infected", "population"))
+        return per_head(infected, people)
 
     def incidence(self, *, sex: str = "both", ages: str = "15-49") -> Array:
-        """Infections per uninfected person-year, over the year before each census."""
+        """Infections per uninfected person-year, in the year before each census, or NaN."""
         new, people, infected = (
             self.total(c, sex=sex, ages=ages) for c in ("new_infections", "population", "infected")
         )
@@ -123,12 +125,17 @@ class History:
 
 
 def incidence(new: Array, at_risk: Array) -> Array:
-    """Infections per person-year at risk, from yearly counts along the last axis."""
+    """Infections per person-year at risk, from yearly counts along the last axis; NaN for none."""
     before = np.concatenate([at_risk[..., :1], at_risk[..., :-1]], axis=-1)
-    return ratio(new, (at_risk + before) / 2)
+    return per_head(new, (at_risk + before) / 2)
+
+
+def per_head(count: ArrayLike, people: ArrayLike) -> Array:
+    """Elementwise count / people, and NaN where there is nobody: such a group has no rate."""
+    return np.where(np.greater(people, _NOBODY), ratio(count, people), np.nan)
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Array:
     """Elementwise top / bottom, and 0 where the bottom is 0."""
     out = np.zeros(np.broadcast(top, bottom).shape)
-    return np.asarray(np.divide(top, bottom, out=out, where=np.greater(bottom, 1e-290)))
+    return np.asarray(np.divide(top, bottom, out=out, where=np.greater(bottom, _NOBODY)))

@@ -74,8 +74,11 @@ class Convergence(Result):
         return figure
 
     def _sections(self) -> list[tuple[str, tuple[str, ...], list[tuple[str, ...]]]]:
+        def points(share: float | None, spec: str = ".3f") -> str:
+            return display.number(share and 100 * share, spec)
+
         def interval(row: Mapping[str, float]) -> str:
-            return f"{100 * row['low']:.3f} to {100 * row['high']:.3f}"
+            return f"{points(row['low'])} to {points(row['high'])}"
 
         summary = self._summary
         slopes = [
@@ -87,7 +90,7 @@ class Convergence(Result):
                 "sampling alone gives -0.5.",
                 ("Agents", "Error (points)", "95% interval"),
                 [
-                    (f"{r['agents']:,}", f"{100 * r['error']:.3f}", interval(r))
+                    (f"{r['agents']:,}", points(r["error"]), interval(r))
                     for r in summary["by_population"]
                 ],
             ),
@@ -95,13 +98,13 @@ class Convergence(Result):
                 f"The continuum's error against its step has slope {slopes[1]}; "
                 "second order gives 2.",
                 ("Step (years)", "Error (points)"),
-                [(f"{r['step']:.3f}", f"{100 * r['error']:.5f}") for r in summary["by_step"]],
+                [(f"{r['step']:.3f}", points(r["error"], ".5f")) for r in summary["by_step"]],
             ),
             (
                 "The agents' events are in continuous time, so their step should hardly matter.",
                 ("Step (years)", "Mean less continuum (points)", "95% interval"),
                 [
-                    (f"{r['step']:.3f}", f"{100 * r['difference']:+.3f}", interval(r))
+                    (f"{r['step']:.3f}", points(r["difference"], "+.3f"), interval(r))
                     for r in summary["by_agent_step"]
                 ],
             ),

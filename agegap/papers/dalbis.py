@@ -7,7 +7,7 @@ import numpy as np
 from agegap.api.r0_surface import r0_surface
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import COLOURS, PEOPLE, panels
-from agegap_core.history import History, ratio
+from agegap_core.history import History, per_head, ratio
 from agegap_core.scenario.loading import load_scenario
 from agegap_core.scenario.tables import MALE, SEXES
 from agegap_core.types import Array
@@ -69,7 +69,7 @@ def _endemic() -> Reproduction:
         ]
         for s, sex in enumerate(SEXES):
             for state, style, model in ((full, "-", "full"), (simple, "--", "simplified")):
-                share = 100 * ratio(state["infected"], state["population"])[-1, s]
+                share = 100 * per_head(state["infected"], state["population"])[-1, s]
                 profile.plot(ages, share, style, c=COLOURS[sex], label=f"{PEOPLE[sex]}, {model}")
             rates = ratio(full["new_partners"][-1], full["population"].mean(axis=0))[s]
             partners.plot(ages, rates, color=COLOURS[sex])

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from abm.model import HIVModel
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import panels
-from agegap_core.history import History, ratio
+from agegap_core.history import History, per_head, ratio
 from agegap_core.scenario.loading import load_scenario
 from agegap_core.types import Array
 from pde import waves
@@ -192,7 +192,7 @@ def _in_agents(seed: int) -> Reproduction:
                 "A young front lags c, and one made of whole people lags further.",
             )
         )
-        new = ratio(agents["new_infections"].sum(axis=1), agents["population"].sum(axis=1))[1:]
+        new = per_head(*(agents[c][1:].sum(axis=1) for c in ("new_infections", "population")))
         image = axes.imshow(
             100 * new.T, origin="lower", extent=(0, 60, 0, 80), aspect="auto", vmin=0, vmax=12
         )

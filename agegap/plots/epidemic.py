@@ -90,13 +90,16 @@ def epidemic_figure(
 ) -> Figure:
     """Prevalence over time and by age, from `curves` tables with their numbers of replicates.
 
-    The age profile is for the last year with a survey by age, else the last year.
+    The age profile is for the last year with a survey by age, else the last in which anyone is of
+    those ages. A line stops where its group is empty.
     """
     figure, (over_time, by_age) = panels(2)
     years = sets[0][0]["year"]
     surveys = [o for o in observed if years.min() <= round(o["year"]) <= years.max()]
     banded = [o for o in surveys if o["ages"] != "15-49"]
-    year = max((round(o["year"]) for o in banded), default=years.max())
+    peopled = sets[0][0].dropna(subset="prevalence")
+    last = max(peopled.loc[peopled["ages"].isin(_BANDS), "year"], default=years.max())
+    year = max((round(o["year"]) for o in banded), default=last)
     for curves, replicates in sets:
         for sex in SEXES:
             own = curves[curves["sex"] == sex]
@@ -112,6 +115,7 @@ def epidemic_figure(
             _survey_points(axis, [o for o in points if o["sex"] == sex], axis is by_age)
         axis.set_ylim(bottom=0)
     over_time.set(xlabel="Year", ylabel="Prevalence at ages 15-49 (%)")
+    over_time.update_datalim([(years.min(), 0), (years.max(), 0)])
     over_time.xaxis.get_major_locator().set_params(integer=True)
     by_age.set(xlabel="Age (years)", ylabel=f"Prevalence on 1 January {year} (%)")
     entries = {

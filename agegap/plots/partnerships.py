@@ -106,6 +106,6 @@ def validity_figure(
         Patch(fc="white", ec="#999999", hatch="///", label="undecided by the sample"),
     ]
     if len(summary["errors"]) < len(titles) * len(caps) * len(durations):
-        handles.append(Patch(color="#999999", label="cannot be reached"))
+        handles.append(Patch(color="#999999", label="no result"))
     figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False, fontsize=9)
     return figure

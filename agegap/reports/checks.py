@@ -22,12 +22,16 @@ def checks_of(summary: Record) -> list[Record]:
             "inner_low": low,
             "inner_high": high,
         }
-        found.append(older | {"differs": low is not None and (low > 0 or high < 0)} | check)
+        older["differs"] = low is not None and (low > 0 or high < 0)
+        # JSON has no NaN, which is the agents' value where no run had anybody in the group.
+        found.append(older | check | ({"agents": math.nan} if check["agents"] is None else {}))
     return found
 
 
 def in_tolerances(check: Record, low: str = "inner_low", high: str = "inner_high") -> list[float]:
     """An interval's start, middle and end, in units of the check's tolerance."""
+    if math.isnan(check["agents"]):
+        return [-math.inf, math.nan, math.inf]
     ends = -math.inf if check[low] is None else check[low], check["agents"] - check["continuum"]
     last = math.inf if check[high] is None else check[high]
     return [value / check["tolerance"] for value in (*ends, last)]
@@ -63,7 +67,7 @@ def by_subject(checks: Sequence[Record]) -> list[Record]:
 
 def shown(check: Record, value: float | None, sign: str = "") -> str:
     """A value in a check's unit, to as many places as its tolerance needs."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "-"
     scale = 100 if check["unit"] in _PERCENT else 1
     places = min(max(1 - math.floor(math.log10(scale * check["tolerance"])), 0), 6)
@@ -78,6 +82,8 @@ def label(check: Record) -> str:
 def relative(check: Record) -> str:
     """The difference as a share of the continuum's value, or else as it stands."""
     difference = check["agents"] - check["continuum"]
+    if math.isnan(difference):
+        return "-"
     if abs(check["continuum"]) <= max(check["tolerance"], abs(difference) / 10):
         return shown(check, difference, "+") + " points" * (check["unit"] in _PERCENT)
     share = difference / abs(check["continuum"])
@@ -86,6 +92,8 @@ def relative(check: Record) -> str:
 
 def drawn(check: Record) -> str:
     """The interval in characters, between bars for the tolerance."""
+    if math.isnan(check["agents"]):
+        return "nobody in the group"
     step = _HALF_WIDTH / _RANGE
     low, middle, high = (
         _HALF_WIDTH + round(step * min(max(value, -_RANGE), _RANGE))

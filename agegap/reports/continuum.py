@@ -27,8 +27,8 @@ def final_table(final: Record) -> display.Part:
             "population",
             format(final["population"], ",.0f" if final["population"] < 1e15 else ".3g"),
         ),
-        ("prevalence, all ages", f"{final['prevalence']:.2%}"),
-        ("prevalence, women 15-49", f"{adults['female']:.2%}"),
-        ("prevalence, men 15-49", f"{adults['male']:.2%}"),
+        ("prevalence, all ages", display.number(final["prevalence"], ".2%")),
+        ("prevalence, women 15-49", display.number(adults["female"], ".2%")),
+        ("prevalence, men 15-49", display.number(adults["male"], ".2%")),
     ]
     return display.table((f"On 1 January {final['year']}", ""), rows)

@@ -80,9 +80,9 @@ class Group(NamedTuple):
 
         match self.measure:
             case "incidence":
-                return history.incidence(sex=sex, ages=self.ages)
+                return np.nan_to_num(history.incidence(sex=sex, ages=self.ages))
             case "new_partners":
-                return incidence(partnering("new_partners"), total("population"))
+                return np.nan_to_num(incidence(partnering("new_partners"), total("population")))
             case "current_partners":
                 return ratio(partnering("current_partners"), total("population"))
             case "age_gap":

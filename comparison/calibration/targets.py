@@ -125,7 +125,13 @@ class Targets:
 
     def residuals(self, history: History) -> Array:
         """The model less each observation, in standard errors."""
-        return np.asarray((modelled(history, self.observed) - self.prevalence) / self.error)
+        model = modelled(history, self.observed)
+        for o in (self.observed[index] for index in np.flatnonzero(np.isnan(model))):
+            raise InputError(
+                f"observed: the model has nobody in the group {o.sex} {o.ages} in {o.year:g}, "
+                "and so no prevalence; leave that observation out"
+            )
+        return np.asarray((model - self.prevalence) / self.error)
 
     def inside(self, history: History) -> Array:
         """Whether the model lies in each observation's 95% interval."""

@@ -23,6 +23,12 @@ def _curve(history: History) -> Array:
     return np.array([history.prevalence(sex=sex, ages="15-49")[1:] for sex in SEXES])
 
 
+def _mean(errors: Array) -> float:
+    """Over the years and sexes in which there are people at 15-49; NaN if there are none."""
+    known = errors[~np.isnan(errors)]
+    return float(known.mean()) if known.size else math.nan
+
+
 def slope(rows: Rows, against: str) -> float:
     """Of log error on the log of a column; NaN without two errors above 0."""
     points = np.log([(row[against], row["error"]) for row in rows if row["error"] > 1e-14])
@@ -45,7 +51,7 @@ def by_population(
         runs = ensemble.histories(
             [Replicate(scenario, size, seed, first + i) for i in range(replicates)]
         )
-        squares = np.array([np.mean((_curve(run) - _curve(continuum)) ** 2) for run in runs])
+        squares = np.array([_mean((_curve(run) - _curve(continuum)) ** 2) for run in runs])
         mean, half = squares.mean(), float(half_width(squares))
         low, high = math.sqrt(max(mean - half, 0)), math.sqrt(mean + half)
         rows.append({"agents": size, "error": math.sqrt(mean), "low": low, "high": high})
@@ -65,7 +71,7 @@ def by_agent_step(
     for per_year in (4, 12, 52):
         stepped = scenario.with_values({"steps_per_year": per_year})
         runs = ensemble.histories([Replicate(stepped, agents, seed, i) for i in range(replicates)])
-        errors = np.array([np.mean(_curve(run) - _curve(continuum)) for run in runs])
+        errors = np.array([_mean(_curve(run) - _curve(continuum)) for run in runs])
         mean, half = float(errors.mean()), float(half_width(errors))
         rows.append(
             {"step": 1 / per_year, "difference": mean, "low": mean - half, "high": mean + half}
@@ -83,4 +89,4 @@ def by_continuum_step(scenario: Scenario, name: str) -> Rows:
         return _curve(solve(scenario.with_values({"continuum.cells_per_year": per_year}), name))
 
     exact = curve(finest)
-    return [{"step": 1 / k, "error": math.sqrt(np.mean((curve(k) - exact) ** 2))} for k in cells]
+    return [{"step": 1 / k, "error": math.sqrt(_mean((curve(k) - exact) ** 2))} for k in cells]

@@ -49,6 +49,8 @@ def usual_agents(scenario: Scenario) -> int:
 def _judged(outcome: Outcome, quantity: str, tolerance: float, agents: int) -> list[Record]:
     values = np.array(outcome.agents[quantity])
     mean = float(values.mean())
+    if math.isnan(mean + outcome.figures[f"{quantity}_pairs"]):  # nobody is left at these ages
+        return []
     if quantity == "r0":
         noise = mean / math.sqrt(agents)
     else:
@@ -141,7 +143,8 @@ def sentence(rows: Sequence[Record], continuum: str, tolerance: float) -> str:
         for reach, group in groupby(found, lambda x: _reach(x["trusted_to"], x["fails_at"]))
     ]
     model = "the classic model" if continuum == "classic" else "the pair model"
-    opening = f"To within {100 * tolerance:g}% in R0 and prevalence,"
+    alone = {row.get("quantity") for row in rows} == {"r0"}
+    opening = f"To within {100 * tolerance:g}% in R0{' and prevalence' * (not alone)},"
     own = [row for row in rows if row["continuum"] == continuum]
     cells = {(row["duration"], row["concurrency"]) for row in own}
     sound = cells - {(r["duration"], r["concurrency"]) for r in own if r["verdict"] != AGREE}

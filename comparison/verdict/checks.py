@@ -54,8 +54,9 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, least_sd: float = 0.0) -> "Estimate":
-        """From independent replicates. One alone has an infinite error."""
-        count, mean = len(values), float(np.mean(values))
+        """From independent replicates, but for any that is NaN. One alone has an infinite error."""
+        values = np.asarray(values)[~np.isnan(values)]
+        count, mean = len(values), float(np.mean(values)) if len(values) else math.nan
         if count < 2:
             return cls(mean, math.inf, 1)
         return cls(mean, max(float(np.std(values, ddof=1)), least_sd) / count**0.5, count - 1)
@@ -98,7 +99,7 @@ def judge(
 
     Args:
         name: The check's.
-        values: One for each replicate.
+        values: One for each replicate; NaN where it had nobody in the group.
         continuum: The value to match, with its error if it is another simulation's.
         tolerance: The largest difference that counts as agreement.
         error_rate: The chance that the interval misses, on either side.

@@ -88,6 +88,8 @@ class Plan:
 
         `fixed` is the reference's own standard error, which no replicate lessens.
         """
+        if math.isinf(gap.error):  # hardly any run has had anybody in this group
+            return 0.0, 0.0
         done, budget, size = check.replicates, self.sizes[-1], abs(gap.mean)
         own = max(gap.error**2 - fixed**2, 1e-12 * check.tolerance**2)
         final = Estimate(0, math.sqrt(own * done / budget + fixed**2), budget - 1)

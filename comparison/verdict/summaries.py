@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agegap_core.history import History, incidence, ratio
+from agegap_core.history import History, incidence, per_head
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.types import Array, Record
 from comparison.verdict.quantities import AGE_BANDS
@@ -19,26 +19,37 @@ MEASURES = ("population", "prevalence", "incidence")
 
 
 class Moments:
-    """The mean and standard deviation of arrays, by Welford's updates."""
+    """The mean and standard deviation of arrays, by Welford's updates.
+
+    A NaN, such as the prevalence of a group that one run left empty, is left out of its element.
+    """
 
     def __init__(self) -> None:
         self.count = 0
-        self.mean: Array = np.zeros(())
+        self._known: Array = np.zeros(())
+        self._mean: Array = np.zeros(())
         self._squares: Array = np.zeros(())
 
     def add(self, values: Array) -> None:
         """Take in one more."""
         self.count += 1
-        change = values - self.mean
-        self.mean = self.mean + change / self.count
-        self._squares = self._squares + change * (values - self.mean)
+        if (missing := np.isnan(values)).any():
+            self._known, values = self._known + ~missing, np.where(missing, self._mean, values)
+        else:
+            self._known = self._known + 1
+        change = values - self._mean
+        self._mean = self._mean + change / np.maximum(self._known, 1)
+        self._squares = self._squares + change * (values - self._mean)
+
+    @property
+    def mean(self) -> Array:
+        """NaN where there was no value."""
+        return self._mean if np.all(self._known) else np.where(self._known, self._mean, np.nan)
 
     @property
     def sd(self) -> Array:
-        """NaN for a single array."""
-        return np.asarray(
-            np.sqrt(self._squares / (self.count - 1)) if self.count > 1 else self.mean * np.nan
-        )
+        """NaN where there were fewer than two values."""
+        return np.asarray(np.sqrt(per_head(self._squares, self._known - 1)))
 
 
 @cache
@@ -52,7 +63,8 @@ def _curves(history: History) -> Array:
     by_sex = np.einsum("cysa,ra->csry", counts, _masks(counts.shape[3]))
     totals = np.concatenate([by_sex, by_sex.sum(axis=1, keepdims=True)], axis=1)
     people, infected, new = totals.reshape(3, -1, counts.shape[1])
-    return np.stack([people, ratio(infected, people), incidence(new, people - infected)], axis=1)
+    measures = people, per_head(infected, people), incidence(new, people - infected)
+    return np.stack(measures, axis=1)
 
 
 class Summary:
