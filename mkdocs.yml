@@ -17,6 +17,7 @@ theme:
 extra:
   generator: false
 extra_css: [manual.css]
+extra_javascript: [search.js]
 
 hooks:
   - docs/hooks/notebooks.py
@@ -24,6 +25,7 @@ hooks:
   - docs/hooks/links.py
   - docs/hooks/docstrings.py
   - docs/hooks/equations.py
+  - docs/hooks/search.py
 
 plugins:
   - search:
