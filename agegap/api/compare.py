@@ -10,6 +10,7 @@ import pandas as pd
 from abm.partnerships.classes import small_class_notes
 from agegap.reports import comparison as comparison_report
 from agegap.reports.checks import by_subject, checks_of
+from agegap.reports.comparison_page import comparison_page
 from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part
 from agegap.results import Result
@@ -93,7 +94,7 @@ class Comparison(Result):
         if not self._summary.get("against"):
             figures["population"] = population_figure(self._curve_sets())
             figures["partnering"] = partnering_figure(self.partnering)
-        return comparison_report.html(self._summary, figures)
+        return comparison_page(self._summary, figures)
 
 
 @saving()

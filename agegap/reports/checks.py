@@ -8,6 +8,7 @@ from agegap_core.types import Record
 _HALF_WIDTH, _RANGE = 10, 2  # a drawn interval has 10 characters a side, for two tolerances
 _VERDICTS = ("agree", "inconclusive", "disagree")
 _PERCENT = {"share": " (%)", "per person-year": " (% a year)"}
+_UNITS = {"share": "points", "per person-year": "points a year", "people": "people"}
 
 
 def checks_of(summary: Record) -> list[Record]:
@@ -79,14 +80,39 @@ def label(check: Record) -> str:
     return str(check["name"] + _PERCENT.get(check["unit"], ""))
 
 
+def unit(check: Record) -> str:
+    """Of a check's difference as it is `shown`; R0 has none."""
+    if check["unit"] in _UNITS:
+        return _UNITS[check["unit"]]
+    if "partnerships" in check["name"]:  # their duration or their age gap
+        return "years"
+    return "partners" * ("partners" in check["name"]) + " a year" * ("a year" in check["name"])
+
+
+def difference(check: Record) -> str:
+    """The agents less the continuum."""
+    return shown(check, check["agents"] - check["continuum"], "+")
+
+
+def interval(check: Record, low: float | None, high: float | None) -> str:
+    """Two ends, in a check's unit."""
+    return "unbounded" if low is None else " to ".join(shown(check, e, "+") for e in (low, high))
+
+
+def small_but_clear(checks: Sequence[Record]) -> list[Record]:
+    """Those that agree though their difference is clearly not zero, the largest first."""
+    small = [check for check in checks if check["differs"] and check["verdict"] == "agree"]
+    return sorted(small, key=lambda check: -abs(in_tolerances(check)[1]))
+
+
 def relative(check: Record) -> str:
     """The difference as a share of the continuum's value, or else as it stands."""
-    difference = check["agents"] - check["continuum"]
-    if math.isnan(difference):
+    gap = check["agents"] - check["continuum"]
+    if math.isnan(gap):
         return "-"
-    if abs(check["continuum"]) <= max(check["tolerance"], abs(difference) / 10):
-        return shown(check, difference, "+") + " points" * (check["unit"] in _PERCENT)
-    share = difference / abs(check["continuum"])
+    if abs(check["continuum"]) <= max(check["tolerance"], abs(gap) / 10):
+        return difference(check) + " points" * (check["unit"] in _PERCENT)
+    share = gap / abs(check["continuum"])
     return f"{share:+.2%}" if abs(share) < 0.001 else f"{share:+.1%}"
 
 
@@ -107,11 +133,10 @@ def drawn(check: Record) -> str:
 
 def check_row(check: Record) -> tuple[str, ...]:
     """Name, both values, the interval, the tolerance and the verdict."""
-    interval = " to ".join(shown(check, check[end], "+") for end in ("low", "high"))
     return (
         label(check),
         *(shown(check, check[engine]) for engine in ("agents", "continuum")),
-        "unbounded" if check["low"] is None else interval,
+        interval(check, check["low"], check["high"]),
         "±" + shown(check, check["tolerance"]),
         check["verdict"],
     )

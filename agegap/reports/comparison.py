@@ -1,29 +1,28 @@
-"""Putting a comparison into words, for the terminal and for report.html."""
+"""Putting a comparison into words, for the terminal and for its page."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from rich.text import Text
 
-from agegap.reports import display, pages
+from agegap.reports import display
 from agegap.reports.checks import (
     by_subject,
     check_row,
     checks_of,
+    difference,
     drawn,
-    label,
+    interval,
     relative,
     shown,
+    small_but_clear,
+    unit,
     worst_first,
 )
 from agegap_core.types import Record
 from comparison.verdict.checks import INCONCLUSIVE
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_NAMED, _MOST_ROWS = 5, 12
-_EXPERIMENTS = ("Suspect", "Rerun with", "Difference then", "Outcome")
 _ADVICE = {
     "too few agents": "More replicates do not mend that; use more --agents.",
     "the agents' step": "Raise steps_per_year.",
@@ -31,19 +30,21 @@ _ADVICE = {
 }
 
 
-def _other(summary: Record) -> str:
+def other(summary: Record) -> str:
+    """The heading of the column that the agents are judged against."""
     return "Yours" if summary.get("against") else "Continuum"
 
 
 def _header(summary: Record) -> tuple[str, ...]:
-    return ("Check", "Agents", _other(summary), "Difference", "Within", "Verdict")
+    return ("Check", "Agents", other(summary), "Difference", "Within", "Verdict")
 
 
 def _some(names: Sequence[str], most: int = _MOST_NAMED) -> str:
     return "; ".join(names[:most]) + f"; and {len(names) - most} more" * (len(names) > most)
 
 
-def _finding(summary: Record) -> str:
+def finding(summary: Record) -> str:
+    """The verdict in a sentence."""
     verdict, checks = summary["verdict"], checks_of(summary)
     own = [check for check in checks if check["verdict"] == verdict]
     subjects = _some(list(dict.fromkeys(check["subject"] for check in worst_first(own))), 3)
@@ -52,15 +53,14 @@ def _finding(summary: Record) -> str:
         return f"agree: all {len(checks)} checks are within tolerance."
     if verdict == "disagree":
         return f"disagree: {share} are outside tolerance ({subjects})."
-    needed, effort = summary["replicates_needed"], "More replicates or agents are needed."
+    needed, more = summary["replicates_needed"], "More replicates or agents are needed."
     if needed:
-        effort = (
-            f"About {needed:,} replicates of this size would decide, or fewer with more agents."
-        )
-    return f"inconclusive: {share} are undecided ({subjects}). {effort}"
+        more = f"About {needed:,} replicates of this size would decide, or fewer with more agents."
+    return f"inconclusive: {share} are undecided ({subjects}). {more}"
 
 
-def _effort(summary: Record) -> str:
+def effort(summary: Record) -> str:
+    """What was run, and against what."""
     runs, other = f"{summary['replicates']} runs", summary.get("against")
     if not other:
         runs += f" and {summary['checks'][0]['replicates']} measurements of R0"
@@ -68,12 +68,12 @@ def _effort(summary: Record) -> str:
     return f"{runs}, each with {summary['agents']:,} agents, against {other}."
 
 
-def _subject_rows(checks: Sequence[Record], *, picture: bool) -> list[tuple[str, ...]]:
+def _subject_rows(checks: Sequence[Record]) -> list[tuple[str, ...]]:
     named = {check["name"]: check for check in checks}
     return [
         (
             row["subject"],
-            drawn(named[row["worst"]]) if picture else row["worst"],
+            drawn(named[row["worst"]]),
             relative(named[row["worst"]]),
             f"{row['agree']} of {row['checks']}",
             row["verdict"],
@@ -82,13 +82,8 @@ def _subject_rows(checks: Sequence[Record], *, picture: bool) -> list[tuple[str,
     ]
 
 
-def _remarks(summary: Record, most: int) -> Iterator[str]:
+def remarks(summary: Record, most: int) -> Iterator[str]:
     """Facts that bear on the verdict. None of them is offered as a cause."""
-    small = [c for c in checks_of(summary) if c["differs"] and c["verdict"] == "agree"]
-    if small:
-        small.sort(key=lambda c: -abs(c["agents"] - c["continuum"]) / c["tolerance"])
-        names = _some([f"{check['name']} ({relative(check)})" for check in small], most)
-        yield f"Within tolerance, but clearly not zero: {names}."
     if rare := summary.get("rare"):
         yield f"Too rare for the usual tolerance, so held to counting noise: {_some(rare, most)}."
     yield from summary["notes"]
@@ -114,28 +109,45 @@ def _remarks(summary: Record, most: int) -> Iterator[str]:
         yield f"Stopped early: {summary['looks'][-1]:,} replicates would hardly have decided."
 
 
-def _explanation(summary: Record) -> tuple[list[str], list[tuple[str, ...]], str]:
-    """What differs, a row for each experiment, and the cause."""
+class Explanation(NamedTuple):
+    """The cause, sentences on what differs, and a table of that difference in each experiment."""
+
+    cause: str
+    lines: list[str]
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def explanation(summary: Record) -> Explanation:
+    """For a comparison that has one."""
     found = summary["explanation"]
     check = next(c for c in checks_of(summary) if c["name"] == found["check"])
-    difference = shown(check, check["agents"] - check["continuum"], "+")
-    lines = [f"The largest difference is {difference}, in {label(check)}."]
+    size, ends = difference(check), interval(check, check["low"], check["high"])
+    amount = f"{size} {unit(check)}".strip()
+    lines = [f"The largest difference for its tolerance is in {check['name']}: {amount} ({ends})."]
     if parted := [f"{each['name']} ({each['year']})" for each in found["first_to_part"]]:
         lines.append(f"First to part clearly: {_some(parted[:3])}.")
-    rows: list[tuple[str, ...]] = []
+    named = f"Difference ({unit(check)})" if unit(check) else "Difference"
+    rows: list[tuple[str, ...]] = [("none", "nothing changed", size, ends, "")]
     for row in found["experiments"]:
-        then = shown(check, row["after"], "+")
-        if row["high"] is not None:
-            then += f" ± {shown(check, row['high'] - row['after'])}"
-        rows.append((row["cause"], row["change"], then, row["outcome"]))
+        then = "" if row["after"] is None else interval(check, row["low"], row["high"])
+        rows.append(
+            (row["cause"], row["change"], shown(check, row["after"], "+"), then, row["outcome"])
+        )
+    return Explanation(
+        _cause(found), lines, ("Suspect", "Run with", named, "Interval", "Outcome"), rows
+    )
+
+
+def _cause(found: Record) -> str:
     advice = [text for cause, text in _ADVICE.items() if cause in found["cause"]]
     if found["cause"] != "unexplained":
-        return lines, rows, " ".join([f"Cause, by experiment: {found['cause']}.", *advice])
-    why = "no experiment took most of it away" if rows else "no experiment was run"
+        return " ".join([f"Cause, by experiment: {found['cause']}.", *advice])
+    why = "no experiment took most of it away" if found["experiments"] else "no experiment was run"
     if likely := " and ".join(found.get("likely", ())):
         cause = f"the pair equations' closure, which is poor with {likely} and concurrent partners"
-        return lines, rows, f"Likely cause: {cause}; {why}. Rely on the agents' runs."
-    return lines, rows, f"Cause: unexplained; {why}."
+        return f"Likely cause: {cause}; {why}. Rely on the agents' runs."
+    return f"Cause: unexplained; {why}."
 
 
 def terminal(summary: Record) -> list[display.Part]:
@@ -143,7 +155,7 @@ def terminal(summary: Record) -> list[display.Part]:
     checks = checks_of(summary)
     header = ("Subject", "Worst check, |tolerance|", "Difference", "Agree", "Verdict")
     parts: list[display.Part] = [
-        display.table(header, _subject_rows(checks, picture=True), text_columns=2),
+        display.table(header, _subject_rows(checks), text_columns=2),
         "",
     ]
     failed = worst_first([check for check in checks if check["verdict"] == summary["verdict"]])
@@ -151,58 +163,11 @@ def terminal(summary: Record) -> list[display.Part]:
         parts.append(display.table(_header(summary), map(check_row, failed[:_MOST_ROWS])))
         parts += [f"and {len(failed) - _MOST_ROWS} more"] * (len(failed) > _MOST_ROWS) + [""]
     if summary.get("explanation"):
-        lines, rows, cause = _explanation(summary)
-        parts += lines + [display.table(_EXPERIMENTS, rows, text_columns=2)] * bool(rows)
+        cause, lines, columns, rows = explanation(summary)
+        parts += lines + [display.table(columns, rows, text_columns=2)] * bool(rows[1:])
         parts += [cause, ""]
-    verdict = Text(_finding(summary), f"bold {display.VERDICT_STYLES[summary['verdict']]}")
-    return [*parts, _effort(summary), *_remarks(summary, 3), verdict]
-
-
-def html(summary: Record, figures: Mapping[str, "Figure"]) -> str:
-    """The report: the verdict, its summary and picture, the curves, and then every check."""
-    checks, other = checks_of(summary), summary.get("against") or "continuum"
-    header = ("Subject", "Worst check", "Its difference", "Agree", "Verdict")
-    parts = [
-        pages.banner(_finding(summary), summary["verdict"]),
-        pages.paragraph(_effort(summary)),
-        pages.table(header, _subject_rows(checks, picture=False), text_columns=2),
-        pages.picture(
-            figures["intervals"],
-            f"Every check, agents less {other}. A check agrees when its thick line lies within "
-            "the shaded tolerance, and disagrees when its thin line lies wholly outside. A filled "
-            "point is clearly not zero; an arrow is off the scale.",
-        ),
-        *map(pages.paragraph, _remarks(summary, len(checks))),
-    ]
-    if summary.get("explanation"):
-        lines, rows, cause = _explanation(summary)
-        parts += [pages.heading("Why they differ"), *map(pages.paragraph, lines)]
-        parts += [pages.table(_EXPERIMENTS, rows, text_columns=2)] * bool(rows)
-        parts.append(pages.paragraph(cause))
-    captions = {
-        "epidemic": "Prevalence over time, and by five-year age band. Survey bars are 95% "
-        "intervals; agreement of the engines does not depend on them.",
-        "population": "Population size and incidence.",
-        "partnering": "Wanted and realised partner numbers and age gaps in the first type of "
-        "partnership, over all years. They differ where the two sexes' demand does not balance, "
-        "or the wanted ages are out of range.",
-    }
-    if summary.get("against"):
-        captions = {"epidemic": f"The agents beside {other}."}
-    parts.append(pages.heading("The epidemic"))
-    parts += [pages.picture(figures[name], caption) for name, caption in captions.items()]
-    grid = {row["name"]: row["time_step"] for row in summary["sources"]}
-    table = [(*check_row(c), shown(c, grid[c["name"]], "+")) for c in checks]
-    columns = 7 if any(error is not None for error in grid.values()) else 6
-    parts += [
-        pages.heading("Every check"),
-        pages.paragraph(
-            f"The intervals for agents less {other} hold together with "
-            f"{summary['confidence']:.0%} confidence. One that has passed the test of agreement "
-            "is cut at its tolerance."
-            + " The grid's error is what an exact solution would add to the continuum, estimated "
-            "from a second grid." * (columns == 7)
-        ),
-        pages.table((*_header(summary), "Grid's error")[:columns], [r[:columns] for r in table]),
-    ]
-    return pages.page(f"Agents and {other}: {summary['scenario']['name']}", parts, summary)
+    verdict = Text(finding(summary), f"bold {display.VERDICT_STYLES[summary['verdict']]}")
+    parts.append(effort(summary))
+    if small := [f"{check['name']} ({relative(check)})" for check in small_but_clear(checks)]:
+        parts.append(f"Within tolerance, but clearly not zero: {_some(small, 3)}.")
+    return [*parts, *remarks(summary, 3), verdict]

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -23,11 +24,13 @@ img { max-width: 100% } figure { margin: 1rem 0 } figcaption { color: #555; font
 pre, .banner { background: #f6f6f6; padding: .8rem 1rem }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #eee; vertical-align: top }
-th, td { text-align: right } .text { text-align: left }
+th, td { text-align: right } .text { text-align: left } td.figures { white-space: nowrap }
+td.text:first-child { min-width: 9rem }
 .banner { font-size: 1.2rem; border-left: .4rem solid }
 .warning { background: #fff4d6; border-left: .4rem solid #e69f00; padding: .6rem 1rem }
 .agree { color: #00664a } .disagree { color: #a63d00 } .inconclusive { color: #7a5c00 }
 """
+_INTERVAL = re.compile(r"\S*\d\S* to \S*\d\S*")
 _WARNING = '<p class="warning">'
 
 
@@ -46,14 +49,16 @@ def banner(text: str, verdict: str = "") -> str:
     return f'<p class="banner {escape(verdict)}">{escape(text)}</p>'
 
 
+def _kind(cell: str) -> str:
+    """A verdict has its colour, and an interval is kept on one line."""
+    return cell if cell in VERDICT_STYLES else "figures" * bool(_INTERVAL.fullmatch(cell))
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, text_columns: int = 1) -> str:
     """As `display.table`."""
 
     def line(tag: str, cells: Sequence[Any]) -> str:
-        kinds = [
-            "text" if i < text_columns else cell if str(cell) in VERDICT_STYLES else ""
-            for i, cell in enumerate(cells)
-        ]
+        kinds = ["text" if i < text_columns else _kind(str(cell)) for i, cell in enumerate(cells)]
         return (
             "<tr>"
             + "".join(

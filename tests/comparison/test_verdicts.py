@@ -1,10 +1,14 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import stats
 
 import agegap
+from agegap.reports.comparison_page import comparison_page
 from comparison.verdict.checks import Estimate, interim_sizes, judge
 from comparison.verdict.explanation import outcome_of
 
@@ -131,10 +135,36 @@ def test_the_summary_leads_and_survives_saving(no_infected_births, tmp_path):
     assert repr(agegap.load(tmp_path)) == repr(no_infected_births)
     assert repr(no_infected_births).startswith("Subject")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    places = [
-        page.index(text) for text in ("Subject", "<img", "Why they differ", "<h2>Every check")
-    ]
+    order = ("Tolerances,", "Cause, by experiment", "Subject", "<img", "<h2>Every check")
+    places = [page.index(text) for text in order]
     assert places == sorted(places) and "Structure" not in page
+
+
+def test_each_number_that_the_report_leads_with_is_in_a_table(no_infected_births):
+    result, page = no_infected_births, no_infected_births.report_html()
+    rows = [re.findall(r">([^<]*)</t[dh]>", row) for row in re.findall("<tr>.*?</tr>", page)]
+    failed, checks = re.search(r"disagree: (\d+) of (\d+) checks", page).groups()
+    total = next(row for row in rows if row[0] == "all")
+    assert (total[4], total[1]) == (failed, checks)
+    quoted = re.search(r"for its tolerance is in (.*?): ([+-]\S+) (.*?) \((.*?)\)\.", page)
+    name, size, unit, interval = quoted.groups()
+    assert ["none", "nothing changed", size, interval, ""] in rows
+    row = next(row for row in rows if row[0].startswith(name))
+    assert row[4:6] == [f"{size} {unit}", interval]
+    check = result.checks.set_index("name").loc[name]
+    scale = 100 if "points" in unit else 1
+    assert float(size.replace(",", "")) == pytest.approx(
+        scale * (check["agents"] - check["continuum"]), abs=scale * check["tolerance"] / 10
+    )
+
+
+def test_small_but_clear_differences_are_a_table_in_the_report(no_infected_births):
+    summary = no_infected_births.to_dict()
+    small = [c | {"verdict": "agree", "differs": True} for c in summary["checks"][:7]]
+    figures = dict.fromkeys(("intervals", "epidemic", "population", "partnering"), Figure((1, 1)))
+    page = comparison_page(summary | {"checks": small, "explanation": None}, figures)
+    section = page.partition("clearly not zero</h2>")[2].partition("<h2>")[0]
+    assert section.count("<tr>") == 1 + len(small)
 
 
 @pytest.mark.slow
