@@ -10,9 +10,9 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap.teaching.lesson_page import lesson_page
-from agegap.teaching.lesson_plan import Slider, choose_sliders, dial_named, settings_of
+from agegap.teaching.lesson_plan import Slider, choose_sliders, settings_of
 from agegap.teaching.lesson_runs import FIGURES, LessonSetting
-from agegap.teaching.sliders import turned
+from agegap.teaching.sliders import dial_named, turned
 from agegap_core.errors import InputError, whole_number
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import ScenarioLike, load_scenario
@@ -101,7 +101,7 @@ def lesson(
         scenario: A preset's name, a TOML file or a `Scenario`.
         values: Dotted keys to change.
         sliders: From "duration", "max_concurrent", "concurrency", "dilution", "transmission",
-            "gap_sd" and "gap_mean"; by default three that suit the scenario.
+            "cure", "gap_sd" and "gap_mean"; by default three that suit the scenario.
         stops: The most positions of each slider. One of them is the scenario's own value.
         hold: What stays fixed as duration and concurrency move, as in `experiment`.
         agents: People at the start of each run.

@@ -32,8 +32,8 @@ def lesson(
         str | None,
         typer.Option(
             metavar="LIST",
-            help="From duration, max_concurrent, concurrency, dilution, transmission, gap_sd and "
-            "gap_mean. By default three that suit the scenario.",
+            help="From duration, max_concurrent, concurrency, dilution, transmission, cure, "
+            "gap_sd and gap_mean. By default three that suit the scenario.",
         ),
     ] = None,
     stops: Annotated[int, typer.Option(help="The most positions of each slider.")] = 4,

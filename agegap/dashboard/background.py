@@ -19,6 +19,11 @@ class Outcome(Generic[T]):
     value: T | None = None
     message: str = ""
 
+    @property
+    def done(self) -> bool:
+        """Whether the work has ended, either way."""
+        return self.value is not None or bool(self.message)
+
 
 def attempt(function: Callable[..., T], *arguments: object) -> Outcome[T]:
     """Call a function, and turn bad input into a message."""

@@ -1,8 +1,8 @@
-"""The main panel: the year, partners, R0 and the three figures."""
+"""The main panel: the setting in force, its numbers and the three figures."""
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import solara
@@ -10,74 +10,102 @@ from mesa.visualization.utils import update_counter
 
 from agegap.dashboard import charts, continua
 from agegap.dashboard.background import Outcome, use_later
-from agegap.dashboard.runs import RUNS, Runs
+from agegap.dashboard.runs import RUNS, Frame, Runs
+from agegap.teaching.words import glossed, misreadings
 from agegap_core.history import History
 from agegap_core.inputs.arrays import Inputs
-from comparison.caveats import caveats
-from comparison.experiments.fairness import Partners
+from agegap_core.log import WARNING
+from comparison.experiments.fairness import Partners, adult_ages
 
 _PATIENCE = 0.2  # seconds without a change before the slowest work starts
+_LINES = {
+    "classic": "classic model: equations in which every partner is new",
+    "pairs": "pair model: equations in which partnerships last",
+    "uncured": "the same setting with no cure",
+}
+_ONE_LINE = "continuum: equations for a very large population"
+
+Numbers = Outcome[tuple[float, float]]
 
 
 @solara.component
-def Board(runs: Runs) -> None:
-    """Everything that is drawn from the runs and their continua."""
+def Board(runs: Runs, waiting: bool) -> None:
+    """Everything that is drawn from the runs and their continua, while others may be `waiting`."""
     update_counter.get()  # Mesa's controls raise it after each step
-    scenario, frame = runs.setting.scenario, runs.frame
-    toml, inputs = solara.use_memo(lambda: (scenario.to_toml(), Inputs.of(scenario)), [scenario])
-    lasting = inputs.lasting
+    setting, frame = runs.setting, runs.frame
+    scenario = setting.scenario
+
+    def prepare() -> tuple[str, str, Inputs, str]:
+        uncured = setting.without_cure()
+        texts = scenario.to_toml(), uncured.to_toml() if uncured else ""
+        return *texts, Inputs.of(scenario), adult_ages(scenario)
+
+    toml, uncured, inputs, ages = solara.use_memo(prepare, [setting])
+    closest = "pairs" if inputs.lasting else "classic"
     curves = {
         "classic": use_later(continua.history, toml, "classic"),
-        "pairs": use_later(continua.history, toml, "pairs", wanted=lasting),
+        "pairs": use_later(continua.history, toml, "pairs", wanted=inputs.lasting),
+        "uncured": use_later(continua.history, uncured, closest, wanted=bool(uncured)),
     }
-    drawn = curves["pairs"].value is not None or bool(curves["pairs"].message)
+    drawn = curves["pairs"].done
     numbers = {
         "classic": use_later(continua.reproduction, toml, "classic"),
         "pairs": use_later(continua.reproduction, toml, "pairs", wanted=drawn, delay=_PATIENCE),
+        "uncured": use_later(
+            continua.reproduction, uncured, closest, wanted=curves["uncured"].done
+        ),
     }
-    partners = use_later(continua.partners, toml)
+    partners, notes = use_later(continua.partners, toml), use_later(continua.notes, toml)
     solved = {name: curve.value for name, curve in curves.items() if curve.value is not None}
-    closest = "pairs" if lasting else "classic"
+    line = solved.get(closest)
+    cautions = solara.use_memo(
+        lambda: misreadings(scenario, line, ages) if line else [], [toml, line is None]
+    )
+    failures = [each.message for each in curves.values()] + [partners.message, notes.message]
+    failures += [each.message for each in numbers.values()]
+    texts = dict(_LINES) if inputs.lasting else {"classic": _ONE_LINE, "uncured": _LINES["uncured"]}
+    if not uncured:
+        del texts["uncured"]
 
-    shares = 100 * np.array([run.prevalence(ages="15-49")[-1] for run in frame.histories])
     with solara.Div(classes=["agegap-board"]):
+        state = "Building your change. Still shown" if waiting else "Shown"
+        solara.Text(f"{state}: {setting.describe()}", classes=["agegap-setting"])
         with solara.Div(classes=["agegap-tiles"]):
             end = scenario.start_year + scenario.years
-            progress = f"runs to {end}" if frame.year < end else "the end: Reset runs it again"
+            progress = f"runs to {end}" if frame.year < end else "the end: press Reset"
             _tile("year", "1 January", str(frame.year), progress)
-            spread = f"{shares.min():.1f}% to {shares.max():.1f}% in {RUNS} runs"
-            _tile("agents", "Agents infected, 15-49", f"{shares.mean():.1f}%", spread)
+            _agents_tile(frame, ages)
             _partners_tile(inputs, partners)
-            _r0_tile("classic", numbers["classic"])
-            if lasting:
-                _r0_tile("pairs", numbers["pairs"])
-            else:
-                _tile("pairs", "R0, pairs", "the same", "as no partner is kept")
-        messages = [curves[name].message or numbers[name].message for name in curves]
-        for message in dict.fromkeys([*messages, partners.message]):
-            if message:
-                solara.Warning(message, dense=True)
-        with solara.Div(classes=["agegap-figures"]):
-            _figure(
-                "time",
-                "Prevalence at ages 15-49",
-                _key(curves, lasting),
-                charts.over_time(scenario, frame.histories, solved),
-                " ".join(caveats(inputs, closest)),
-            )
-            _figure(
-                "age",
-                f"By age in {frame.year}",
-                " ".join(_swatch(*charts.SEX_KEY[sex]) for sex in charts.SEX_KEY)
-                + f" lines: {closest}; bands: agents",
-                charts.by_age(scenario, frame.histories, solved.get(closest)),
-            )
-            _figure(
-                "network",
-                "A few of the agents",
-                f"{frame.network.caption}. Filled: infected. Black line: one of the two is.",
-                charts.network(scenario, frame.network),
-            )
+            if inputs.lasting:
+                _r0_tile("classic", "R0, classic model", numbers["classic"])
+            title = "R0, pair model" if inputs.lasting else "R0"
+            _r0_tile(closest, title, numbers[closest], numbers["uncured"] if uncured else None)
+        solara.Text(
+            "R0 is how many people each case infects while nearly everyone is uninfected. "
+            "Below 1, the epidemic fades.",
+            classes=["agegap-note", "agegap-r0-meaning"],
+        )
+        _figure(
+            "time",
+            "Prevalence at all ages" if ages == "0+" else f"Prevalence at ages {ages}",
+            _key(curves, texts),
+            charts.over_time(scenario, frame.histories, solved),
+            [*dict.fromkeys(filter(None, failures)), *map(glossed, notes.value or ()), *cautions],
+        )
+        _figure(
+            "age",
+            f"By age in {frame.year}",
+            " ".join(_swatch(*charts.SEX_KEY[sex]) for sex in charts.SEX_KEY)
+            + f" lines: {'pair model' if inputs.lasting else 'continuum'}; bands: agents",
+            charts.by_age(scenario, frame.histories, line),
+        )
+        _figure(
+            "network",
+            "A few of the agents",
+            f"{frame.network.caption}. Filled: infected, and picked first. "
+            "Black line: one of the two is.",
+            charts.network(scenario, frame.network),
+        )
 
 
 def _tile(name: str, title: str, value: str, note: str) -> None:
@@ -90,44 +118,61 @@ def _waiting(message: str) -> tuple[str, str]:
     return ("none", "see below") if message else ("\u2026", "computing")
 
 
+def _agents_tile(frame: Frame, ages: str) -> None:
+    shares = 100 * np.array([run.prevalence(ages=ages)[-1] for run in frame.histories])
+    value, note = "\u2013", "nobody of that age"
+    if len(shares := shares[~np.isnan(shares)]):
+        value = f"{shares.mean():.1f}%"
+        note = f"agents: {shares.min():.1f}-{shares.max():.1f}%"
+    _tile("agents", f"Infected, {ages}", value, note)
+
+
 def _partners_tile(inputs: Inputs, found: Outcome[Partners]) -> None:
     if found.value is None:
         value, note = _waiting(found.message)
     else:
         which = f" ({inputs.layers[0].name} only)" * (len(inputs.layers) > 1)
         value, note = f"{found.value.reported:.2f}", f"{found.value.new:.2f} of them new{which}"
-    _tile("partners", "Partners reported a year", value, note)
+    _tile("partners", "Partners in a year", value, note)
 
 
-def _r0_tile(name: str, found: Outcome[tuple[float, float]]) -> None:
+def _r0_tile(name: str, title: str, found: Numbers, uncured: Numbers | None = None) -> None:
+    def written(numbers: tuple[float, float]) -> list[str]:
+        return [f"{r:.2f}" if math.isfinite(r) else "undefined" for r in numbers]
+
     if found.value is None:
         value, note = _waiting(found.message)
     else:
-        value, net = (f"{r:.2f}" if math.isfinite(r) else "undefined" for r in found.value)
-        note = f"{net} net of population growth"
-    _tile(name, f"R0, {name}", value, note)
+        value, net = written(found.value)
+        note = f"{net} net of growth"
+        if uncured is not None and uncured.value is not None:
+            note = f"{written(uncured.value)[0]} with no cure"
+    _tile(name, title, value, note)
 
 
 def _swatch(text: str, colour: str, style: str = "solid", width: int = 3) -> str:
     return f'<span><i style="border-top: {width}px {style} {colour}"></i>{text}</span>'
 
 
-def _key(curves: Mapping[str, Outcome[History]], lasting: bool) -> str:
-    texts = {"classic": "classic and pair continua, which coincide"}
-    if lasting:
-        texts = {"classic": "classic: every partner is new", "pairs": "pairs: partnerships last"}
-    entries = [_swatch(f"agents: range of {RUNS} runs, one dotted", charts.AGENTS + "88", width=12)]
+def _key(curves: Mapping[str, Outcome[History]], texts: Mapping[str, str]) -> str:
+    agents = f"agents: simulated people (range of {RUNS} runs; dots: one run)"
+    entries = [_swatch(agents, charts.AGENTS + "88", width=12)]
     for name, text in texts.items():
-        pending = " (computing)" if curves[name].value is None and not curves[name].message else ""
-        entries.append(_swatch(text + pending, *charts.LINES[name]))
+        entries.append(
+            _swatch(text + " (computing)" * (not curves[name].done), *charts.LINES[name])
+        )
     return " ".join(entries)
 
 
-def _figure(name: str, title: str, key: str, option: charts.Option, note: str = "") -> None:
+def _figure(
+    name: str, title: str, key: str, option: charts.Option, notes: Sequence[str] = ()
+) -> None:
     """A titled figure; `key` is our own HTML."""
-    with solara.Div(classes=["agegap-figure", f"agegap-figure-{name}"]):
+    with solara.Div(classes=["agegap-panel", "agegap-figure", f"agegap-figure-{name}"]):
         solara.HTML(tag="h3", unsafe_innerHTML=html.escape(title))
         solara.HTML(unsafe_innerHTML=key, classes=["agegap-key"])
-        solara.FigureEcharts(option, attributes={"style": "flex: 1"}, responsive=True)
-        if note:
-            solara.Text(note, classes=["agegap-note"])
+        solara.FigureEcharts(option, attributes={}, responsive=True)
+        for note in notes:
+            solara.Text(
+                note, classes=["agegap-caution", *["agegap-grave"] * note.startswith(WARNING)]
+            )

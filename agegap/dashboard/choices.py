@@ -1,20 +1,15 @@
-"""What the user has chosen, and the setting that follows from it."""
+"""What a visitor has chosen, as plain values that the page's address can hold."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from urllib.parse import parse_qsl, urlencode
 
-from agegap.dashboard.runs import RUNS, Setting
-from agegap.teaching.dials import Dial, Positions, Stop
-from agegap.teaching.sliders import held
-from agegap_core.scenario.editing import parse_assignments
-from agegap_core.scenario.loading import Scenario
+from agegap.teaching.sliders import SLIDERS
+from agegap_core.errors import require
+from comparison.experiments.fairness import HOLDS
 
-_SIZES = (200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
-POPULATION = Dial(
-    "Population",
-    f"At the start of each of the {RUNS} runs.",
-    tuple(Stop(f"{size:,} agents", {}) for size in _SIZES),
-    _SIZES.index(5000),
-)
+SIZES = (200, 500, 1000, 2000, 5000, 10_000, 20_000, 50_000)
+_LONGEST_SEED = 9  # digits
 
 
 @dataclass(frozen=True)
@@ -22,32 +17,56 @@ class Choices:
     """The state of the controls.
 
     Attributes:
-        name: The entry in the chooser.
-        base: Its scenario, with `typed` applied and the sliders at home.
-        typed: Assignments, as for `--set`, between semicolons.
-        positions: Of the sliders that were moved, by title.
-        seed: Fixes the agents' draws.
+        scenario: The entry in the chooser.
+        keys: Assignments, as for `--set`, between semicolons.
+        readings: Of the sliders that were moved, by their names in `SLIDERS`.
         hold: What stays as it was while duration and concurrency move.
+        agents: People at the start of each run.
+        seed: Fixes the agents' draws.
+        edition: Rises when the scenario's file is edited. The address leaves it out.
     """
 
-    name: str
-    base: Scenario
-    typed: str = ""
-    positions: Positions = field(default_factory=dict)
-    seed: int = 0
+    scenario: str
+    keys: str = ""
+    readings: Mapping[str, str] = field(default_factory=dict)
     hold: str = "reported"
+    agents: int = 5000
+    seed: int = 0
+    edition: int = 0
 
-    def moved(self, title: str, position: int) -> "Choices":
-        """With one slider moved."""
-        return replace(self, positions={**self.positions, title: position})
+    def moved(self, name: str, reading: str | None) -> "Choices":
+        """With one slider at a reading; None is the scenario's own."""
+        others = {key: value for key, value in self.readings.items() if key != name}
+        return replace(self, readings=others | ({name: reading} if reading else {}))
 
-    def opened(self, name: str, scenario: Scenario, typed: str = "") -> "Choices":
-        """On another scenario. Its sliders start at home, but for the population."""
-        values = parse_assignments(word for word in typed.split(";") if word.strip())
-        size = {POPULATION.title: POPULATION.position(self.positions)}
-        return Choices(name, scenario.with_values(values), typed, size, self.seed, self.hold)
+    def opened(self, scenario: str, keys: str = "") -> "Choices":
+        """On another scenario, or with other keys, and the sliders at its own values."""
+        return replace(self, scenario=scenario, keys=keys.strip(), readings={})
 
-    def setting(self) -> Setting:
-        """What to run."""
-        agents = _SIZES[POPULATION.position(self.positions)]
-        return Setting(held(self.base, self.positions, self.hold), agents, self.seed)
+    def to_query(self) -> str:
+        """What follows the question mark in the address. Defaults are left out."""
+        usual, names = Choices(""), ("scenario", "keys", "hold", "agents", "seed")
+        own = {n: getattr(self, n) for n in names if getattr(self, n) != getattr(usual, n)}
+        return urlencode(own | dict(self.readings))
+
+    @classmethod
+    def from_query(cls, query: str, scenario: str) -> "Choices":
+        """Read an address, which anyone may have written. It opens `scenario` if it names none.
+
+        Raises:
+            InputError: For a value that the page's controls do not offer.
+        """
+        given = dict(parse_qsl(query))  # mail programs add fields of their own, which are ignored
+        usual = cls(given.get("scenario", scenario))
+        hold, agents, seed = (
+            given.get(name, str(getattr(usual, name))) for name in ("hold", "agents", "seed")
+        )
+        require(hold in HOLDS, f"hold: choose from {', '.join(HOLDS)}")
+        require(agents in map(str, SIZES), f"agents: choose from {', '.join(map(str, SIZES))}")
+        require(
+            seed.isdecimal() and len(seed) <= _LONGEST_SEED,
+            f"seed: give a whole number of at most {_LONGEST_SEED} digits",
+        )
+        readings = {name: given[name] for name in SLIDERS if name in given}
+        keys = given.get("keys", "").strip()
+        return cls(usual.scenario, keys, readings, hold, int(agents), int(seed))

@@ -3,6 +3,7 @@
 import tomllib
 from functools import lru_cache
 
+from agegap.reports.continuum import describe_continuum
 from agegap_core.history import History
 from agegap_core.scenario.loading import load_scenario
 from comparison.experiments.fairness import Partners, on_quick_grid, settled_partners
@@ -26,3 +27,9 @@ def reproduction(toml: str, continuum: str) -> tuple[float, float]:
     """One continuum's `r0` and `r0_prevalence`, on the usual grid, as `agegap r0` gives them."""
     found = Reproduction(load_scenario(tomllib.loads(toml)), continuum)
     return found.r0, found.r0_prevalence
+
+
+@lru_cache(maxsize=1024)
+def notes(toml: str) -> tuple[str, ...]:
+    """All that `agegap compare` says of how far the closer continuum can be trusted."""
+    return tuple(describe_continuum(load_scenario(tomllib.loads(toml)), None, r0=True)["notes"])

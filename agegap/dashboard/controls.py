@@ -1,88 +1,104 @@
-"""The sidebar: the chooser, the sliders and a field for any other key."""
+"""The controls: the chooser, the sliders and a field for any other key."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import solara
 
-from agegap.dashboard.background import attempt
-from agegap.dashboard.choices import POPULATION, Choices
-from agegap.teaching.dials import Dial
-from agegap.teaching.sliders import dials
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap.dashboard.choices import SIZES, Choices
+from agegap.dashboard.runs import RUNS
+from agegap.dashboard.setting import Setting, positions_of
+from agegap.teaching.dials import Dial, Stop
+from agegap.teaching.sliders import SLIDERS, dials
 from comparison.experiments.fairness import HOLDS
 
 _HOLDS = {words: name for name, words in HOLDS.items()}
 _HOLD_LABEL = "As duration and concurrency move, hold"
+_NAMES = {title: name for name, title in SLIDERS.items()}
+_POPULATION = Dial(
+    "Population",
+    f"At the start of each of the {RUNS} runs.",
+    tuple(Stop(f"{size:,} agents", {}) for size in SIZES),
+    SIZES.index(Choices.agents),
+)
 
 
 @solara.component
 def Controls(
-    choices: solara.Reactive[Choices],
-    scenarios: Mapping[str, ScenarioLike],
-    complain: Callable[[str], None],
+    setting: Setting,
+    wanted: solara.Reactive[Choices],
+    want: Callable[[Choices], None],
+    scenarios: list[str],
 ) -> None:
-    """Edits `choices`; `complain` is given the message for bad input, or an empty one."""
-    now = choices.value
+    """They stand at what is `wanted`, which is the setting's own but while a change is built."""
+    now, in_force = wanted.value, setting.choices
+    # Another scenario has other sliders, which are not known until it is built.
+    opening = (now.scenario, now.keys) != (in_force.scenario, in_force.keys)
+    positions = setting.positions if opening else positions_of(setting.base, now)
 
-    def open_scenario(name: str, typed: str = "") -> None:
-        opened = attempt(lambda: choices.value.opened(name, load_scenario(scenarios[name]), typed))
-        complain(opened.message)
-        if opened.value:
-            choices.value = opened.value
+    def change(**values: object) -> None:
+        want(replace(wanted.peek(), **values))  # type: ignore[arg-type]
 
-    def move(title: str, position: int) -> None:
-        complain("")
-        choices.value = choices.value.moved(title, position)
+    def move(dial: Dial, position: int) -> None:
+        reading = None if position == dial.home else dial.stops[position].reading
+        want(wanted.peek().moved(_NAMES[dial.title], reading))
+
+    def choose(name: str) -> None:
+        want(wanted.peek().opened(name))
+
+    def enter(keys: str) -> None:
+        if keys.strip() != wanted.peek().keys:
+            want(wanted.peek().opened(wanted.peek().scenario, keys))
 
     def hold(words: str) -> None:
-        complain("")
-        choices.value = replace(choices.value, hold=_HOLDS[words])
-
-    def redraw() -> None:
-        choices.value = replace(choices.value, seed=choices.value.seed + 1)
+        change(hold=_HOLDS[words])
 
     with solara.Div(classes=["agegap-controls"]):
-        solara.Select("Scenario", list(scenarios), value=now.name, on_value=open_scenario)
-        solara.Text(now.base.description, classes=["agegap-note"])
+        solara.Select("Scenario", scenarios, value=now.scenario, on_value=choose, dense=True)
+        solara.Text(setting.base.description, classes=["agegap-note"])
         with solara.Div(classes=["agegap-hold"]):
-            solara.Select(_HOLD_LABEL, list(_HOLDS), value=HOLDS[now.hold], on_value=hold)
-        for dial in (*dials(now.base, now.positions), POPULATION):
-            _slider(dial, dial.position(now.positions), partial(move, dial.title))
-        _OtherKeys(now.name, now.typed, lambda text: open_scenario(choices.value.name, text))
-        with solara.Row(justify="space-between"):
-            restore = partial(open_scenario, now.name, now.typed)
-            solara.Button("Restore sliders", on_click=restore, text=True, small=True)
-            solara.Button("New random draws", on_click=redraw, text=True, small=True)
+            solara.Select(_HOLD_LABEL, list(_HOLDS), HOLDS[now.hold], on_value=hold, dense=True)
+        for dial in dials(setting.base, positions):
+            _slider(dial, dial.position(positions), partial(move, dial), frozen=opening)
+        _slider(_POPULATION, SIZES.index(now.agents), lambda place: change(agents=SIZES[place]))
+        _OtherKeys(in_force.keys, enter).key(in_force.scenario)
+        with solara.Div(classes=["agegap-buttons"]):
+            button = partial(solara.Button, text=True, small=True)
+            button("Restore sliders", on_click=lambda: change(readings={}))
+            button("New random draws", on_click=lambda: change(seed=wanted.peek().seed + 1))
 
 
 @solara.component
-def _OtherKeys(name: str, typed: str, on_enter: Callable[[str], None]) -> None:
+def _OtherKeys(in_force: str, on_enter: Callable[[str], None]) -> None:
     # Solara's InputText loses what is being typed whenever the page is redrawn, so keep a draft.
-    draft, entered = solara.use_reactive(typed), solara.use_ref(typed)
-
-    def start_over() -> None:
-        if typed != entered.current:  # else it came from the field, where typing may have gone on
-            draft.value = entered.current = typed
+    draft = solara.use_reactive(solara.use_memo(lambda: in_force, []))
+    entered = solara.use_ref(in_force)
 
     def enter(text: str) -> None:
-        if text != entered.current:
+        if text != entered.current:  # leaving the field repeats the event of the Enter key
             entered.current = text
             on_enter(text)
 
-    solara.use_effect(start_over, [name, typed])
+    applied = (draft.value or "").strip() == in_force
     field = solara.v.TextField(
         v_model=draft.value,
         on_v_model=draft.set,
-        label="Other keys, as in infection.mortality=0.05",
+        label="Other keys, as in years=50",
+        error=not applied,
         hide_details=True,
     )
     # This event carries the text. The field's own value may reach a busy server only later.
-    solara.v.use_event(field, "change", lambda _field, _event, text: enter(text))
+    solara.v.use_event(field, "change", lambda _field, _event, text: enter(text or ""))
+    solara.Text(
+        "This text is not applied. " * (not applied) + f"Keys in force: {in_force or 'none'}",
+        classes=["agegap-note", "agegap-keys", *["agegap-unapplied"] * (not applied)],
+    )
 
 
-def _slider(dial: Dial, position: int, on_position: Callable[[int], None]) -> None:
+def _slider(
+    dial: Dial, position: int, on_position: Callable[[int], None], *, frozen: bool = False
+) -> None:
     state = ["agegap-off"] * (not dial.enabled) + ["agegap-moved"] * (position != dial.home)
     with solara.Div(classes=["agegap-dial", *state]):
         with solara.Div(classes=["agegap-reading"]):
@@ -95,7 +111,7 @@ def _slider(dial: Dial, position: int, on_position: Callable[[int], None]) -> No
             on_v_model=on_position,
             min=0,
             max=max(len(dial.stops) - 1, 1),
-            disabled=not dial.enabled,
+            disabled=frozen or not dial.enabled,
             dense=True,
             hide_details=True,
             attributes={"aria-label": dial.title},

@@ -12,6 +12,7 @@ from agegap_core.types import Integers
 
 MOST_PEOPLE = 36
 _MOST_IN_CLUSTER = 9
+_FIRST_CASES = 2  # so few people, picked blindly, would often have no infection to show
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Sample:
 
     Attributes:
         caption: Which partnerships these are.
-        people: Rows of `HIVModel.people`.
+        people: Rows of `HIVModel.people`, cluster by cluster.
         partnerships: The rows of `HIVModel.partnerships` between them.
         dashed: The types of one-off contact that are shown beside other partnerships.
     """
@@ -51,19 +52,24 @@ def sample(model: HIVModel) -> Sample:
     partnerships = partnerships[
         partnerships["woman"].isin(people.index) & partnerships["man"].isin(people.index)
     ]
-    chosen = _clusters(partnerships["woman"].to_numpy(), partnerships["man"].to_numpy())
+    women, men = partnerships["woman"].to_numpy(), partnerships["man"].to_numpy()
+    chosen = _clusters(women, men, people.index[people["infected"]].to_numpy())
     between = partnerships["woman"].isin(chosen) & partnerships["man"].isin(chosen)
     return Sample(
         caption, people.loc[chosen], partnerships[between].drop_duplicates(["woman", "man"]), dashed
     )
 
 
-def _clusters(women: Integers, men: Integers) -> list[int]:
-    """Ids of connected people, spreading from women in an order that is the same every year."""
-    starts = np.unique(women)
-    scrambled = starts * ((np.sqrt(5) - 1) / 2) % 1  # ids alone would put the oldest first
+def _scrambled(ids: Integers) -> Integers:
+    """In an order that is the same every year. Ids alone would put the oldest first."""
+    return ids[np.argsort(ids * ((np.sqrt(5) - 1) / 2) % 1)]
+
+
+def _clusters(women: Integers, men: Integers, infected: Integers) -> list[int]:
+    """Ids of connected people, cluster by cluster, starting from a few of the infected."""
+    cases = _scrambled(np.intersect1d(infected, np.concatenate([women, men])))[:_FIRST_CASES]
     chosen: list[int] = []
-    for start in starts[np.argsort(scrambled)]:
+    for start in (*cases, *_scrambled(np.unique(women))):
         limit = min(len(chosen) + _MOST_IN_CLUSTER, MOST_PEOPLE)
         if limit - len(chosen) < 2:
             break

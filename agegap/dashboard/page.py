@@ -1,63 +1,94 @@
-"""The page that Solara serves: Mesa's `SolaraViz` drives the runs, beside our sliders."""
+"""The page that Solara serves. Mesa's buttons drive the runs, beside our sliders.
 
+The setting in force is that of the runs on show, and everything is drawn from it. A change is only
+*wanted* until its runs are built. If it is refused, the controls go back to the setting in force.
+"""
+
+import threading
+from dataclasses import replace
 from pathlib import Path
 
 import solara
-from mesa.visualization import SolaraViz
 
-from agegap.api.presets import presets
 from agegap.dashboard import server
 from agegap.dashboard.background import use_later
 from agegap.dashboard.board import Board
 from agegap.dashboard.choices import Choices
 from agegap.dashboard.controls import Controls
-from agegap.dashboard.runs import Runs
-from agegap_core.scenario.loading import ScenarioLike
+from agegap.dashboard.player import Player
+from agegap.dashboard.runs import Runs, first_runs
+from agegap.dashboard.sharing import Address, Sharing
+from agegap.teaching.words import definitions
 
-_NAME = "agegap: HIV among individuals, beside its continuum"
 _STYLE = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
 _DRAGGING = 0.12  # seconds for which a slider must rest before the runs are rebuilt
+_WATCHING = 1.0  # seconds between looks at the scenario's file
 
 
-def _build(choices: Choices) -> Runs:
-    return Runs(choices.setting)
+@solara.component
+def Layout(children: list[solara.Element]) -> None:
+    """In place of Solara's bar and sidebar, which cover a phone's screen."""
+    solara.Div(children=children)
 
 
 @solara.component
 def Page() -> None:
     """One visitor's dashboard."""
-    first = solara.use_memo(lambda: Choices(*server.opening()), [])
-    scenarios: dict[str, ScenarioLike] = solara.use_memo(
-        lambda: {name: name for name in presets()} | {first.name: first.base}, []
-    )
-    choices = solara.use_reactive(first)
-    runs = solara.use_reactive(solara.use_memo(lambda: _build(first), []))
-    complaint, complain = solara.use_state("")
-    with_buttons, set_with_buttons = solara.use_state(True)
-    changed = choices.value is not first
-    built = use_later(_build, choices.value, wanted=changed, delay=_DRAGGING)
+    library, query = server.library(), solara.use_router().search or ""
+    first, first_refusal = solara.use_memo(lambda: first_runs(query, library), [])
+    runs = solara.use_reactive(first)
+    setting = runs.value.setting
+    wanted = solara.use_reactive(setting.choices)
+    refusal, refuse = solara.use_state(first_refusal)
+    asked = wanted.value
+    waiting = asked != setting.choices
+    built = use_later(Runs.of, asked, library, wanted=waiting, delay=_DRAGGING)
 
-    def show() -> None:
+    def want(choices: Choices) -> None:
+        if choices != wanted.peek():
+            refuse("")
+            wanted.value = choices
+
+    def settle() -> None:
+        if not built.done or wanted.peek() != asked:
+            return
         if built.value is not None:
-            earlier, runs.value = runs.value, built.value
-            # Mesa's buttons stay disabled after a run's end, so take them away for one render.
-            set_with_buttons(earlier.running)
+            runs.value = built.value
+        else:
+            refuse(f"Not applied: {built.message}")
+        wanted.value = runs.peek().setting.choices
 
-    solara.use_effect(show, [built.value])
-    solara.use_effect(lambda: set_with_buttons(True), [with_buttons])
-    reset_to = solara.use_memo(lambda: {"current": lambda: runs.peek().setting}, [])
+    def watch(closed: threading.Event) -> None:
+        name = setting.choices.scenario
+        seen = library.edited_at(name)
+        while seen is not None and not closed.wait(_WATCHING):
+            if (now := library.edited_at(name)) not in (seen, None):
+                seen = now
+                want(replace(wanted.peek(), edition=wanted.peek().edition + 1))
 
-    with solara.Div(classes=["agegap-page"]):
+    solara.use_effect(settle, [built.value, built.message])
+    solara.use_thread(watch, dependencies=[setting.choices.scenario], intrusive_cancel=False)
+
+    with solara.Div(classes=["agegap-page", *["agegap-waiting"] * waiting]):
         solara.Title("agegap")
         solara.Style(_STYLE)
-        with solara.Div(style={"display": "none"}):  # all that it shows goes to the bar and sidebar
-            if with_buttons:
-                SolaraViz(runs, model_params=reset_to, name=_NAME, play_interval=200)
-        with solara.Sidebar():
-            Controls(choices, scenarios, complain)
-        with solara.Div(classes=["agegap-status"]):
-            if message := complaint or built.message:
-                solara.Error(f"{message} (the figures keep the last valid setting)", dense=True)
-            elif changed and built.value is None:
-                solara.ProgressLinear(True)
-        Board(runs.value)
+        Address(query=setting.choices.to_query())
+        with solara.Div(classes=["agegap-bar"]):
+            solara.HTML(tag="h1", unsafe_innerHTML="agegap")
+            solara.HTML(unsafe_innerHTML="HIV among individuals, beside its equations")
+            with solara.Div(classes=["agegap-player"]):
+                Player(runs)
+        with solara.Div(classes=["agegap-side"]):
+            Controls(setting, wanted, want, library.names)
+        with solara.Div(classes=["agegap-main"]):
+            Board(runs.value, waiting)
+            Sharing(setting)
+            solara.HTML(
+                unsafe_innerHTML=f"<h3>What the words mean</h3>{definitions()}",
+                classes=["agegap-panel", "agegap-words"],
+            )
+        with solara.Div(classes=["agegap-refusal"]):
+            if refusal:
+                with solara.Div(attributes={"role": "alert"}):
+                    solara.Text(refusal)
+                    solara.Button("Close", on_click=lambda: refuse(""), text=True, small=True)

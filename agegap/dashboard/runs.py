@@ -7,20 +7,14 @@ from dataclasses import dataclass
 import mesa
 
 from abm.model import HIVModel
+from agegap.dashboard.choices import Choices
+from agegap.dashboard.library import Library
 from agegap.dashboard.network import Sample, sample
+from agegap.dashboard.setting import Setting
+from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
 
 RUNS = 5
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that fixes the runs."""
-
-    scenario: Scenario
-    agents: int
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,7 @@ class Runs(mesa.Model):
     """Independent runs of `HIVModel`, side by side.
 
     Args:
-        current: Gives the setting. It is a function because `SolaraViz` resets a model with the
+        current: Gives the setting. It is a function because Mesa's Reset makes a model with the
             arguments that it first saw, and the sliders have moved since.
     """
 
@@ -48,12 +42,12 @@ class Runs(mesa.Model):
 
     def __init__(self, current: Callable[[], Setting]) -> None:
         self.setting = setting = current()
-        super().__init__(rng=setting.seed)
+        super().__init__(rng=setting.choices.seed)
         self._models = [
             HIVModel(
                 setting.scenario,
-                agents=setting.agents,
-                seed=setting.seed,
+                agents=setting.choices.agents,
+                seed=setting.choices.seed,
                 replicate=replicate,
                 record_partnerships=replicate == 0,
             )
@@ -61,6 +55,12 @@ class Runs(mesa.Model):
         ]
         self._stepping = threading.Lock()
         self._take_frame()
+
+    @classmethod
+    def of(cls, choices: Choices, library: Library) -> "Runs":
+        """At the start of the chosen setting."""
+        setting = Setting.of(choices, library)
+        return cls(lambda: setting)
 
     def step(self) -> None:
         """Advance every run by a year, unless the scenario is over."""
@@ -80,3 +80,16 @@ class Runs(mesa.Model):
         )
         # Only the last year's partnerships are drawn, and older ones would fill the memory.
         first.run_state.world.forget_ended()
+
+
+def first_runs(query: str, library: Library) -> tuple[Runs, str]:
+    """The runs that an address asks for. Failing that, others, and a message that says why."""
+    usual = Choices(library.opening)
+    try:
+        return Runs.of(Choices.from_query(query, usual.scenario), library), ""
+    except (InputError, MemoryError) as error:
+        refusal = f"The address was not applied: {str(error) or 'out of memory'}"
+    try:
+        return Runs.of(usual, library), refusal
+    except InputError as error:  # its file has been spoilt since the dashboard started
+        return Runs.of(Choices(Library.source), library), f"Not applied: {error}"

@@ -10,8 +10,8 @@ import warnings
 import webbrowser
 from importlib.metadata import PackageNotFoundError, version
 
+from agegap.dashboard.library import Library
 from agegap_core.errors import InputError, missing_extra, whole_number
-from agegap_core.scenario.loading import Scenario, load_scenario
 from agegap_core.types import Values
 
 _NEEDED = ("solara", "solara-assets", "altair", "ipyvuetify", "uvicorn")
@@ -24,19 +24,19 @@ _SOLARA = {
     "SOLARA_THEME_LOADER": "plain",
     "SOLARA_KERNEL_CULL_TIMEOUT": "30m",  # frees the runs of a tab that vanished
 }
-_opening: list[tuple[str, Scenario]] = []
+_served: list[Library] = []
 
 
-def opening() -> tuple[str, Scenario]:
-    """The chooser's first entry, and its scenario."""
-    return _opening[-1]
+def library() -> Library:
+    """The scenarios that this server offers."""
+    return _served[-1]
 
 
 def serve(scenario: str, *, values: Values, host: str, port: int, browser: bool) -> None:
     """Serve the dashboard until interrupted; port 0 takes any free one."""
     _require_extra()
-    name = f"{scenario} (changed)" if values else scenario
-    _opening.append((name, load_scenario(scenario, values)))
+    _served.append(Library(scenario, values))
+    library().load(library().opening)  # so that a bad one is refused before anything starts
     with _listen(host, port) as listener:
         print("Starting the dashboard...", file=sys.stderr)
         os.environ.update(_SOLARA)
@@ -67,7 +67,7 @@ def _require_extra() -> None:
     except PackageNotFoundError as error:
         raise missing_extra(f"the dashboard needs {error.name}", "dashboard") from None
     if int(found["ipyvuetify"].split(".")[0]) >= 3:
-        raise missing_extra("Mesa's SolaraViz needs ipyvuetify below version 3", "dashboard")
+        raise missing_extra("Mesa's controls need ipyvuetify below version 3", "dashboard")
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -90,4 +90,4 @@ def _warm_up() -> None:
     from agegap.dashboard.choices import Choices
     from agegap.dashboard.runs import Runs
 
-    Runs(Choices(*opening()).setting).step()
+    Runs.of(Choices(library().opening), library()).step()

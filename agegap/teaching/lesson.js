@@ -50,21 +50,43 @@ function chart(section, title, xName, xs, highest) {
   }
   label(xName, { x: (left + right) / 2, y: height - 4 });
   label("Prevalence (%)", { transform: `translate(11 ${(top + bottom) / 2}) rotate(-90)` });
-  const points = (values) => values.map((value, i) => `${x(xs[i])},${y(value)}`);
+  const points = (values, stretch) => stretch.map((i) => `${x(xs[i])},${y(values[i])}`);
+  const shape = (tag, name, stretch, outline) =>
+    add(svg, tag, { class: stretch.length > 1 ? name : `${name} alone`, points: outline.join(" ") });
   return {
-    line: (name, values) => add(svg, "polyline", { class: name, points: points(values).join(" ") }),
+    line: (name, values) =>
+      stretches(values).forEach((s) => shape("polyline", name, s, points(values, s.length > 1 ? s : [...s, ...s]))),
     band: (name, low, high) =>
-      add(svg, "polygon", { class: name, points: [...points(low), ...points(high).reverse()].join(" ") }),
+      stretches(low).forEach((s) => shape("polygon", name, s, [...points(low, s), ...points(high, s).reverse()])),
   };
 }
+
+// The runs of indices that have values. A group with nobody in it is null, and leaves a gap.
+function stretches(values) {
+  const found = [];
+  values.forEach((value, i) => {
+    if (value === null) return;
+    if (values[i - 1] == null) found.push([]);
+    found[found.length - 1].push(i);
+  });
+  return found;
+}
+
+const shown = (value, digits = 2, unit = "") => (value == null ? "\u2013" : value.toFixed(digits) + unit);
+const [DURATION, CURE] = ["duration", "cure"].map((name) => results.sliders.findIndex((s) => s.name === name));
+const movedTo = (chosen, slider, place) => chosen.map((own, i) => (i === slider ? place : own));
 
 const greatest = (...series) => Math.max(0, ...series.flatMap((each) => Object.values(each || {}).flat()));
 
 function drawCourse({ course, lasting }, home) {
   const who = results.ages === "0+" ? "all ages" : `ages ${results.ages}`;
-  const highest = greatest(course, home.course);
+  const cured = CURE >= 0 && results.sliders[CURE].readings[0] === "none" && places[CURE] > 0;
+  const uncured = cured && settingAt(movedTo(places, CURE, 0)).course;
+  const highest = greatest(course, home.course, uncured && { line: uncured.pairs });
   const { line, band } = chart("#course", `Prevalence at ${who}`, "Year", results.years, highest);
   if (home.course) line("home", home.course.pairs);
+  find(".if-cured").hidden = !uncured;
+  if (uncured) line("uncured", uncured.pairs);
   if (!course) return;
   find("#pairs-name").textContent = lasting ? "pair model" : "pair and classic models";
   find(".if-lasting").hidden = !lasting;
@@ -87,21 +109,39 @@ function drawProfile({ profiles = [] }) {
 }
 
 function drawTiles(setting) {
-  const shown = (value, digits = 2, unit = "") => (value == null ? "\u2013" : value.toFixed(digits) + unit);
   const last = results.years.length - 1;
   const final = (name) => shown(setting.course && setting.course[name][last], 1, "%");
   const tiles = [
-    ["partners", "Partners/year", shown(setting.reported), `${shown(setting.new)} new`],
+    ["partners", "Partners", shown(setting.reported), "in a year,", `${shown(setting.new)} new`],
     ["r0", "R0", shown(setting.r0_pairs), `classic ${shown(setting.r0_classic)}`],
-    ["final", `Infected, ${results.years[last]}`, final("pairs"), `agents ${final("agents")}`],
+    ["final", `Infected, ${results.years[last]}`, final("pairs"), `agents ${final("agents")}`, `classic ${final("classic")}`],
   ];
   find("#tiles").textContent = "";
-  for (const [id, title, value, note] of tiles) {
+  for (const [id, title, value, ...notes] of tiles) {
     const tile = add(find("#tiles"), "div", { id });
     add(tile, "span", {}, title);
     add(tile, "b", {}, value);
-    add(tile, "span", {}, note);
+    for (const note of notes) add(tile, "span", {}, note);
   }
+}
+
+// The last prevalence at each duration and cure, with the other sliders where they stand. It is the
+// agents', since the pair model is poor where a cure meets concurrency.
+function drawByDuration() {
+  const table = find("#by-duration");
+  table.textContent = "";
+  if (DURATION < 0 || CURE < 0) return;
+  const durations = results.sliders[DURATION].readings;
+  add(table, "caption", {}, `Agents infected in ${results.years.at(-1)}, by partnership duration`);
+  const header = add(table, "tr");
+  add(header, "th", { class: "text" }, "Cure");
+  for (const reading of durations) add(header, "th", {}, reading);
+  results.sliders[CURE].readings.forEach((reading, cure) => {
+    const row = add(table, "tr");
+    add(row, "th", { class: "text" }, reading);
+    const at = (place) => settingAt(movedTo(movedTo(places, CURE, cure), DURATION, place));
+    durations.forEach((_, place) => add(row, "td", {}, shown(at(place).course?.agents.at(-1), 1, "%")));
+  });
 }
 
 // Returns the function that shows the slider at a place, and why it has no effect if it has none.
@@ -136,9 +176,12 @@ function draw() {
   const setting = settingAt(places);
   showSliders.forEach((show, i) => show(places[i], (setting.idle || {})[results.sliders[i].name]));
   showYear(profileYear);
-  find("#problem").textContent = setting.problem ? `There is no result here: ${setting.problem}.` : "";
+  find("#problem").textContent = setting.problem ? `There is no result here: ${setting.problem}. Move a slider back.` : "";
+  find("#held").textContent = setting.held || "";
   find("#caveat").textContent = setting.note || "";
+  find("#caveat").classList.toggle("grave", /^Warning/.test(setting.note));
   drawTiles(setting);
+  drawByDuration();
   drawCourse(setting, settingAt(homes));
   drawProfile(setting);
 }

@@ -6,21 +6,10 @@ from dataclasses import dataclass
 from itertools import product
 
 from agegap.teaching.dials import Dial, Positions
-from agegap.teaching.partnership_dials import CAP, DILUTION, DURATION, GRADED
-from agegap.teaching.sliders import GAP_MEAN, GAP_SD, TRANSMISSION, dials
+from agegap.teaching.partnership_dials import CAP
+from agegap.teaching.sliders import SLIDERS, dial_named
 from agegap_core.errors import InputError, require, suggestion, whole_number
 from agegap_core.scenario.loading import Scenario
-
-SLIDERS = {
-    "duration": DURATION,
-    "max_concurrent": CAP,
-    "concurrency": GRADED,
-    "dilution": DILUTION,
-    "transmission": TRANSMISSION,
-    "gap_sd": GAP_SD,
-    "gap_mean": GAP_MEAN,
-}
-"""Each slider's title. A slider can depend only on those before it."""
 
 MOST_SETTINGS = 500  # at under 8 kB each, so that the page stays below 5 MB
 _USUAL_COUNT = 3
@@ -40,17 +29,12 @@ class Slider:
         return [self.dial.stops[place].reading for place in self.places]
 
 
-def dial_named(scenario: Scenario, name: str, positions: Positions) -> Dial:
-    """One of `SLIDERS`, while the others stand at these positions."""
-    return next(dial for dial in dials(scenario, positions) if dial.title == SLIDERS[name])
-
-
 def choose_sliders(
     scenario: Scenario, names: str | Iterable[str] | None, stops: int
 ) -> list[Slider]:
     """The named sliders, or else the first three that have a meaning in this scenario."""
     stops = whole_number(stops, "--stops", least=2, most=30)
-    wanted = list(SLIDERS) if names is None else _checked(names)
+    wanted = [name for name in SLIDERS if name != "cure"] if names is None else _checked(names)
     if names is None and dial_named(scenario, "concurrency", {}).enabled:
         wanted.remove("max_concurrent")  # one slider on concurrency is enough
     sliders: list[Slider] = []
@@ -60,7 +44,10 @@ def choose_sliders(
         require(dial.enabled or names is None, f"--sliders: {name} cannot move. {dial.note}")
         second = name == "concurrency" and any(each.dial.title == CAP for each in sliders)
         if names is not None or (dial.enabled and not second and len(sliders) < _USUAL_COUNT):
-            sliders.append(Slider(name, dial, sorted(dial.by_interest[:stops])))
+            places = dial.by_interest
+            if name == "transmission" and "cure" in wanted:  # a brief infection needs a high risk
+                places = tuple(dict.fromkeys([dial.home, *sorted(places, reverse=True)]))
+            sliders.append(Slider(name, dial, sorted(places[:stops])))
     count = math.prod(len(slider.places) for slider in sliders)
     require(
         count <= MOST_SETTINGS,

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from agegap.reports.continuum import describe_continuum
 from agegap.teaching.dials import Positions
 from agegap.teaching.sliders import dials, held
+from agegap.teaching.words import age_bands, glossed, misreadings
 from agegap_core.errors import InputError
 from agegap_core.history import History
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.loading import Scenario
 from agegap_core.scenario.tables import SEXES
-from comparison.caveats import caveats, closure_warnings
+from comparison.caveats import closure_warnings
 from comparison.execution.ensemble import Replicate
 from comparison.execution.store import fingerprint
 from comparison.experiments.fairness import adult_ages, on_quick_grid, settled_partners
@@ -21,15 +23,9 @@ from comparison.experiments.fairness_runs import CONTINUA, require_sparse
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
 
-FIGURES = ("reported", "new", "r0_classic", "r0_pairs")
+FIGURES = ("reported", "new", "r0_classic", "r0_pairs", "factor")
 _CURVES = ("classic", "pairs", "agents", "agents_low", "agents_high")
 _MOST_YEARS, _MOST_PROFILES = 101, 7
-
-
-def age_bands(scenario: Scenario) -> list[str]:
-    """Five-year bands, up to 70."""
-    oldest = min(scenario.demography.max_age, 70)
-    return [f"{start}-{start + 4}" for start in range(10 if oldest > 20 else 0, oldest, 5)]
 
 
 def _spread(scenario: Scenario, most: int) -> list[int]:
@@ -61,13 +57,13 @@ class LessonSetting:
     def run(self) -> pd.DataFrame:
         """See `Task`."""
         try:
-            return self._compute(held(self.original, self.positions, self.hold))
+            return self._compute(*held(self.original, self.positions, self.hold))
         except InputError as error:
             table = pd.DataFrame(columns=["year", "sex", "ages", *_CURVES])
             table.attrs["problem"] = str(error)
             return table
 
-    def _compute(self, scenario: Scenario) -> pd.DataFrame:
+    def _compute(self, scenario: Scenario, factor: float) -> pd.DataFrame:
         partners, inputs = settled_partners(scenario), Inputs.of(scenario)
         require_sparse(partners)
         gridded, names = on_quick_grid(scenario), CONTINUA[: 1 + inputs.lasting]
@@ -76,11 +72,13 @@ class LessonSetting:
         tasks = (Replicate(scenario, self.agents, self.seed, i) for i in range(self.replicates))
         runs = [History.from_frame(task.run()) for task in tasks]
         table = _curves(scenario, [solved[0], solved[-1], *runs])
+        figures = partners.reported, partners.new, r0s[0], r0s[-1], factor
+        notes = map(glossed, describe_continuum(scenario, None, r0=True)["notes"])
         table.attrs.update(
-            zip(FIGURES, (partners.reported, partners.new, r0s[0], r0s[-1]), strict=True),
+            zip(FIGURES, figures, strict=True),
             lasting=inputs.lasting,
-            note=" ".join(caveats(inputs, "pairs")),
             warnings=closure_warnings(inputs),
+            note=" ".join([*notes, *misreadings(scenario, solved[-1], adult_ages(scenario))]),
         )
         return table
 
@@ -93,8 +91,8 @@ def _curves(scenario: Scenario, histories: Sequence[History]) -> pd.DataFrame:
     keys, parts = [], []
     for sex, ages, years in groups:
         shares = np.array([history.prevalence(sex=sex, ages=ages)[years] for history in histories])
-        runs = shares[2:]
+        runs = pd.DataFrame(shares[2:])  # which passes over a run that has nobody in the group
         keys += [(scenario.start_year + year, sex, ages) for year in years]
-        parts.append([*shares[:2], runs.mean(axis=0), runs.min(axis=0), runs.max(axis=0)])
+        parts.append([*shares[:2], runs.mean(), runs.min(), runs.max()])
     table = pd.DataFrame(keys, columns=["year", "sex", "ages"])
     return table.assign(**dict(zip(_CURVES, np.hstack(parts), strict=True)))

@@ -1,24 +1,39 @@
 """All of a scenario's sliders, and the scenario that their positions stand for."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from agegap.teaching.dials import Dial, Positions, as_factor, in_years, typical
-from agegap.teaching.partnership_dials import CAP, DURATION, GRADED, partnership_dials
+from agegap.teaching.partnership_dials import CAP, DILUTION, DURATION, GRADED, partnership_dials
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.partnership_types import describe_types
 from agegap_core.scenario.editing import lookup
 from agegap_core.scenario.loading import Scenario
 from agegap_core.scenario.tables import scaled
-from agegap_core.types import Table
-from comparison.experiments.fairness import restore
+from agegap_core.types import Table, Values
+from comparison.experiments.fairness import HOLDS, restore
 
 GAP_MEAN, GAP_SD, TRANSMISSION = "Age gap, mean", "Age gap, SD", "Transmission"
+CURE = "Cure"
+SLIDERS = {
+    "duration": DURATION,
+    "max_concurrent": CAP,
+    "concurrency": GRADED,
+    "dilution": DILUTION,
+    "transmission": TRANSMISSION,
+    "cure": CURE,
+    "gap_sd": GAP_SD,
+    "gap_mean": GAP_MEAN,
+}
+"""Each slider's title. A slider can depend only on those before it."""
+
 REARRANGING = (DURATION, CAP, GRADED)
 """The sliders against whose moves a measure of sexual activity is held."""
 
 _GAP_MEANS = tuple(dict.fromkeys((0, 10, 5, 15, -5, 2, 7, *range(-5, 16))))
 _GAP_SDS = (2, 10, 6, 1, 15, 3, 8, 1.5, 4, 5, 12)
 _FACTORS = (0.5, 1.5, 0.8, 1.25, 2, 0.25, 0.6, 0.9, 1.1, 0.7, 1.75, 2.5, 3, 4, 0)
+_YEARS_TO_CURE = (2, 5, 1, 10, 0.5, 20)
 _RISK_NAMES = {
     "per_partnership": "the risk per partnership",
     "per_act": "the risk per act",
@@ -30,7 +45,13 @@ _RISK_NAMES = {
 def dials(scenario: Scenario, positions: Positions) -> list[Dial]:
     """The scenario's sliders. Where one stands can disable another."""
     inputs = Inputs.of(scenario)
-    return [*partnership_dials(inputs, positions), *_gaps(inputs), _transmission(scenario)]
+    infection = _transmission(scenario), _cure(scenario)
+    return [*partnership_dials(inputs, positions), *infection, *_gaps(inputs)]
+
+
+def dial_named(scenario: Scenario, name: str, positions: Positions) -> Dial:
+    """One of `SLIDERS`, while the others stand at these positions."""
+    return next(dial for dial in dials(scenario, positions) if dial.title == SLIDERS[name])
 
 
 def turned(scenario: Scenario, positions: Positions) -> Scenario:
@@ -41,7 +62,24 @@ def turned(scenario: Scenario, positions: Positions) -> Scenario:
     return scenario.with_values(values)
 
 
-def held(scenario: Scenario, positions: Positions, hold: str) -> Scenario:
+class Held(NamedTuple):
+    """A scenario, and the factor that holding a measure put on seeking partners, or on acts."""
+
+    scenario: Scenario
+    factor: float = 1.0
+
+
+def describe_hold(hold: str, factor: float) -> str:
+    """What holding a measure has changed beside the sliders' own keys, if anything."""
+    if factor == 1:
+        return ""
+    how = f"people seek partners {factor:.3g} times as keenly"
+    if hold == "acts":
+        how = f"partners have sex {factor:.3g} times as often"
+    return f"To hold {HOLDS[hold]}, {how}."
+
+
+def held(scenario: Scenario, positions: Positions, hold: str) -> Held:
     """As `turned`, with one measure brought back to its value before duration or concurrency moved.
 
     Raises:
@@ -52,9 +90,10 @@ def held(scenario: Scenario, positions: Positions, hold: str) -> Scenario:
         dial.values(positions) for dial in dials(scenario, positions) if dial.title in REARRANGING
     )
     if hold == "nothing" or not rearranged:
-        return moved
+        return Held(moved)
     others = {title: place for title, place in positions.items() if title not in REARRANGING}
-    return restore(moved, original=turned(scenario, others), hold=hold).scenario
+    found = restore(moved, original=turned(scenario, others), hold=hold)
+    return Held(found.scenario, found.factor)
 
 
 def _shifted(table: Table, years: float) -> Table:
@@ -120,4 +159,30 @@ def _transmission(scenario: Scenario) -> Dial:
         _FACTORS,
         as_factor,
         lambda factor: {key: scaled(table, factor) for key, table in tables.items()},
+    )
+
+
+def _cure(scenario: Scenario) -> Dial:
+    recoveries = [move for move in scenario.transitions if "susceptible" in move.to]
+    name, own = "cure", 0.0
+    if recoveries:
+        move = recoveries[0]
+        plain = list(move.source) == ["infected"] and not (move.among or move.weights)
+        if recoveries[1:] or not (plain and move.name and isinstance(move.rate, int | float)):
+            return Dial.disabled(CURE, "The scenario's transitions already say who recovers.")
+        name, own = move.name, move.rate
+    elif any(move.name == name for move in scenario.transitions):
+        return Dial.disabled(CURE, "The scenario has a transition of its own named cure.")
+
+    def values(rate: float) -> Values:
+        move = {"from": "infected", "to": "susceptible", "rate": rate}
+        return {f"transitions.{name}": move if rate else False}
+
+    return Dial.over(
+        CURE,
+        "The mean wait for it. The cured can be infected again.",
+        own,
+        (0, *(1 / years for years in _YEARS_TO_CURE)),
+        lambda rate: f"after {in_years(1 / rate)}" if rate else "none",
+        values,
     )

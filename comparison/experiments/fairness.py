@@ -157,10 +157,15 @@ def _seek(scenario: Scenario, hold: str, target: float) -> Calibration:
         if excess(far) * excess(near) <= 0:
             return trial(brentq(excess, near, far, xtol=_PRECISION))
         if far == near:
-            nearest = trial(far)
+            nearest = getattr(trial(far).partners, hold)
+            why = (
+                f"have only {nearest:.2f}, even if they look for new ones far more keenly"
+                if nearest < target
+                else f"have {nearest:.2f}, even if they hardly look for new ones"
+            )
             raise InputError(
-                f"{target:.2f} {HOLDS[hold]} cannot be reached: seeking partners "
-                f"{nearest.factor:.3g} times as keenly gives {getattr(nearest.partners, hold):.2f}"
+                f"{target:.2f} {HOLDS[hold]} cannot be reached: people who keep partners in this "
+                f"way {why}"
             )
         near, step = far, 2 * step
     return trial(near)

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import tomllib
 from functools import cache
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from importlib.util import find_spec
@@ -21,6 +22,7 @@ expect = playwright.expect
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 PATIENCE = 240_000  # ms; a first run compiles kernels, perhaps on a busy machine
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
+SCENARIO = 'extends = "classroom"\nyears = 8\ncontinuum.cells_per_year = 1'
 
 pytestmark = [
     pytest.mark.extended,
@@ -46,13 +48,20 @@ def cdn():
 
 
 @pytest.fixture(scope="module")
-def address(cdn, tmp_path_factory):
-    words = ["dashboard", "--set", "years=8", "--port", "0", "--no-browser"]
+def scenario_file(tmp_path_factory):
+    file = tmp_path_factory.mktemp("dashboard") / "town.toml"
+    file.write_text(SCENARIO)
+    return file
+
+
+@pytest.fixture(scope="module")
+def address(cdn, scenario_file):
+    words = ["dashboard", scenario_file.name, "--port", "0", "--no-browser"]
     with subprocess.Popen(
         [sys.executable, "-m", "agegap", *words],
         stdout=subprocess.PIPE,
         text=True,
-        cwd=tmp_path_factory.mktemp("dashboard"),
+        cwd=scenario_file.parent,
         env=os.environ | {"SOLARA_ASSETS_CDN": cdn[0], "OMP_NUM_THREADS": "1"},
     ) as server:
         try:
@@ -71,9 +80,10 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, address, cdn):
+def page(browser, address, cdn, scenario_file):
     """A fresh visit, which must ask nothing of any other host and raise no script error."""
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    scenario_file.write_text(SCENARIO)
+    page = browser.new_page(viewport={"width": 1024, "height": 768})
     page.set_default_timeout(PATIENCE)
     expect.set_options(timeout=PATIENCE)
     faults = []
@@ -95,12 +105,16 @@ def page(browser, address, cdn):
 
 @cache
 def r0(cap=3):
-    scenario = agegap.load_scenario("classroom", {"partnering.max_concurrent": cap})
+    scenario = agegap.load_scenario(tomllib.loads(SCENARIO), {"partnering.max_concurrent": cap})
     return f"{Reproduction(scenario).r0:.2f}"
 
 
 def tile(page, name):
     return page.locator(f".agegap-tile-{name} b")
+
+
+def shown(page):
+    return page.locator(".agegap-setting")
 
 
 def dial(page, title):
@@ -110,6 +124,7 @@ def dial(page, title):
 def slide(page, title, share):
     """Click a slider at a share of its length."""
     track = dial(page, title).locator(".v-slider")
+    expect(dial(page, title).locator(".v-slider--disabled")).to_have_count(0)
     box = track.bounding_box()
     track.click(position={"x": 1 + share * (box["width"] - 2), "y": box["height"] / 2})
 
@@ -145,6 +160,10 @@ def test_step_play_slide_and_reset_change_the_figures(page):
     expect(tile(page, "year")).to_have_text("2008")
     wait_for_new_pictures(page, before)
     expect(page.get_by_role("button", name="Step")).to_be_disabled()
+    press(page, "Reset")  # at the last year, after which it must play again
+    expect(tile(page, "year")).to_have_text("2000")
+    press(page, "▶")
+    expect(tile(page, "year")).to_have_text("2008")
 
     reported = tile(page, "partners").inner_text()
     slide(page, "Concurrency", 0)
@@ -168,7 +187,7 @@ def test_step_play_slide_and_reset_change_the_figures(page):
     assert tile(page, "agents").inner_text() == first_time  # Reset kept the slider
 
 
-def test_presets_disable_sliders_and_bad_values_give_messages(page):
+def test_refused_input_never_looks_applied(page):
     page.locator(".agegap-controls .v-select__slot").first.click()
     page.get_by_role("option", name="zambia", exact=True).click()
     expect(tile(page, "year")).to_have_text("1980")
@@ -176,25 +195,66 @@ def test_presets_disable_sliders_and_bad_values_give_messages(page):
     expect(dial(page, "Concurrency").locator(".v-slider--disabled")).to_have_count(1)
     expect(page.locator(".agegap-moved")).to_have_count(0)
 
-    message = page.locator(".agegap-status .v-alert")
+    message, keys = page.locator(".agegap-refusal [role=alert]"), page.locator(".agegap-keys")
+    chart = page.locator(".agegap-figure-time .solara-echarts")
+    height = chart.bounding_box()["height"]
     slide(page, "Transmission", 1)
     expect(message).to_contain_text("infection.yearly_risk: a probability must be from 0 to 1")
+    expect(dial(page, "Transmission")).to_contain_text("\N{MULTIPLICATION SIGN} 1")
+    expect(dial(page, "Transmission").get_by_role("slider")).to_have_attribute("aria-valuenow", "7")
+    assert chart.bounding_box()["height"] == height >= 180
     field = page.get_by_label("Other keys")
-    field.fill("infection.<b>mortality</b>=1")
+    field.fill("years=5")
     # The field keeps the focus, and so its text is not yet entered when the page is redrawn.
-    page.get_by_role("button", name="Restore sliders").dispatch_event("click")
+    page.get_by_role("button", name="Close").dispatch_event("click")
     expect(message).to_have_count(0)
-    expect(field).to_have_value("infection.<b>mortality</b>=1")
-
-    field.press("Enter")
-    expect(message).to_contain_text("<b>mortality</b>")
-    field.fill("start_year=1990; years=5")
-    field.press("Enter")
-    expect(tile(page, "year")).to_have_text("1990")
-    expect(message).to_have_count(0)
+    expect(field).to_have_value("years=5")
 
     # Text typed while the server is busy reaches it after the key press does.
     for year in range(1991, 1996):
         field.fill(f"start_year={year}; years=5")
         field.press("Enter")
     expect(tile(page, "year")).to_have_text("1995")
+    expect(keys).to_have_text("Keys in force: start_year=1995; years=5")
+
+    field.fill("infection.<b>mortality</b>=1")
+    field.press("Enter")
+    expect(message).to_contain_text("<b>mortality</b>")
+    slide(page, "Transmission", 0)
+    expect(shown(page)).to_contain_text(
+        "Shown: zambia, with start_year=1995; years=5; transmission"
+    )
+    expect(keys).to_have_text("This text is not applied. Keys in force: start_year=1995; years=5")
+    page.locator(".agegap-controls .v-select__slot").first.click()
+    page.get_by_role("option", name="town.toml", exact=True).click()
+    expect(keys).to_have_text("Keys in force: none")
+    expect(field).to_have_value("")
+
+
+def test_a_link_restores_the_setting_on_a_phone_and_follows_the_file(page, scenario_file):
+    slide(page, "Partnership duration", 1)
+    expect(shown(page)).to_contain_text("To hold partners reported in a year, people seek")
+    slide(page, "Cure", 1)
+    expect(page).to_have_url(re.compile("duration=10.*cure=after"))
+    expect(page.locator(".agegap-tile-pairs")).to_contain_text("with no cure")
+    expect(page.locator(".agegap-grave")).to_contain_text("With concurrent partners and cure")
+    setting, figure = shown(page).inner_text(), tile(page, "pairs").inner_text()
+    with page.expect_download() as download:
+        press(page, "Download")
+    saved = scenario_file.with_name(download.value.suggested_filename)
+    download.value.save_as(saved)
+    assert f"{agegap.r0(saved).r0:.2f}" == figure
+    page.context.grant_permissions(["clipboard-read"])
+    press(page, "Copy: R0")
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert copied.strip() == page.locator(".agegap-copyable code").first.inner_text()
+
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.reload()
+    expect(shown(page)).to_have_text(setting)
+    expect(tile(page, "pairs")).to_have_text(figure)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    expect(page.locator(".agegap-figure-time .solara-echarts")).to_be_in_viewport(ratio=1)
+    scenario_file.write_text(f"start_year = 1990\n{SCENARIO}")
+    expect(tile(page, "year")).to_have_text("1990")
+    expect(shown(page)).to_have_text(setting)

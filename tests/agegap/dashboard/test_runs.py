@@ -7,14 +7,17 @@ import pytest
 
 import agegap
 from agegap.dashboard import charts, continua
+from agegap.dashboard.choices import Choices
+from agegap.dashboard.library import Library
 from agegap.dashboard.network import MOST_PEOPLE
-from agegap.dashboard.runs import Runs, Setting
+from agegap.dashboard.runs import Runs
+from agegap.teaching.words import misreadings
 from pde.solver import solve
 
 
 def run(preset, years, values=None, agents=1000):
-    setting = Setting(agegap.load_scenario(preset, values), agents, seed=3)
-    runs = Runs(lambda: setting)
+    library = Library(preset, values or {})
+    runs = Runs.of(Choices(library.opening, agents=agents, seed=3), library)
     for _ in range(years):
         runs.step()
     return runs
@@ -95,6 +98,38 @@ def test_figures_survive_a_population_that_dies_out(years):
         charts.network(scenario, frame.network),
     ]
     assert "No partners" in json.dumps(options, allow_nan=False)
+
+
+def test_one_cohort_has_no_prevalence_once_it_is_50_and_is_drawn_side_by_side():
+    runs = run("eaton", 3, {"demography.initial_ages": {"47": 1000}, "years": 4}, agents=200)
+    scenario, frame = runs.setting.scenario, runs.frame
+    pairs = continua.history(scenario.to_toml(), "pairs")
+    for series in charts.over_time(scenario, frame.histories, {"pairs": pairs})["series"]:
+        assert [height is None for _, height in series["data"][:4]] == [False, False, False, True]
+    assert misreadings(scenario, pairs, "15-49")[0].startswith("Nobody is aged 15-49 in 2003-2004")
+    profile = charts.by_age(scenario, frame.histories, pairs)
+    drawn = {x for each in profile["series"] for x, height in each["data"] if height is not None}
+    assert drawn == {profile["xAxis"]["data"].index("50-54")}
+    assert profile["series"][-1]["symbol"] == "circle"
+    people = charts.network(scenario, frame.network)["series"][1:]
+    places = [x for each in people for x, _ in each["data"]]
+    assert sorted(places) == list(range(len(frame.network.people))) and len(places) > 20
+
+
+def test_a_prevalence_far_above_the_surveys_has_a_caveat():
+    found = {}
+    for name in ("zambia", "gap-reference"):
+        scenario = agegap.load_scenario(name, {"years": 25 if name == "zambia" else 1})
+        found[name] = misreadings(
+            scenario, continua.history(scenario.to_toml(), "classic"), "15-49"
+        )
+    assert "no estimate for real people" in found["zambia"][0] and "is 29%" in found["zambia"][0]
+    assert found["gap-reference"] == []
+
+
+def test_the_network_shows_the_infected_even_where_they_are_few():
+    sample = run("classroom", 0, {"infection.initial_prevalence": 0.005}, 5000).frame.network
+    assert sample.people["infected"].sum() >= 2
 
 
 def test_the_opening_scenario_has_a_surveys_age_profile():

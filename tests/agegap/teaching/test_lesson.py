@@ -13,6 +13,7 @@ import agegap
 from agegap.cli import app
 from agegap.teaching.lesson_page import lesson_page
 from agegap.teaching.lesson_plan import MOST_SETTINGS, choose_sliders
+from agegap.teaching.questions import questions
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -52,6 +53,21 @@ def test_the_measure_is_held_or_the_setting_says_why_not(folder):
     assert np.allclose(reached["new"], reached["new"].iloc[0], rtol=1e-3)
     assert reached["reported"].max() > 2 * reached["reported"].min()
     assert "cannot be reached" in settings["problem"].max()
+
+
+def test_questions_name_only_the_stops_that_are_there(folder):
+    summary = agegap.load(folder).to_dict()
+    offered = {reading for slider in summary["sliders"] for reading in slider["readings"]}
+    assert set(re.findall("\u201c(.*?)\u201d", " ".join(questions(summary)))) == offered
+    assert not any("table" in question for question in questions(summary))
+
+
+def test_a_lesson_on_a_cure_has_a_risk_at_which_a_curable_infection_can_last():
+    sliders = choose_sliders(agegap.load_scenario("classroom"), ["cure", "transmission"], 2)
+    assert [each.readings for each in sliders] == [
+        ["\N{MULTIPLICATION SIGN} 1", "\N{MULTIPLICATION SIGN} 4"],
+        ["none", "after 2 years"],
+    ]
 
 
 def test_the_command_writes_one_file_here(tmp_path, monkeypatch):
@@ -119,7 +135,7 @@ def test_it_works_offline_on_a_phone(folder, tmp_path):
     with playwright.sync_playwright() as driver:
         flags = ["--disable-gpu", "--disable-background-networking"]
         browser = driver.chromium.launch(executable_path=CHROMIUM, args=flags, timeout=240_000)
-        phone = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
+        phone = {"viewport": {"width": 320, "height": 640}, "is_mobile": True, "has_touch": True}
         page = browser.new_context(offline=True, **phone).new_page()
         page.set_default_timeout(240_000)
         page.on("request", lambda asked: asked.url == alone.as_uri() or faults.append(asked.url))
@@ -141,11 +157,20 @@ def test_it_works_offline_on_a_phone(folder, tmp_path):
             assert float(page.locator("#final b").inner_text()[:-1]) == pytest.approx(
                 100 * adults.iloc[-1], abs=0.06
             )
+            classic = lesson.curves.query(f"setting == {row['setting']} and sex == 'both'")[
+                "classic"
+            ]
+            written = re.search(r"classic (.*)%", page.locator("#final").inner_text())[1]
+            assert float(written) == pytest.approx(100 * classic.iloc[-1], abs=0.06)
+            assert ("times as keenly" in page.locator("#held").inner_text()) == (row["factor"] != 1)
             heights = np.array(re.findall(r",(\S+)", line("pairs")), float)
             assert np.corrcoef(heights, adults)[0, 1] < -0.999
 
         assert page.locator("h1").inner_text() == f"Lesson: {MARKUP}"
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.evaluate("document.documentElement.scrollWidth") <= 320
+        assert page.locator("a[href='#questions']").bounding_box()["y"] < 200
+        lines = "all => all.map(e => e.offsetHeight / parseFloat(getComputedStyle(e).lineHeight))"
+        assert max(page.locator("#tiles span").evaluate_all(lines)) < 1.5  # no word is broken
         check_shows("0.5 years", "up to 3")
         tap("duration", 0.95)
         check_shows("5 years", "up to 3")
@@ -158,5 +183,17 @@ def test_it_works_offline_on_a_phone(folder, tmp_path):
         assert page.locator("svg polyline.pairs").count() == 0
         page.get_by_role("button", name="Restore sliders").tap()
         check_shows("0.5 years", "up to 3")
+
+        # The same results, as if the second slider were a cure and the year 2002 had nobody.
+        summary, curves = lesson.to_dict(), lesson.curves.copy()
+        summary["sliders"][1] |= {"name": "cure", "readings": ["none", "after 2 years"]}
+        curves.loc[curves["year"] == 2002, curves.columns[4:]] = np.nan
+        alone.write_text(lesson_page(summary, curves), encoding="utf-8")
+        page.reload()
+        for name in ("pairs", "uncured"):
+            assert page.locator(f"#course polyline.{name}").count() == 2
+        last = curves.query("sex == 'both' and year == 2004").set_index("setting")["agents"]
+        cells = [f"{round(100 * last[i], 2):.1f}%" if i in last else "\u2013" for i in (0, 2, 1, 3)]
+        assert page.locator("#by-duration td").all_inner_texts() == cells
         browser.close()
     assert faults == []

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agegap
-from agegap.teaching.sliders import dials, held, turned
+from agegap.teaching.sliders import dial_named, dials, held, turned
 from agegap_core.inputs.arrays import Inputs
 from comparison.experiments.fairness import settled_partners
 
@@ -150,7 +150,7 @@ def test_the_chosen_measure_is_held_and_otherwise_moves(name, readings, hold):
     positions = at(scenario, readings)
     before, kept, free = (
         getattr(settled_partners(each), hold)
-        for each in (scenario, *(held(scenario, positions, h) for h in (hold, "nothing")))
+        for each in (scenario, *(held(scenario, positions, h).scenario for h in (hold, "nothing")))
     )
     assert kept == pytest.approx(before, rel=1e-3)
     assert free != pytest.approx(before, rel=0.1)
@@ -160,12 +160,22 @@ def test_holding_acts_undoes_neither_transmission_nor_dilution():
     scenario, shorter = kind("graded"), {DURATION: "1 year"}
     others = {TRANSMISSION: "\N{MULTIPLICATION SIGN} 0.5", DILUTION: "50% less"}
     alone, beside = (
-        Inputs.of(held(scenario, at(scenario, readings), "acts")).layers[0]
+        Inputs.of(held(scenario, at(scenario, readings), "acts").scenario).layers[0]
         for readings in (shorter, shorter | others)
     )
     assert alone.risk.max() > Inputs.of(scenario).layers[0].risk.max()
     np.testing.assert_allclose(beside.risk, alone.risk / 2, rtol=1e-3)
     assert beside.diluted(np.array(2)) == 0.5
+
+
+def test_a_cure_is_added_changed_or_left_to_the_scenarios_own_transitions():
+    cured = turned(kind("graded"), at(kind("graded"), {"Cure": "after 2 years"}))
+    (move,) = cured.transitions
+    assert (move.source, move.to, move.rate) == (("infected",), ("susceptible",), 0.5)
+    assert at(cured, {"Cure": "after 2 years"}) == {"Cure": dial_named(cured, "cure", {}).home}
+    assert turned(cured, at(cured, {"Cure": "after 5 years"})).transitions[0].rate == 0.2
+    assert turned(cured, at(cured, {"Cure": "none"})).transitions == ()
+    assert not dial_named(agegap.load_scenario("eaton"), "cure", {}).enabled
 
 
 def test_acts_cannot_be_held_in_one_off_contacts():
