@@ -139,7 +139,11 @@ def test_a_writer_killed_at_each_write_leaves_the_old_result_or_the_new(tmp_path
     )
     old, clean, found = tmp_path / "old", tmp_path / "clean", []
     write(old, 1)
-    write(clean, 2)
+    edits = {"shared.csv": b"replaced", "only1.csv": b"retired"}
+    for name, edit in edits.items():
+        (old / name).write_bytes(edit)
+    write(shutil.copytree(old, clean), 2)
+    assert {*edits.values()} <= {*contents(clean).values()}
     for moment in itertools.count():
         folder = Path(shutil.copytree(old, tmp_path / str(moment)))
         killed = killed_at(moment, partial(write, folder, 2))
