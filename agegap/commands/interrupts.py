@@ -5,6 +5,8 @@ out as another error, and inside a finaliser or a callback it is dropped. So the
 noted, and the interrupt is raised again until the command ends.
 """
 
+import atexit
+import os
 import signal
 import sys
 import threading
@@ -40,6 +42,10 @@ def answered() -> None:
 def ending_on_interrupt() -> Iterator[None]:
     """After a Ctrl-C within this, any outcome becomes a quiet exit with status 130."""
     is_main = threading.current_thread() is threading.main_thread()
+    # An extension whose import was cut short can abort as Python unloads it, so we leave before
+    # that. Exit functions run in reverse, so those of the workers and temporary folders run first.
+    interrupted = threading.Event()
+    atexit.register(lambda: interrupted.is_set() and os._exit(INTERRUPTED))
     with ExitStack() as stack:
         # A job in the background, or a program with its own handler, is left as it is.
         if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
@@ -56,5 +62,6 @@ def ending_on_interrupt() -> Iterator[None]:
                 raise KeyboardInterrupt
         except BaseException as error:
             if _received or isinstance(error, KeyboardInterrupt):
+                interrupted.set()
                 sys.exit(INTERRUPTED)
             raise

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pydantic_core
 import pytest
@@ -66,7 +67,8 @@ def swallowed_at_the_end():
 
 
 @pytest.fixture
-def interruptible():
+def interruptible(monkeypatch):
+    monkeypatch.setattr("agegap.commands.interrupts.atexit", SimpleNamespace(register=callable))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
@@ -100,6 +102,25 @@ def test_tidying_up_after_an_interrupt_is_not_cut_short(failing, interruptible, 
     monkeypatch.setattr(agegap, "presets", work)
     status, error = failing("presets")
     assert (status, error.strip()) == (130, "tidied")
+
+
+def test_an_interrupted_command_tidies_up_and_leaves_before_a_library_can_abort(tmp_path):
+    program = """
+import os, signal, sys, agegap, agegap.cli
+
+def work():
+    from comparison.execution.store import Store
+    sys.held = Store(None, {}), type("Unloaded", (), {"__del__": lambda _, end=os.abort: end()})()
+    assert os.listdir(os.environ["TMPDIR"])
+    signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+agegap.presets = work
+agegap.cli.main()
+"""
+    env = os.environ | {"TMPDIR": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", program, "presets"], env=env).returncode == 130
+    assert not list(tmp_path.iterdir())
 
 
 def test_ctrl_c_is_the_dashboards_usual_end(failing, interruptible, monkeypatch):
