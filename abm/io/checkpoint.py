@@ -1,8 +1,10 @@
 """Saving a run part-way: a zip of NumPy arrays with a JSON header, and no pickle."""
 
 import json
+import os
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +18,10 @@ from abm.io import format_1
 from abm.io.branching import lengthened, redraw_exposures_of
 from abm.io.relabelling import codes_in, with_columns
 from abm.partnerships.links import restore_standings
-from agegap_core.errors import InputError
+from agegap_core.errors import InputError, require
 from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario, stored_scenario
-from agegap_core.storage import atomically, versions
+from agegap_core.scenario.loading import Scenario, files_of, stored_scenario
+from agegap_core.storage import atomically, keep_aside, versions
 from agegap_core.types import Record
 
 FORMAT = 2
@@ -67,8 +69,21 @@ def _contents(run: Run) -> tuple[Record, dict[str, Column]]:
     return header, arrays
 
 
+def _may_replace(path: Path) -> bool:
+    """Whether a name is free, or has a saved run or an empty file. A folder fails by itself."""
+    if not os.path.isfile(path) or not path.stat().st_size:
+        return True
+    with suppress(*_UNREADABLE), zipfile.ZipFile(path) as archive:
+        return {"header.npy", "censuses.npy"} <= {*archive.namelist()}
+    return False
+
+
 def save(run: Run, path: Path) -> None:
-    """Write a run atomically."""
+    """Write a run atomically. Any file of that name that is not a saved run is kept."""
+    if not _may_replace(path):
+        is_input = files_of(run.scenario).includes(path)
+        require(not is_input, f"{path} is an input of this model; save it under another name")
+        keep_aside(path)
     header, arrays = _contents(run)
     header |= {"versions": versions(), "scenario": run.scenario.to_dict()}
     with atomically(path) as scratch, scratch.open("wb") as file:

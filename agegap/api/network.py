@@ -16,7 +16,8 @@ from agegap.reports import display, pages
 from agegap.reports.display import Part
 from agegap.results import FORMAT, Result
 from agegap_core.errors import InputError, whole_number
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.files_read import note_again
+from agegap_core.scenario.loading import ScenarioLike, files_of, load_scenario
 from agegap_core.storage import atomically
 from agegap_core.types import Values
 from comparison.execution.store import Store, saving
@@ -206,7 +207,7 @@ def network(
                 "past partnerships were not recorded: make the model with record_partnerships=True"
             )
         settings = {"seed": model.run_state.seed, "replicate": model.run_state.replicate}
-        load_scenario(model.scenario)  # its files count among the inputs
+        note_again(files_of(model.scenario).paths)
         result = _describe(model, measures.cut_period(model, start, stop), settings, steered=True)
         if out is not None:  # only its result tells one model from another
             result.save(out, overwrite=overwrite)

@@ -38,6 +38,11 @@ class Scenario(Schema):
 ScenarioLike = Scenario | str | Path | Mapping[str, Any]
 
 
+def files_of(scenario: Scenario) -> FilesRead:
+    """The files that a scenario was made from."""
+    return scenario._files
+
+
 def preset_names() -> list[str]:
     """The names that `load_scenario` and `extends` know."""
     return sorted(path.stem for path in PRESETS.glob("*.toml"))
@@ -63,7 +68,7 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
     ):
         raise InputError('values: expected a dict of dotted keys, as in {"years": 10}')
     if isinstance(source, Scenario):
-        note_again(source._files.paths)
+        note_again(files_of(source).paths)
     if isinstance(source, Scenario) and not values:
         return source
     data, inherited = _gather(source, Path(), ())

@@ -338,6 +338,17 @@ def test_init_keeps_the_file_whose_name_it_takes():
     assert [path.read_bytes() for path in Path().glob("mine-*")] == [edited]
 
 
+def test_a_model_is_saved_over_a_model_and_nothing_else():
+    model = agegap.HIVModel("s.toml", agents=50)
+    with pytest.raises(agegap.InputError, match="is an input"):
+        model.save("s.toml")
+    for _ in range(2):
+        model.save("survey.csv")
+    assert Path("s.toml").read_text() == SCENARIO
+    assert [path.read_text() for path in Path().glob("survey-*")] == [SURVEY]
+    assert agegap.HIVModel.load("survey.csv").year == model.year
+
+
 def test_a_report_does_not_take_the_place_of_a_link():
     Path("report.html").symlink_to("on-a-disk-that-is-away.html")
     assert run("check s.toml") is None
