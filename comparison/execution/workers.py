@@ -9,6 +9,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -86,9 +87,12 @@ class Workers:
             env=_ONE_THREAD,
         )
 
+        latest: deque[Future[Outcome]] = deque(maxlen=1)
+
         def submit(task: Task) -> Pending[Outcome]:
             with _interrupts_held():
-                return pool.submit(function, task)
+                latest.append(pool.submit(function, task))
+                return latest[0]
 
         pending: deque[Pending[Outcome]] = deque()
         broken = False
@@ -101,8 +105,10 @@ class Workers:
                 "use fewer --agents or --workers"
             ) from None
         finally:
-            if broken or pending or _idle_pools.setdefault(self.count, pool) is not pool:
+            is_busy = pending or not all(future.done() for future in latest)
+            if broken or is_busy or _idle_pools.setdefault(self.count, pool) is not pool:
                 with _interrupts_held():
+                    _let_start(latest)
                     pool.shutdown(kill_workers=True)
 
     def _on_cluster(
@@ -132,6 +138,14 @@ def _in_order(
             yield first()
     while pending:
         yield first()
+
+
+def _let_start(futures: Iterable[Future[Outcome]]) -> None:
+    """Wait a moment: loky's thread dies with a traceback if stopped before it has queued a task."""
+    for _ in range(50):
+        if all(future.running() or future.done() for future in futures):
+            return
+        time.sleep(0.01)
 
 
 @contextmanager

@@ -46,6 +46,26 @@ def test_a_failed_job_does_not_wait_for_its_other_tasks():
     assert not psutil.pid_exists(worker)
 
 
+def test_an_interrupt_just_after_a_task_is_handed_out_leaves_no_traceback(monkeypatch):
+    from joblib.externals.loky.process_executor import _ExecutorManagerThread as Manager
+
+    def tasks():
+        yield 60
+        raise KeyboardInterrupt
+
+    wake, failures = Manager.wait_result_broken_or_wakeup, []
+    monkeypatch.setattr(threading, "excepthook", failures.append)
+    list(Workers(2).map(abs, [-1, -2]))
+    # A thread that is slow to wake, as on a busy machine.
+    monkeypatch.setattr(
+        Manager, "wait_result_broken_or_wakeup", lambda own: (wake(own), time.sleep(0.05))[0]
+    )
+    list(Workers(2).map(abs, [-1]))
+    with pytest.raises(KeyboardInterrupt):
+        list(Workers(2).map(time.sleep, tasks()))
+    assert not failures
+
+
 @pytest.mark.slow
 def test_joblib_still_works_after_us():
     list(Workers(2).map(abs, [-1, -2]))
