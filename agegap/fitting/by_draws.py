@@ -187,6 +187,9 @@ def _bands(evidence: Evidence, found: Posterior) -> pd.DataFrame:
         flow = measure in FLOWS
         labels = {"target": target, "measure": measure, "sex": sex, "ages": ages}
         ends = {"continuum": found.peak_curves[index], "low": low[index], "high": high[index]}
+        if measure in ("prevalence", "incidence"):  # the search took an empty group's as 0
+            empty = np.isnan(getattr(found.history, measure)(sex=sex, ages=ages))
+            ends = {name: np.where(empty, np.nan, curve) for name, curve in ends.items()}
         parts.append(pd.DataFrame(labels | {"date": years - flow / 2} | ends).iloc[int(flow) :])
     return pd.concat(parts, ignore_index=True)
 

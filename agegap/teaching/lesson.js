@@ -165,6 +165,7 @@ function addSlider(parent, { name, title, note, readings, home }, move) {
   };
 }
 
+const holding = find("#held").textContent;
 const homes = [...places];
 const showSliders = results.sliders.map((slider, i) =>
   addSlider(find("#sliders"), slider, (place) => (places[i] = place)),
@@ -177,7 +178,7 @@ function draw() {
   showSliders.forEach((show, i) => show(places[i], (setting.idle || {})[results.sliders[i].name]));
   showYear(profileYear);
   find("#problem").textContent = setting.problem ? `There is no result here: ${setting.problem}. Move a slider back.` : "";
-  find("#held").textContent = setting.held || "";
+  find("#held").textContent = setting.held || holding;
   find("#caveat").textContent = setting.note || "";
   find("#caveat").classList.toggle("grave", /^Warning/.test(setting.note));
   drawTiles(setting);

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import betaincinv, digamma, polygamma
 
 from agegap_core.errors import InputError, require
+from agegap_core.history import History
 from agegap_core.inputs.arrays import Inputs
 from agegap_core.scenario.fitting import BEHAVIOURS, SHARES, Figure, Target
 from agegap_core.scenario.loading import Scenario
@@ -14,7 +15,13 @@ from agegap_core.scenario.tables import SEXES, parse_span
 from agegap_core.types import Array, Record
 from comparison.calibration.measures import FLOWS, LOG, Group, scale_of
 from comparison.calibration.priors import Z_95
-from comparison.calibration.targets import NOBODY, assumed_errors, assumption, check_standard_error
+from comparison.calibration.targets import (
+    NOBODY,
+    assumed_errors,
+    assumption,
+    check_standard_error,
+    empty_group,
+)
 
 SURVEYS = "observed"
 FITTED, HELD_OUT, SHOWN = "fitted", "held out", "shown"
@@ -126,6 +133,13 @@ class Evidence:
                 f"{row['measure']} is always 0 ({row['sex']}, ages {row['ages']}); add what "
                 "gives rise to it, or leave those figures out"
             )
+
+    def require_people(self, history: History) -> None:
+        """Refuse a figure of prevalence for a group that is empty in a run."""
+        for row in self.figures.query("measure == 'prevalence'").to_dict("records"):
+            curve = history.prevalence(sex=row["sex"], ages=row["ages"])
+            if np.isnan(np.interp(row["time"], history.years, curve)):
+                raise empty_group(row["sex"], row["ages"], row["time"])
 
     def transformed(self, values: Array, *, back: bool = False) -> Array:
         """Values [..., figure] on their measures' scales, or `back` from them."""

@@ -80,6 +80,7 @@ def find_posterior(
     more(drawing)
     drawn = sample(lambda points: residuals(points, None), likelihood, peak, draws, random, more)
     history = solve(priors.scenario_at(priors.values(peak.position).tolist()), continuum)
+    evidence.require_people(history)
     peak_curves = np.array([group.curve(history) for group in evidence.groups])
     draw_curves = solver.curves(drawn.positions)
     return Posterior(peak, drawn, history, peak_curves, draw_curves, solver.count + 1)

@@ -58,6 +58,14 @@ def _most_error(measure: str) -> float:
     return _MOST_ERROR / 10 if measure == "incidence" else _MOST_ERROR
 
 
+def empty_group(sex: str, ages: str, year: float) -> InputError:
+    """The refusal of an observation that the model has no people for."""
+    return InputError(
+        f"the model has nobody in the observed group {sex} {ages} in {year:g}, and so no "
+        "prevalence; leave that observation out"
+    )
+
+
 def check_standard_error(standard_error: float | None) -> None:
     """Check the option at the door."""
     if standard_error is not None and not 0 < standard_error < 1:
@@ -127,10 +135,7 @@ class Targets:
         """The model less each observation, in standard errors."""
         model = modelled(history, self.observed)
         for o in (self.observed[index] for index in np.flatnonzero(np.isnan(model))):
-            raise InputError(
-                f"observed: the model has nobody in the group {o.sex} {o.ages} in {o.year:g}, "
-                "and so no prevalence; leave that observation out"
-            )
+            raise empty_group(o.sex, o.ages, o.year)
         return np.asarray((model - self.prevalence) / self.error)
 
     def inside(self, history: History) -> Array:

@@ -72,15 +72,24 @@ def test_the_engines_are_compared_where_there_are_people():
     shown(result)
 
 
-def test_a_survey_of_an_empty_group_is_refused_and_the_rest_can_be_fitted():
+@pytest.mark.parametrize("method", [{"keys": ["infection.per_partnership"]}, {"draws": 40}])
+def test_a_survey_of_an_empty_group_is_refused_and_the_rest_can_be_fitted(method):
     seen = [
         {"year": year, "sex": "female", "ages": "45-49", "prevalence": 0.3, "se": 0.02}
         for year in (2001, 2002, 2005)
     ]
-    options = RUNS | {"keys": ["infection.per_partnership"], "starts": 1}
-    with pytest.raises(agegap.InputError, match="nobody in the group female 45-49 in 2005"):
+    options = RUNS | method | {"starts": 1}
+    if "draws" in method:
+        prior = {"key": "infection.per_partnership", "range": [0.05, 0.9]}
+        options["values"] = {"fit.priors.risk": prior}
+    with pytest.raises(
+        agegap.InputError, match="nobody in the observed group female 45-49 in 2005"
+    ):
         agegap.fit(COHORT | {"observed": seen}, **options)
-    shown(agegap.fit(COHORT | {"observed": seen[:2]}, **options))
+    fitted = agegap.fit(COHORT | {"observed": seen[:2]}, **options)
+    assert shown(fitted) and fitted.report_html()
+    if "draws" in method:
+        assert fitted.bands["continuum"].isna().equals(fitted.bands["date"] >= 2003)
 
 
 def test_a_study_and_a_sweep_keep_their_other_outcomes():
