@@ -1,6 +1,7 @@
 """Which keys on health can act within a run: transitions, effects, stages and interventions."""
 
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,9 @@ class HealthKeys:
         unused = [(a, b, anywhere) for r in self._routes if not r.in_run for a, b, _ in r.links]
         self._held = occupied(inputs, also)
         self._meant = occupied(inputs, self._held, unused) if unused else self._held
+        # [sex, age]: who may have a partner, and who may give birth.
+        self._partnered = np.logical_or.accumulate(inputs.active, axis=1)
+        self._mothers = np.outer(np.arange(2) == FEMALE, inputs.fertility.any(axis=0))
         self._acts = self._where_effects_act()
 
     def findings(self) -> Iterator[Finding]:
@@ -95,14 +99,14 @@ class HealthKeys:
         for route in self._routes:
             yield from self._transition(route)
         yield from self._traits()
+        yield from self._tables()
         yield from self._infection()
         yield from self._interventions()
 
     def _where_effects_act(self) -> dict[str, Mask]:
         inputs, stage = self._inputs, self._space.stage
         infected, course = (stage >= 0)[:, None, None], inputs.course
-        partnered = np.logical_or.accumulate(inputs.active, axis=1)
-        mothers = np.outer(np.arange(2) == FEMALE, inputs.fertility.any(axis=0))
+        partnered, mothers = self._partnered, self._mothers
         return {
             "infectivity": infected & partnered,
             "susceptibility": ~infected & (partnered | bool(inputs.scenario.infection.incidence)),
@@ -163,15 +167,33 @@ class HealthKeys:
                 if asks_for_anything(share) and not varies_by(share, "year"):
                     yield self._within_run(f"traits.{name}.shares.{state}", share)
 
-    def _within_run(self, key: str, table: Table) -> Finding:
-        acts = self._inputs.table(table, 0).any()
-        return key, None if acts else f"it is 0 throughout {run_span(self._inputs)}"
+    def _within_run(
+        self, key: str, table: Table, neutral: float = 0, whom: tuple[Mask, str] | None = None
+    ) -> Finding:
+        """`whom` is where the table can act, [sex, age], and what is true of those people."""
+        given = (self._inputs.table(table, neutral) != neutral).any(axis=0)
+        if not given.any():
+            return key, f"it is {neutral} throughout {run_span(self._inputs)}"
+        if whom and not (given & whom[0]).any():
+            return key, f"nobody for whom it is given {whom[1]}"
+        return key, None
+
+    def _tables(self) -> Iterator[Finding]:
+        """Tables by year, sex and age, each with its neutral value and those whom it acts on."""
+        scenario = self._inputs.scenario
+        for key, neutral, whom in (
+            ("demography.net_migrants", 0, None),
+            ("infection.incidence", 0, None),
+            ("infection.mortality", 0, None),
+            ("infection.mother_to_child", 0, (self._mothers, "is a woman at an age with births")),
+            ("infection.susceptibility", 1, (self._partnered, _WHOM_IT_NEEDS["partners"])),
+            ("partnering.multiplier", 1, (self._inputs.active, "is within partnering.ages")),
+        ):
+            if asks_for_anything(table := attrgetter(key)(scenario), neutral):
+                yield self._within_run(key, table, neutral, whom)
 
     def _infection(self) -> Iterator[Finding]:
         infection, space = self._inputs.scenario.infection, self._space
-        for key in ("incidence", "mother_to_child", "mortality"):
-            if asks_for_anything(table := getattr(infection, key)):
-                yield self._within_run(f"infection.{key}", table)
         if asks_for_anything(factor := infection.fertility_factor, 1):
             key = "infection.fertility_factor"
             yield self._effect(key, "fertility", factor, INFECTED, space.stage >= 0)
@@ -187,6 +209,13 @@ class HealthKeys:
 
     def _interventions(self) -> Iterator[Finding]:
         inputs = self._inputs
+        exposed = self._acts["susceptibility"].any(axis=0)
+        exposed[:, :-1] |= exposed[:, 1:]  # PrEP goes on past a birthday, until the next review
+        needs = {
+            "condoms": (self._partnered, _WHOM_IT_NEEDS["partners"]),
+            "prep": (exposed, "can be exposed"),
+            "pmtct": (self._mothers, "is at an age with births"),
+        }
         for name in INTERVENTIONS:
             given, why = getattr(inputs.scenario.interventions, name), None
             if not (given and asks_for_anything(given.coverage)):
@@ -195,4 +224,6 @@ class HealthKeys:
                 why = f"it covers nobody within {run_span(inputs)}"
             elif name == "pmtct" and not inputs.scenario.infection.mother_to_child:
                 why = _NO_RISK_AT_BIRTH
+            elif name in needs and not (inputs.coverage(name) * needs[name][0]).any():
+                why = f"nobody whom it covers {needs[name][1]}"
             yield f"interventions.{name}", why

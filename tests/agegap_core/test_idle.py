@@ -66,6 +66,27 @@ IDLE = [
         move(rate={"5+": 1}) | {f"{B}.partners": {"0-4": 2}},
         *(f"{B}.partners", "its table", {"transitions.ab.rate": 1}),
     ),
+    (
+        {"demography.net_migrants": {"8+": 50}},
+        *("demography.net_migrants", "0 to 7", {"demography.max_age": 9}),
+    ),
+    *(
+        ({key: {"0": 0.5}}, key.removesuffix(".coverage"), word, {"partnering.ages": "0-6"})
+        for key, word in {
+            "partnering.multiplier": "within partnering.ages",
+            "infection.susceptibility": "old enough",
+            "interventions.condoms.coverage": "old enough",
+            "interventions.prep.coverage": "can be exposed",
+        }.items()
+    ),
+    (
+        {"infection.mother_to_child": {"6": 0.3}},
+        *("infection.mother_to_child", "with births", {"demography.fertility": {"3-6": 0.9}}),
+    ),
+    (
+        {"infection.mother_to_child": 0.3, "interventions.pmtct.coverage": {"6": 0.5}},
+        *("interventions.pmtct", "with births", {"demography.fertility": {"3-6": 0.9}}),
+    ),
     (move(share={2002: 0.5}), "transitions.ab", "2000 to 2001", {"years": 3}),
     (move(share={2000: 0, 2001: 0, 2002: 0.5}), "transitions.ab", "2000 to 2001", {"years": 3}),
     (move(people={"8-9": 50}), "transitions.ab", "0 to 7", {"demography.max_age": 9}),
