@@ -24,13 +24,17 @@ _UNITS = {"prevalence": SHARE, "incidence": RISK, "population": PEOPLE}
 
 @dataclass(frozen=True)
 class _Curve:
-    """One measure for one sex and range of ages. `agents` are those in it at a standard start."""
+    """One measure for one sex and range of ages.
+
+    At a standard start it has so many `agents`, each of whom stands for `weight` people.
+    """
 
     measure: str
     sex: str
     ages: str
     values: dict[int, float]
     agents: float
+    weight: float
 
     def of(self, history: History, years: list[int]) -> float:
         if self.measure == "population":
@@ -47,7 +51,8 @@ class _Curve:
         at_risk = max(self.agents * observed, 1)
         if (least := absolute) is None:
             count = at_risk * (1 if self.measure == "population" else value)
-            least = max(value * rare_share(count), (self.measure != "population") / at_risk)
+            one_agent = self.weight if self.measure == "population" else 1 / at_risk
+            least = max(value * rare_share(count), one_agent)
 
         def least_sd(mean: History, weight: float) -> float:
             agents = mean.total("population", sex=self.sex, ages=self.ages).max() / weight
@@ -76,11 +81,8 @@ class Curves:
     ) -> None:
         self._table, self._tolerances = table, tolerances
         start = StartingPopulation(inputs)
-        people = (
-            start.density(inputs.ages.astype(float) + 0.5)
-            / start.total
-            * max(agents, STANDARD_AGENTS)
-        )
+        weight = start.total / max(agents, STANDARD_AGENTS)
+        people = start.density(inputs.ages.astype(float) + 0.5) / weight
         self._curves = []
         for measure in ("prevalence", "incidence", "population"):
             # Nothing has happened in the year before the start.
@@ -90,7 +92,7 @@ class Curves:
                 own = people if sex == "both" else people[[SEXES.index(sex)]]
                 count = own[:, span_mask(ages, inputs.ages)].sum()
                 values = dict(zip(rows["year"].tolist(), rows[measure].tolist(), strict=True))
-                self._curves.append(_Curve(measure, sex, ages, values, count))
+                self._curves.append(_Curve(measure, sex, ages, values, count, weight))
         found = (criterion for curve in self._curves for criterion in self._criteria(curve))
         self.criteria = list({criterion.name: criterion for criterion in found}.values())
 

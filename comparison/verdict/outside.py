@@ -157,6 +157,10 @@ class Outside:
         table = self.table.assign(ages=ages).reindex(columns=["sex", "ages", "year", *MEASURES])
         problem = "is above 1; give a fraction, not a percentage"
         self._refuse(table["prevalence"] > 1 + 1e-9, "prevalence", problem)
+        too_old = ages.map(lambda label: parse_span(label)[0]) >= self.inputs.max_age
+        if (empty := too_old & ~(table[list(MEASURES)] > 0).any(axis=1)).any():
+            table = table[~empty]
+            self.notes.append("Empty bands above demography.max_age were left out.")
         later = table.loc[table["year"] > self.inputs.scenario.start_year, list(MEASURES)]
         require(later.notna().any(axis=None), f"{self.name}: it has no values after the start")
         self.notes.append("Its values are taken as exact.")

@@ -3,12 +3,14 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 import agegap
 from agegap.cli import app
+from comparison.verdict.checks import judge
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SCENARIO = str(EXAMPLES / "own-model.toml")
@@ -112,3 +114,21 @@ def test_a_table_that_cannot_be_used_is_refused_with_its_row(solved, layout, spo
 def test_a_table_and_a_continuum_do_not_go_together(solved):
     with pytest.raises(agegap.InputError, match="replaces the continuum"):
         agegap.compare("gap-reference", against=solved.curves, continuum="classic")
+
+
+@pytest.mark.parametrize(
+    ("column", "left"), [("prevalence", 0), ("population", 1e-12)], ids=["a zero", "a trace"]
+)
+def test_what_a_solver_leaves_in_a_band_with_nobody_is_no_difference(column, left, tmp_path):
+    values = {"years": 1, "demography.max_age": 40}
+    curves = agegap.solve("gap-reference", values=values).curves
+    curves = curves.query("ages in ('0+', '45-49') and sex == 'both'").drop(columns="incidence")
+    curves.loc[curves["ages"] == "45-49", column] = left
+    found = agegap.compare("gap-reference", values=values, against=curves, workers=1, out=tmp_path)
+    assert found.verdict == "agree"
+
+
+def test_a_hopeless_number_of_replicates_is_not_advised():
+    values = np.array([-1.0, 1.0, 0.5])
+    assert judge("x", values, 0.0, 0.1, 0.05).replicates_needed > 3
+    assert judge("x", values, 0.0, 1e-12, 0.05).replicates_needed is None
