@@ -27,6 +27,13 @@ def draw_changes(folder: str | Path, scenario: Scenario) -> list[dict[str, Table
     return list(map(Priors(scenario, priors).changes, rows))
 
 
+def note_draws(source: Path) -> None:
+    """Count a table of draws, or those in a fit's folder, among the inputs of this call."""
+    names = (_DRAWS, Path(_DRAWS).with_suffix(".csv"), FITTED)
+    for path in [source / name for name in names] if source.is_dir() else [source]:
+        note_read(path)
+
+
 def _read(folder: str | Path) -> tuple[dict[str, Prior], list[list[float]]]:
     import pandas as pd
     import pyarrow as pa
@@ -39,8 +46,7 @@ def _read(folder: str | Path) -> tuple[dict[str, Prior], list[list[float]]]:
             f"draws: {folder} holds no draws; make them with agegap fit --draws 100 --out FOLDER"
         )
     fitted = load_scenario(path / FITTED)
-    for form in (".parquet", ".csv"):
-        note_read((path / _DRAWS).with_suffix(form))
+    note_draws(path)
     try:
         table = pd.read_parquet(path / _DRAWS).drop(columns="draw")
     except (OSError, ValueError, KeyError, pa.ArrowException):

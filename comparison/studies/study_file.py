@@ -16,7 +16,7 @@ from agegap_core.errors import (
 from agegap_core.scenario.editing import lookup, section_at
 from agegap_core.scenario.loading import Scenario, load_scenario, preset_names, read_toml
 from agegap_core.types import Record, Values
-from comparison.calibration.draws import FITTED
+from comparison.calibration.draws import FITTED, note_draws
 from comparison.studies import dated_arms
 from comparison.studies.changes import Change, periods
 from comparison.studies.keys import flattened, nested
@@ -242,7 +242,9 @@ def open_study(source: StudyLike, values: Values | None = None) -> StudyFile:
         quicker is None or (draws and quicker in CONTINUA),
         f"draws_continuum: this goes with draws, and is one of {', '.join(CONTINUA)}",
     )
-    draws = None if draws is None else folder / Path(draws).expanduser()
+    if draws is not None:
+        draws = folder / Path(draws).expanduser()
+        note_draws(draws)  # the study needs them, even if this run of it takes none
     changes = _dotted(_table(data, BASELINE, BASELINE))
     baseline = load_scenario(load_scenario(_scenario(data, folder, draws), changes), values)
     tables, arms = _table(data, "arms", "arms"), {}

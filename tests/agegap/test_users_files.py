@@ -171,8 +171,8 @@ def test_a_fit_keeps_its_data_and_an_edited_scenario():
     assert run(f"{words} --out fit") is None and contents("fit") == before
 
 
-@pytest.mark.parametrize("draws", ["out", "out/draws.csv"])
-def test_a_study_keeps_its_draws(draws, monkeypatch):
+@pytest.mark.parametrize(("draws", "count"), [("out", 2), ("out/draws.csv", 2), ("out", 0)])
+def test_a_study_keeps_its_draws(draws, count, monkeypatch):
     prior = 'fit.priors.risk = { key = "partnering.multiplier", range = [0.5, 2] }'
     Path("s.toml").write_text(SCENARIO + prior)
     table = pd.DataFrame({"draw": [0, 1], "risk": [0.9, 1.1]})
@@ -181,7 +181,8 @@ def test_a_study_keeps_its_draws(draws, monkeypatch):
     Path("study.toml").write_text(f'draws = "{draws}"\n' + Path("study.toml").read_text())
     fit = {name: contents()[name] for name in ("fitted.toml", "draws.csv")}
     for _ in range(2):
-        assert run("study study.toml --engine continuum --workers 1 --out out --overwrite") is None
+        words = f"study study.toml --engine continuum --draws {count} --workers 1"
+        assert run(f"{words} --out out --overwrite") is None
         assert fit.items() <= contents().items() and "bands.csv" not in contents()
 
 
