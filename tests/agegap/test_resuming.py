@@ -14,6 +14,8 @@ from typer.testing import CliRunner
 import agegap
 from agegap.cli import app
 
+pytestmark = pytest.mark.extended
+
 resource = pytest.importorskip("resource")
 
 RUNS = 12

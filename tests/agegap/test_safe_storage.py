@@ -17,6 +17,8 @@ import agegap
 from agegap.api.simulate import Simulation
 from comparison.execution.store import Store
 
+pytestmark = pytest.mark.extended
+
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "result-format-1"
 SMALL = {"values": {"years": 2}, "agents": 300, "replicates": 2, "workers": 1}
 

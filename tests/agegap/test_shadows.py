@@ -9,6 +9,8 @@ import pytest
 
 import agegap
 
+pytestmark = pytest.mark.extended
+
 SCRIPT = """\
 import agegap
 

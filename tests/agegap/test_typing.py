@@ -8,6 +8,8 @@ import pytest
 
 import agegap
 
+pytestmark = pytest.mark.extended
+
 ROOT = Path(agegap.__file__).parents[1]
 
 SCRIPT = """\

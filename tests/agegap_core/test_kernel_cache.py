@@ -10,6 +10,8 @@ import pytest
 
 import agegap_core
 
+pytestmark = pytest.mark.extended
+
 KERNEL = """\
 from agegap_core.compiled import kernel
 from agegap_core.history import SCALE

@@ -24,6 +24,7 @@ def test_a_bug_that_no_longer_fits_is_an_error():
         pass
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "subject"),
     [

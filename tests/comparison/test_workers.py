@@ -19,6 +19,8 @@ import agegap
 from agegap_core.storage import versions
 from comparison.execution.workers import Workers, open_workers
 
+pytestmark = pytest.mark.extended
+
 SETTINGS = {"values": {"years": 8}, "agents": 5000, "replicates": 24, "seed": 2}
 
 

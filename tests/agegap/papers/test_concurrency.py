@@ -8,6 +8,8 @@ from agegap.papers.concurrency import eaton_sawers, kretzschmar_dietz, morris_kr
 from agegap.papers.concurrency.network import at_level, overlapping_share
 from pde.solver import solve
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.mark.parametrize("level", [0, 0.25, 1])
 def test_every_level_has_the_partnerships_of_their_rule(level):

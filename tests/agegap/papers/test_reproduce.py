@@ -13,6 +13,8 @@ from agegap_core.inputs.arrays import Inputs
 from agegap_core.inputs.population import StartingPopulation
 from pde.solver import solve
 
+pytestmark = pytest.mark.extended
+
 
 def failed(rows):
     return [row for row in rows if not row.reproduced]

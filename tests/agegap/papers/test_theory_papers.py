@@ -5,6 +5,8 @@ import pytest
 from agegap.papers import li_brauer, waves
 from agegap.papers.rows import numeric_row
 
+pytestmark = pytest.mark.extended
+
 
 @pytest.mark.parametrize(("ours", "met"), [(-2.03, True), (-2.05, False), (float("nan"), False)])
 def test_a_row_is_judged_by_the_tolerance_that_it_states(ours, met):
