@@ -209,7 +209,7 @@ class HealthKeys:
 
     def _interventions(self) -> Iterator[Finding]:
         inputs = self._inputs
-        exposed = self._acts["susceptibility"].any(axis=0)
+        exposed = np.array(self._acts["susceptibility"].any(axis=0))
         exposed[:, :-1] |= exposed[:, 1:]  # PrEP goes on past a birthday, until the next review
         needs = {
             "condoms": (self._partnered, _WHOM_IT_NEEDS["partners"]),
