@@ -48,6 +48,7 @@ def account(
     *,
     assumed: Collection[str],
     strict: bool,
+    read: Collection[int],
     observed: bool = False,
 ) -> list[str]:
     """Question what was assumed, and return the headings of the columns that were not used.
@@ -56,6 +57,7 @@ def account(
         context: The table and its prose.
         assumed: Which of `sex`, `age`, `year` and `measure` nothing has given.
         strict: Refuse, where a heading says that its column holds one of those.
+        read: The columns of the measure's values and of the uncertainty that went with them.
         observed: The values are observations, and not a scenario's table.
     """
     grid, spec = context.grid, context.spec
@@ -80,7 +82,11 @@ def account(
         )
     for source, text in _asides(context):
         _question_prose(grid, source, text, assumed, observed=observed)
-    return names_to_report(grid, unused)
+    spare = context.used - {*read, *context.columns, *fixed}
+    numbers = [c.index for c in describe_columns(grid) if c.index in spare]
+    return names_to_report(grid, unused) + [
+        grid.header.names[i] for i in numbers if grid.distinct(i)
+    ]
 
 
 def file_words(grid: Grid) -> str:

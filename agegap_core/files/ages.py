@@ -126,31 +126,42 @@ def ages_among(texts: Iterable[str]) -> dict[str, tuple[Age, ...]]:
         after = int(min(age.band[1], OLDEST_AGE))
         if any(fill(Age(after, start), young.values()) for start in starts):
             said[text] = (Age(*age.band),)
-    bands = read_together(age for ages in said.values() for age in ages)
-    return {text: tuple(bands.get(age, age) for age in ages) for text, ages in said.items() if ages}
+    return {text: ages for text, ages in said.items() if ages}
 
 
-def read_together(ages: Iterable[Age | None], *, fives: bool = False) -> dict[Age | None, Age]:
+def read_together(
+    ages: Iterable[Age | None], doubts: list[str], *, fives: bool = False
+) -> dict[Age | None, Age]:
     """The bands that leave out their upper number, as `25-30` does beside `30-35`.
 
+    A band that ends as `15-49` does always keeps both ends, and proves nothing of the next.
     Beside `15-19` and `20-25`, the band `25-29` shows only a slip, and nothing is changed.
 
     Args:
-        ages: The labels of one table, each read with both its ends.
+        ages: The labels of one survey or series, each read with both its ends.
+        doubts: Gains a warning if the labels are of both kinds.
         fives: It is proof enough that every band spans a multiple of five.
     """
     present = {age for age in ages if age}
     starts = {age.start for age in present}
     lasts = {a: a.band[1] - 1 for a in present if a.start + 1 < a.band[1] < math.inf}
-    shared = {last for last in lasts.values() if last in starts}
+    shared = {last for last in lasts.values() if last in starts and last % 5 != 4}
     if any(a.start and a.end in starts and last not in shared for a, last in lasts.items()):
         return {Age(0, 2): Age(0, 1)} if 1 in shared else {}
     if not shared and not (fives and all((last - a.start) % 5 == 0 for a, last in lasts.items())):
         return {}
+    whole: dict[float, Age] = {age.start: age for age, last in lasts.items() if last % 5 == 4}
+    doubts += [
+        f'the ages "{age_key(*age.band)}" are read as {age_key(age.start, last)}, since '
+        f'"{age_key(*whole[last].band)}" includes both its ends. Write them so, or set ages to one '
+        "band to read it as it is written."
+        for age, last in sorted(lasts.items())
+        if last in shared and last in whole and last > 1
+    ]
     return {
         age: Age(age.start, last)
         for age, last in lasts.items()
-        if {age.start, last} & shared or last % 5 == 0 or not shared
+        if last % 5 != 4 and ({age.start, last} & shared or last % 5 == 0 or not shared)
     }
 
 

@@ -13,18 +13,13 @@ from agegap_core.files.cells import Cell
 from agegap_core.files.context import Context
 from agegap_core.files.dates import Years, years_in
 from agegap_core.files.grid import Grid
-from agegap_core.files.headings import PLAIN_VALUE
-from agegap_core.files.labels import fold, listing, parse_sex, plain, quoted
+from agegap_core.files.labels import fold, listing, quoted
 from agegap_core.files.measures import MEASURES, OTHER, described, measures_in
 from agegap_core.files.measuring import words_for
 from agegap_core.files.numerals import is_missing, printed
-from agegap_core.files.row_labels import label_column
+from agegap_core.files.row_labels import label_column, survey_columns
 
 _OF_ADULTS = ("prevalence", "incidence", "new_partners", "current_partners", "age_gap")
-_NEUTRAL = re.compile(
-    rf"({PLAIN_VALUE}|rate|percent(age)?|pct|fraction|proportion|adults?|observed|survey|dhs|ais|phia|unaids|age[sd]?|years?|"
-    r"and|the|for|among|l[aeo]s|des|ans|anos|todas|edades|idades)s?"
-)
 
 
 def settled_measure(
@@ -48,8 +43,7 @@ def settled_measure(
                 f"{described(named[0])}. Set measure to one of {listing(MEASURES)}."
             )
         assumed.add("measure")
-        expected = ("hiv", "vih", *plain(context.spec.country or "").split())
-        prose = [w for w in re.findall("[a-z]{3,}", plain(words)) if not _is_neutral(w, expected)]
+        prose = context.unexplained(words, "prevalence")
         # A phrase that describes the values, and never mentions HIV, describes something else.
         is_other = len(prose) > 2 and not re.search("hiv|vih", fold(words))
         measure = OTHER if is_other else "prevalence"
@@ -90,8 +84,7 @@ def settled_years(context: Context, cells: list[Cell]) -> list[Cell]:
 
 def with_surveys(grid: Grid, cells: list[Cell]) -> list[Cell]:
     """Tell apart surveys of one date, by a column of their names."""
-    names = enumerate(map(fold, grid.header.names))
-    columns = [i for i, name in names if re.fullmatch("(survey|study)(id|name)?", name)]
+    columns = survey_columns(grid)
     return [
         c._replace(years=c.years._replace(survey=c.fields[columns[0]]))
         if columns and c.years
@@ -150,10 +143,6 @@ def settled_ages(
         is_adult = "adult" in fold(context.title + words_for(context, bare[0]))
         usual = Age(ADULTS.start, math.inf) if is_adult else ALL_AGES
     return [cell._replace(age=cell.age or usual or ADULTS) for cell in cells]
-
-
-def _is_neutral(word: str, known: Collection[str]) -> bool:
-    return bool(word in known or _NEUTRAL.fullmatch(word) or parse_sex(word))
 
 
 def is_exact(cell: Cell) -> bool:

@@ -2,21 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from agegap_core.errors import InputError
-from agegap_core.files.ages import Age
-from agegap_core.files.dates import Years, parse_years, year_key
+from agegap_core.files.ages import Age, read_together
+from agegap_core.files.dates import Years, parse_years, year_key, years_in
 from agegap_core.files.grid import Grid
-from agegap_core.files.headings import Column
-from agegap_core.files.labels import fold, listing
+from agegap_core.files.headings import Column, describe
+from agegap_core.files.labels import fold, listing, quoted
 from agegap_core.files.numerals import is_missing, is_number
-from agegap_core.files.row_labels import row_ages, row_sexes, row_years
+from agegap_core.files.row_labels import label_column, row_ages, row_sexes, row_years
 from agegap_core.files.spec import Spec
 
 Key = TypeVar("Key", bound=Hashable)
+_LAST_DAY = 0.997
 
 
 class NoSuchYears(InputError):
@@ -53,6 +54,12 @@ def melt(grid: Grid, spec: Spec, columns: list[Column]) -> list[Cell]:
     grid = _without_grand_total(grid)
     ages = row_ages(grid, spec)
     years, sexes = row_years(grid, list(ages)), row_sexes(grid, spec, list(ages))
+    written = [describe(grid, c.index).age if c.age else None for c in columns]
+    if spec.ages and spec.ages in written:  # The key keeps a heading's band as it is written.
+        pairs = zip(columns, written, strict=True)
+        columns = [replace(c, age=age or c.age) for c, age in pairs]
+    elif any(age and age != c.age for c, age in zip(columns, written, strict=True)):
+        read_together(written, grid.doubts)
     return [
         Cell(
             row,
@@ -77,10 +84,13 @@ def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list
     return groups
 
 
-def choose_years(grid: Grid, spec: Spec, cells: list[Cell], *, parts: bool = False) -> list[Cell]:
+def choose_years(
+    grid: Grid, spec: Spec, cells: list[Cell], *, parts: bool = False, flow: bool = False
+) -> list[Cell]:
     """Keep the years asked for. Periods become inclusive, and a survey takes its last year.
 
-    A quarter, a month or a day stands for its year, unless such `parts` are wanted.
+    A quarter, a month or a day stands for its year, unless such `parts` are wanted. It cannot
+    where the values are a `flow`: a count of events, which grows with the time that it covers.
     """
     written = {cell.years for cell in cells if cell.years}
     if not written:
@@ -94,7 +104,10 @@ def choose_years(grid: Grid, spec: Spec, cells: list[Cell], *, parts: bool = Fal
         any(years.last in starts for years in periods)
         or all((years.last - years.first) % 5 == 0 for years in periods)
     )
-    spans = {y: Years(y.first, y.last - (shared and y in periods), y.part * parts) for y in written}
+    spans = {
+        y: y if parts and y not in periods else Years(y.first, y.last - (shared and y in periods))
+        for y in written
+    }
     first, last = spec.years or (-math.inf, math.inf)
     if spec.year is not None:
         first = last = spec.year
@@ -110,7 +123,39 @@ def choose_years(grid: Grid, spec: Spec, cells: list[Cell], *, parts: bool = Fal
     for years, span in kept.items():
         if not shared and span.last == span.first + 1:
             kept[years] = Years(span.last, span.last)
+    if flow:
+        _heed_lengths(grid, [c for c in cells if c.years in kept and not is_missing(c.text)], kept)
+        kept = {y: span if span.months else span._replace(part=0) for y, span in kept.items()}
     return [cell._replace(years=kept[cell.years]) for cell in cells if cell.years in kept]
+
+
+def _heed_lengths(grid: Grid, cells: list[Cell], read: Mapping[Years, Years]) -> None:
+    """Refuse a count of events that is not for twelve months, and warn where that is not sure."""
+    column = label_column(grid, "year")
+    remedy = "Give one total for each twelve months, dated as 2016 or as Oct 2015 - Sep 2016."
+    labels: dict[Hashable, str] = {}
+    unsure = []
+    for cell in cells:
+        assert cell.years
+        years = cell.years
+        label = year_key(years) if column is None else cell.fields[column]
+        label = grid.label(cell.column) if years in years_in(grid.label(cell.column)) else label
+        # A spreadsheet writes a year as its first or last day, and a month likewise.
+        is_year = years.months == 12 if years.months else not 0 < years.part < _LAST_DAY
+        # Two such instants in one year, as 2016.25 and 2016.5, each stand for a part of it.
+        is_instant = years.first % 1 or re.search(r"\d[-/.]\d+[-/.]\d", label)
+        place = (int(years.first), cell.sex, cell.age)
+        if not is_year or (is_instant and labels.setdefault(place, label) != label):
+            problem = f"{quoted(label)} is not twelve months, and the count must be a year's."
+            raise grid.error(cell.row, f"{problem} {remedy}")
+        is_moved = years.months and years.part != 0.5 and read[years] != years
+        if is_moved or years.last > years.first:
+            unsure.append(f"{label} as {year_key(read[years])}")
+    if unsure:
+        grid.doubts.append(
+            f"each count is taken to be for one year, reading {listing(unsure, most=3)}. "
+            "Give one total for each calendar year."
+        )
 
 
 def refuse_duplicates(grid: Grid, cells: list[Cell]) -> None:

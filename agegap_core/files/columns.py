@@ -1,14 +1,13 @@
 """Choose the columns of values, and find those that give their uncertainty."""
 
 import re
-from collections.abc import Mapping
 
 from agegap_core.files.ages import ALL_AGES, ages_in
 from agegap_core.files.dates import years_in
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import PLAIN_VALUE, Column, describe, describe_columns
 from agegap_core.files.labels import fold, listing
-from agegap_core.files.measures import MEASURES, measures_in
+from agegap_core.files.measures import MEASURES, is_counted, measures_in
 from agegap_core.files.spec import Spec
 
 
@@ -103,6 +102,8 @@ def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[s
             continue
         by_hand = grid.header.roles[column.index] is not None
         near = [c for c in (chosen if by_hand else owners) if column.about in c.subject]
+        if column.statistic == "n":  # It is that of a share, and not of the count of its cases.
+            near = [c for c in near if c.index in found or not is_counted(names[c.index])]
         if not near and column.about == "prev":
             near = chosen
         near = [c for c in near if by_hand or groups[c.index] == groups[column.index]]
@@ -114,15 +115,6 @@ def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[s
         if owner in found:
             found[owner].setdefault(column.statistic, column.index)
     return found
-
-
-def unattached(grid: Grid, found: Mapping[int, Mapping[str, int]]) -> set[int]:
-    """The columns of uncertainty that went with no value, in a table that has no other values."""
-    columns = describe_columns(grid)
-    if any(not c.statistic and c.index not in found and grid.has_values(c.index) for c in columns):
-        return set()
-    attached = {index for beside in found.values() for index in beside.values()}
-    return {c.index for c in columns if c.statistic} - attached - set(found)
 
 
 def _measures(grid: Grid, spec: Spec, index: int, wanted: str | None = None) -> list[str]:

@@ -24,9 +24,10 @@ from agegap_core.files.cells import Cell
 from agegap_core.files.dates import Years, years_in
 from agegap_core.files.grid import Grid
 from agegap_core.files.headings import describe_columns
-from agegap_core.files.labels import fold, listing, parse_sex, sex_in, spaced
+from agegap_core.files.labels import fold, listing, parse_sex, quoted, sex_in, spaced
+from agegap_core.files.measures import words_beyond
 from agegap_core.files.roles import is_harmless, is_remark
-from agegap_core.files.row_labels import label_column
+from agegap_core.files.row_labels import in_series, label_column
 from agegap_core.files.selection import is_general
 from agegap_core.files.spec import Spec
 
@@ -120,6 +121,11 @@ class Context:
         if column not in self.grid.columns("indicator")[:1]:
             self.followed.setdefault(role, set()).add(column)
 
+    def unexplained(self, text: str, measure: str | None) -> list[str]:
+        """The words of a phrase beyond its measure, unit, country, sex, ages and date."""
+        place = spaced(" ".join([self.spec.country or "", *self.grid.chosen[:1]]))
+        return [w for w in words_beyond(text, measure) if w not in re.findall(r"\w+", place)]
+
     def age_word(self, cells: list[Cell]) -> str | None:
         """A word such as `children` in the prose of these values."""
         texts = [*map(self.heading, cells), *(c.fields[i] for c in cells for i in self.columns)]
@@ -178,7 +184,11 @@ class Context:
             )
             return cell._replace(age=age, total=cell.total or is_sum)
 
-        cells = self._without_other_groups(list(map(named, cells)), set(said))
+        aged = list(map(named, cells))
+        new = {i: (c.fields, c.age) for i, c in enumerate(aged) if c.age and not cells[i].age}
+        for i, band in zip(new, in_series(self.grid, self.spec, list(new.values())), strict=True):
+            aged[i] = aged[i]._replace(age=band)
+        cells = self._without_other_groups(aged, set(said))
         if any(cell.age for cell in cells):
             return cells
         age = self.spec.ages or self._one(list(ages_in(self.title)), self.grid.header.row)
@@ -207,6 +217,14 @@ class Context:
                 years = [titled[0]] * len(cells)
         if not all(years):
             return cells
+        for column in sorted(self.followed.get("year", set()) - set(surveys)):
+            for text in dict.fromkeys(cell.fields[column] for cell in cells):
+                if years_in(text) and (left := self.unexplained(text, cells[0].measure)):
+                    self.grid.doubts.append(
+                        f"the date {quoted(text)} is read without {listing(left)}. Write the date "
+                        "alone, as 1990, 1990Q3 or 1990-07-31."
+                    )
+                    break
         return [cell._replace(years=own) for cell, own in zip(cells, years, strict=True)]
 
     def _said(

@@ -31,6 +31,7 @@ _WORDED = (
     rf"\b(?P<part>q)(?:uarter |tr ?)?(?P<n>[1-4]),?[-/ ]?(?P<y>{_YEAR})",
     rf"\b(?P<n>[1-4])(?:st|nd|rd|th)? ?(?P<part>q)(?:uarter|tr)?,? ?(?:of )?(?P<y>{_YEAR})",
     rf"\b(?P<part>mid)[- ](?P<y>{_YEAR})",
+    rf"\b(?:year[- ])?(?P<end>end|fin)(?: of| de)?[- ](?P<y>{_YEAR})",
 )
 # In prose these would be a table's number, or the day of a download.
 _TERSE = (
@@ -46,7 +47,7 @@ _FORMS = [re.compile(form) for form in (*_WORDED, *_TERSE)]
 _PARTS = {"q": 4, "t": 4, "h": 2, "s": 2, "mid": 1}  # Quarters, trimestres, halves, semestres.
 _POINT = re.sub(r"\?P<\w+>", "?:", "|".join(_WORDED))
 _IN_PROSE = re.compile(
-    rf"(?<![\d.])(?:(?:(?:{_POINT}|{_MONTH}|q[1-4]){_TO})?(?:{_POINT})|"
+    rf"(?<![\d.])(?:(?:(?:{_POINT}|{_MONTH}|q[1-4]){_TO})?(?:{_POINT})(?:{_TO}q[1-4])?|"
     rf"{_YEAR}(?:{_TO}{_YEAR}| ?[-/] ?\d\d)?)(?![-/.]?\d)"
 )
 _NO_DATE = re.compile(r"(per|pour|por) \d+|\d{4} revision|[(]c[)] \d+|© ?\d+|\b(set|out|ago)\b")
@@ -63,12 +64,14 @@ class Years(NamedTuple):
     Attributes:
         part: How far into the year the middle of a quarter or a month is, or a day.
         survey: The name that tells two surveys of one date apart.
+        months: How long that quarter or other run of months is. A day and a bare year have 0.
     """
 
     first: float
     last: float
     part: float = 0.0
     survey: str = ""
+    months: int = 0
 
 
 @lru_cache(maxsize=1 << 12)
@@ -93,13 +96,15 @@ def parse_years(text: str, *, months: bool = False) -> Years | None:
             return Years(first, last)
     period = _period(label)
     for to in () if period else re.finditer(_TO, label):
-        start, until = label[: to.start()], _period(label[to.end() :])
+        start, end = label[: to.start()], label[to.end() :]
+        until = _period(end) or _period(f"{start[:4]} {end}")
         since = until and (_period(start) or _period(f"{start} {int(until[0])}"))
-        period = (since[0], until[1]) if since and until and since <= until else period
+        if since and until and since <= until:
+            period = (since[0], max(until[1], until[0] + 1 / 365.25))  # The last day counts.
     if not period:
         return None
-    year, part = divmod(sum(period) / 2, 1)
-    return Years(year, year, round(part, 3))
+    year, part = divmod(round(sum(period) / 2, 3), 1)
+    return Years(year, year, round(part, 3), months=round(12 * (period[1] - period[0])))
 
 
 def read_dates(labels: Collection[str], doubts: list[str]) -> dict[str, Years | None]:
@@ -157,6 +162,7 @@ def _period(label: str) -> tuple[float, float] | None:
     if not found:
         return None
     said = {name: text for name, text in found.groupdict().items() if text}
+    said |= {"m": "12", "d": "31"} if "end" in said else {}
     year, number, parts = (
         int(said["y"]),
         int(said.get("n", 1)),

@@ -14,7 +14,7 @@ from agegap_core.files.ages import (
     read_together,
     split_ages,
 )
-from agegap_core.files.dates import Years, is_date, parse_years, split_years
+from agegap_core.files.dates import Years, is_date, parse_years, split_years, years_in
 from agegap_core.files.grid import Grid
 from agegap_core.files.labels import (
     fold,
@@ -90,11 +90,15 @@ def describe_columns(grid: Grid) -> list[Column]:
         # A bare number is no age in `lower 95`, but it is in `pop 0` beside `pop 1-4`.
         if not column.age and (other := describe(grid, index, letters, aged)).age:
             described[index] = other
-    bands = read_together(column.age for column in described.values())
+    series = {i: (c.sex, c.years or years_in(grid.label(i))) for i, c in described.items()}
+    bands = {
+        own: read_together((c.age for i, c in described.items() if series[i] == own), [])
+        for own in {series[i] for i, c in described.items() if c.age}
+    }
     columns = []
     for index, column in described.items():
         statistic, about = _statistic(own[index], subjects)
-        column = replace(column, age=bands.get(column.age, column.age))
+        column = replace(column, age=bands.get(series[index], {}).get(column.age, column.age))
         if "age" in hints(header.names[index]) and not column.age:
             statistic = None  # `Upper age` is no end of an interval.
         columns.append(replace(column, statistic=header.roles[index] or statistic, about=about))

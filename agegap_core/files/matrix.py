@@ -60,7 +60,7 @@ def _entries(grid: Grid, spec: Spec, side: int, cells: list[Cell]) -> list[Entry
     ]
     entries = []
     groups = grouped(cells, lambda c: read_age(grid, c.row, c.fields[side]))
-    bands = read_together(groups)
+    bands = read_together(groups, grid.doubts)
     for age, group in groups.items():
         refuse_duplicates(grid, group)
         entries += [(bands.get(age, age), cell.age, cell) for cell in group if cell.age]

@@ -4,7 +4,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from agegap_core.files.labels import spaced
+from agegap_core.files.ages import age_word_in, split_ages
+from agegap_core.files.dates import parse_years, split_years
+from agegap_core.files.labels import parse_sex, spaced
 
 
 class Measure(NamedTuple):
@@ -13,17 +15,22 @@ class Measure(NamedTuple):
     Attributes:
         words: Its name in a sentence.
         quantity: A key of `FACTORS`: a share, a number of people, or a plain number.
-        yearly: It adds up over a calendar year, and so has no finer date.
+        yearly: It is for twelve months, which start at its date.
     """
 
     words: str
     quantity: str = "proportion"
     yearly: bool = False
 
+    @property
+    def is_flow(self) -> bool:
+        """Whether it counts events, so that a quarter has fewer than a year."""
+        return self.yearly and self.quantity == "population"
+
 
 MEASURES = {
     "prevalence": Measure("prevalence"),
-    "incidence": Measure("incidence"),
+    "incidence": Measure("incidence", yearly=True),
     "art_coverage": Measure("ART coverage"),
     "aware": Measure("the share of the infected who know it"),
     "treated_of_aware": Measure("the share on ART of those who know"),
@@ -57,7 +64,7 @@ _TOPICS = (
         r"\bhsv|herpes|hepatit|malaria|ana?emia|contracep|orphan|\bprep\b|pmtct|mother.to.child|"
         r"needing|couples?\b|fertility|not hiv alone|women.s share|\bdalys?\b|\byl[dl]s?\b|"
         r"diarrh|mosquito|\bitns?\b|attitude|\bcum(ulative)?\b|"
-        r"\b(not (on |yet )?|un|non.?)(art\b|treated|aware|diagnosed|suppress)",
+        r"\b(not (\w+ )?|un|non.?)(art\b|treated|aware|diagnosed|suppress)|\bnon.?aids",
         OTHER, OTHER, False,
     ),
     (r"suppress|supprim|supres|suprim|\bvls\b|viral load|charge viral|carga viral",
@@ -91,10 +98,59 @@ _COUNT = re.compile(
     r"\b(number|nombre|numero|num|count|thousands|millions|current residents|n(?= [a-z]))\b|"
     r"^(people|persons)$"
 )
+# A share's name may also name those of whom it is a share.
+_AMONG_WHOM = {
+    "treated_of_aware": ("aware", "art_coverage", "prevalence"),
+    "suppressed_of_treated": ("suppressed", "art_coverage", "prevalence"),
+    **dict.fromkeys(("aware", "art_coverage", "on_art", "suppressed"), ("prevalence",)),
+    "living_with_hiv": ("prevalence",),
+}
+_ALSO = {
+    "incidence": r"uninfected|susceptible|negative|at risk|(non|nao|no) infe[ct]",
+    "aids_deaths": r"dying|related causes",
+    **{name: f"{form}|partner" for name, form in _WHEN_WANTED.items()},
+}
+# Words that narrow no measure: of HIV, of people at large, of estimates, and of grammar.
+_PLAIN = re.compile(
+    r"(hiv|vih|aids|sida|sero|related|due|infect(ed|ion)|vir(al|ally|us)|load|status|therapy|"
+    r"people|person(ne)?|pessoa|persona|pop(ulation)?|populacao|poblacion|patient|resident|"
+    r"adult[eo]?|children|sexe?|general|national|overall|current(ly)?|receiving|"
+    r"(obs|data)?val(ue)?|valeur|valor|estima\w+|mean|median|average|observed|reported|modell?ed|"
+    r"weighted|numeric|fact|prop|ci|survey|dhs|ais|\w*phia|unaids|spectrum|"
+    r"age[ds]?|year|yr|old|annual|an|ano|edade?|idade|toda|py|"
+    r"and|the|for|among|of|in|on|at|to|by|from|with|who|are|their|those|have|per|"
+    r"l[aeo]|d[aeou]|el|e[mnt]|au|chez|parmi|entre|sous|com|con|avec|par|por|pour)s?"
+)
+NEGATION = re.compile(
+    r"not|non|never|without|exclud\w+|except|sans|pas|sem|sin|nao|(sero)?negati[vf]\w*|"
+    r"(un|non)(treat|aware|diagnos|suppress|infect)\w*"
+)
+"""A word that turns a measure into its opposite."""
 
 
 @lru_cache(maxsize=1 << 12)
-def _is_counted(text: str) -> bool | None:
+def words_beyond(text: str, measure: str | None) -> tuple[str, ...]:
+    """The words of a phrase that are not of this measure, nor of a unit, a sex, ages or a date."""
+    phrase = split_years(split_ages(text)[1])[1]
+    own = {measure, *_AMONG_WHOM.get(measure or "", ())}
+    forms = [form for form, share, count, _ in _TOPICS if own & {share, count}]
+    forms += [_ALSO[measure]] if measure in _ALSO else []
+    forms += [_SHARE.pattern, _COUNT.pattern, r"\bno(\.| of)"]
+    spans = [found.span() for form in forms for found in re.finditer(form, phrase)]
+
+    def is_known(word: re.Match[str]) -> bool:
+        within = [(a, b) for a, b in spans if a < word.end() and word.start() < b]
+        if NEGATION.fullmatch(word[0]):
+            return any(a == word.start() for a, _ in within)
+        is_plain = _PLAIN.fullmatch(word[0].rstrip("0123456789")) or parse_years(word[0])
+        return bool(within or is_plain or parse_sex(word[0]) or age_word_in(word[0]))
+
+    found = re.finditer(r"[^\W\d]\w+", phrase) if not parse_years(text) else ()
+    return tuple(word[0] for word in found if not is_known(word))
+
+
+@lru_cache(maxsize=1 << 12)
+def is_counted(text: str) -> bool | None:
     """Whether the words speak of a number of people (True) or of a share (False)."""
     phrase = spaced(text)
     share, count = _SHARE.search(phrase), _COUNT.search(phrase)
@@ -118,7 +174,7 @@ def measures_in(
         wanted: The user's measure, which settles what the words leave open, as `on ART` does.
     """
     phrase = spaced(text)
-    counted = next((said for said in map(_is_counted, (*units, text)) if said is not None), None)
+    counted = next((said for said in map(is_counted, (*units, text)) if said is not None), None)
     if counted is None and wanted in ("on_art", "art_coverage") and re.search(_ART, phrase):
         counted = wanted == "on_art"
     found = [

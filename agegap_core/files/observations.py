@@ -19,12 +19,18 @@ from agegap_core.files.assumptions import (
 )
 from agegap_core.files.bands import resolve_bands, within_ages, without_totals
 from agegap_core.files.cells import Cell, choose_years, grouped, melt, refuse_duplicates
-from agegap_core.files.columns import companions, unattached, value_columns
+from agegap_core.files.columns import companions, value_columns
 from agegap_core.files.context import Context
+from agegap_core.files.dates import Years
 from agegap_core.files.estimates import Estimates
 from agegap_core.files.labels import listing
-from agegap_core.files.measures import MEASURES, described
-from agegap_core.files.measuring import of_one_measure, refuse_several_indicators, words_for
+from agegap_core.files.measures import MEASURES, Measure, described
+from agegap_core.files.measuring import (
+    of_one_measure,
+    question_words,
+    refuse_several_indicators,
+    words_for,
+)
 from agegap_core.files.numerals import printed
 from agegap_core.files.selection import select_rows
 from agegap_core.files.spec import parse_spec
@@ -63,20 +69,28 @@ def read_observations(
     import pandas as pd
 
     written = spec if isinstance(spec, Mapping) else {"file": spec}
-    frame = pd.DataFrame(_read(written, folder, measures), columns=[*COLUMNS, "n"])
+    frame = pd.DataFrame(_read(written, folder, measures, None, {}), columns=[*COLUMNS, "n"])
     binomial = (frame["value"] * (1 - frame["value"]) / frame["n"]) ** 0.5
     return frame.assign(se=frame["se"].fillna(binomial))[COLUMNS]
 
 
 def observed_rows(
-    spec: Mapping[str, object], *, folder: Path, measure: str, under: str = "value", ages: str = ""
+    spec: Mapping[str, object],
+    *,
+    folder: Path,
+    measure: str,
+    under: str = "value",
+    ages: str = "",
+    sought: bool = False,
 ) -> list[dict[str, object]]:
     """Observations of one measure as a scenario writes them, with the value `under` some key.
 
-    The `ages` are for values to which neither the file nor its keys give any.
+    The `ages` are for values to which neither the file nor its keys give any. A measure that is
+    `sought` chooses values as the key `measure` does, but does not vouch for their heading.
     """
     rows = []
-    for year, sex, start, end, _, *numbers in _read(spec, folder, [measure], parse_age(ages)):
+    found = _read(spec, folder, [measure], parse_age(ages), {"measure": measure} if sought else {})
+    for year, sex, start, end, _, *numbers in found:
         named = zip((under, "se", "low", "high", "n"), numbers, strict=True)
         known: dict[str, object] = {key: x for key, x in named if not math.isnan(x)}
         rows.append({"year": year, "sex": sex, "ages": age_key(start, end), **known})
@@ -84,9 +98,13 @@ def observed_rows(
 
 
 def _read(
-    written: Mapping[str, object], folder: Path, measures: Collection[str], ages: Age | None = None
+    written: Mapping[str, object],
+    folder: Path,
+    measures: Collection[str],
+    ages: Age | None,
+    implied: Mapping[str, object],
 ) -> list[Row]:
-    spec = parse_spec(written, quantity="proportion", folder=folder)
+    spec = parse_spec({**implied, **written}, quantity="proportion", folder=folder)
     grid = select_rows(spec)
     if spec.measure in (None, "prevalence"):
         grid = layouts.dhs_prevalence(grid)
@@ -102,13 +120,14 @@ def _read(
     cells = context.with_ages(context.with_sexes(cells))
     refuse_several_indicators(context, cells)
     measure = settled_measure(context, cells, measures, assumed)
-    cells = choose_years(
-        grid, spec, settled_years(context, cells), parts=not MEASURES[measure].yearly
-    )
+    read = {cell.column for cell in cells}
+    kind = MEASURES[measure]
+    cells = choose_years(grid, spec, settled_years(context, cells), parts=True, flow=kind.is_flow)
     cells = with_surveys(grid, cells)
     cells = within_ages(grid, settled_sexes(context, cells, assumed), spec.ages)
     ends = [cell for cell in cells if cell.statistic]
     cells = settled_ages(context, _usable(context, cells), measure, assumed, ages)
+    question_words(context, cells, measure, stated="measure" in {*written, *assumed})
     refuse_duplicates(grid, cells)
 
     uncertainty = companions(grid, spec, columns)
@@ -118,9 +137,8 @@ def _read(
         assert years and sex
         labels = {cell.age or ADULTS: cell.row for cell in group}
         bands = resolve_bands(grid, labels, uneven=spec.uneven_ages, apart=True)
-        # The date of an incidence starts twelve months, which a survey's date is in the middle of.
-        part = years.part - 0.5 * (measure == "incidence" and years.part > 0)
-        year = round((years.first + years.last) / 2 + part, 9)
+        date = _dated(group[0], kind)
+        year = round((date.first + date.last) / 2 + date.part, 9)
         for cell in filter(is_exact, group):
             start, end = bands[cell.age or ADULTS]
             rows.append((year, sex, float(start), float(end), measure, *estimates.of(cell)))
@@ -129,8 +147,8 @@ def _read(
         return " (assumed)" if role in assumed else context.remark(role)
 
     cells = list(filter(is_exact, cells))
-    context.used -= unattached(grid, uncertainty)
-    unused = account(context, assumed=assumed, strict=True, observed=True)
+    read |= {index for column in read for index in uncertainty[column].values()}
+    unused = account(context, assumed=assumed, strict=True, read=read, observed=True)
     is_sized = any(row[-1] > 0 for row in rows)
     beside: list[str] = []
     for statistic, i in dict.fromkeys(
@@ -143,10 +161,19 @@ def _read(
         + (f", with {listing(beside, most=4)}" if beside else ""),
         report.sexes_taken(cell.sex for cell in cells) + remark("sex"),
         report.ages_taken(row[2:4] for row in rows) + remark("age"),
-        report.years_taken(cell.years for cell in cells) + remark("year"),
+        report.years_taken(_dated(cell, kind) for cell in cells) + remark("year"),
     )
     report.announce(grid, taken, unused=unused)
     return sorted(rows, key=lambda row: row[:4])
+
+
+def _dated(cell: Cell, kind: Measure) -> Years:
+    """A yearly figure's date starts twelve months, which the file's date is in the middle of."""
+    assert cell.years
+    years = cell.years
+    return years._replace(
+        part=years.part - 0.5 * (kind.yearly and bool(years.part or years.months))
+    )
 
 
 def _usable(context: Context, cells: list[Cell]) -> list[Cell]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agegap_core.files.ages import (
     ALL_AGES,
     Age,
+    age_key,
     ages_in,
     is_all_ages,
     is_no_band,
@@ -122,24 +123,59 @@ def row_ages(grid: Grid, spec: Spec) -> dict[int, RowAge]:
         grid.doubts.append(f"the rows for {names} are left out: they are no bands of whole years.")
     labels = {row: age for row, (age, total) in ages.items() if age and not total}
     labels |= (ends := _with_ends(grid, labels))
-    bands = read_together(labels.values(), fives=bool(ends)) if not grid.columns("age_span") else {}
+    if not grid.columns("age_span"):
+        fields_of = dict(grid.rows)
+        written = [(fields_of[row], age) for row, age in labels.items()]
+        labels = dict(zip(labels, in_series(grid, spec, written, fives=bool(ends)), strict=True))
     if len(set(labels.values())) == 1 and all(grid.find(name) != column for name in spec.where):
-        bands |= _alone(grid, spec, column, next(iter(labels.values())))
-    return ages | {row: RowAge(bands.get(age, age)) for row, age in labels.items()}
+        labels = dict.fromkeys(labels, _alone(grid, spec, column, next(iter(labels.values()))))
+    return ages | {row: RowAge(age) for row, age in labels.items()}
 
 
-def _alone(grid: Grid, spec: Spec, column: int, age: Age) -> dict[Age | None, Age]:
+def survey_columns(grid: Grid) -> list[int]:
+    """The columns of surveys' names."""
+    names = enumerate(map(fold, grid.header.names))
+    return [i for i, name in names if re.fullmatch("(survey|study)(id|name)?", name)]
+
+
+def in_series(
+    grid: Grid, spec: Spec, written: list[tuple[list[str], Age]], *, fives: bool = False
+) -> list[Age]:
+    """Each row's band, read beside those of its own date, survey and sex. The key `ages` wins."""
+    if any(age == spec.ages for _, age in written):
+        return [age for _, age in written]
+    widths = {age.band[1] - 1 - age.start for _, age in written if age.band[1] < math.inf}
+    fives = fives and not any(width % 5 for width in widths)
+    dates, sexes = grid.columns("year") + survey_columns(grid), grid.columns("sex")
+    keys = [
+        (*(fields[i] for i in dates), *(sex_in(fields[i]) or fields[i] for i in sexes))
+        for fields, _ in written
+    ]
+    series: dict[tuple[str, ...], set[Age]] = {}
+    for key, (_, age) in zip(keys, written, strict=True):
+        series.setdefault(key, set()).add(age)
+    bands = {key: read_together(ages, grid.doubts, fives=fives) for key, ages in series.items()}
+    cut = {age for changed in bands.values() for age in changed}
+    if both := sorted({a.band for key in series for a in series[key] & cut if a not in bands[key]}):
+        grid.doubts.append(
+            f"the ages {listing(age_key(*band) for band in both)} leave out their upper number "
+            "only where the next band starts with it. Write every band with both ends, as 25-29."
+        )
+    return [bands[key].get(age, age) for key, (_, age) in zip(keys, written, strict=True)]
+
+
+def _alone(grid: Grid, spec: Spec, column: int, age: Age) -> Age:
     """The start of the only band has no neighbour to show where it ends."""
     is_start = not age.start or re.search("start|from|min|lo", fold(grid.header.names[column]))
     if age.end or not is_start:
-        return {}
+        return age
     if spec.ages and spec.ages.start == age.start:
-        return {age: Age(*spec.ages.band)}
+        return Age(*spec.ages.band)
     grid.doubts.append(
         f"its only band starts at age {age.start}, and is taken to have no end. "
         f'Set ages = "{age.start}+" to confirm that, or to the band that is meant.'
     )
-    return {age: Age(age.start, math.inf)}
+    return Age(age.start, math.inf)
 
 
 def read_age(grid: Grid, row: int, text: str) -> Age:

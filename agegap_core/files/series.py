@@ -12,9 +12,15 @@ from agegap_core.files.columns import value_columns
 from agegap_core.files.context import Context
 from agegap_core.files.demography import Place, Series
 from agegap_core.files.grid import Grid
+from agegap_core.files.headings import describe_columns
 from agegap_core.files.labels import fold, listing, quoted
-from agegap_core.files.measures import MEASURES, described
-from agegap_core.files.measuring import of_one_measure, refuse_several_indicators, words_for
+from agegap_core.files.measures import MEASURES, described, measures_in
+from agegap_core.files.measuring import (
+    of_one_measure,
+    question_words,
+    refuse_several_indicators,
+    words_for,
+)
 from agegap_core.files.numerals import is_missing, printed
 from agegap_core.files.schedules import schedule_of
 from agegap_core.files.spec import Spec
@@ -75,9 +81,16 @@ def _cells(grid: Grid, spec: Spec, use: Use) -> tuple[Context, list[Cell]]:
     cells = ages_for(context, sexes_for(context, cells, use), use)
     refuse_several_indicators(context, cells)
     refuse_other_subject(context, cells[0], use)
+    if spec.measure or preferred or use.key == "coverage":
+        named = (cells[0].measure, *measures_in(words_for(context, cells[0])), preferred)
+        if found := next((name for name in named if name in MEASURES), None):
+            question_words(context, cells, found, stated=bool(spec.measure))
     if use.is_dated and spec.year is None:
         cells = context.with_years(cells)
-    cells = choose_years(grid, spec, within_ages(grid, cells, spec.ages))
+    cells = within_ages(grid, cells, spec.ages)
+    measure = MEASURES.get(cells[0].measure or "")
+    is_flow = use.key == "net_migrants" or bool(measure and measure.is_flow)
+    cells = choose_years(grid, spec, cells, flow=is_flow)
     if any(cell.age and not cell.total for cell in cells):
         before = {(cell.years, cell.sex) for cell in cells if not is_missing(cell.text)}
         cells = [c for c in without_totals(grid, cells) if not (c.total and grid.columns("age"))]
@@ -154,10 +167,15 @@ def _announce(context: Context, cells: list[Cell], unit: str, series: Series, us
     if spec.life_expectancy is not None:
         context.used.add(demography.life_expectancy_column(grid))
         grid = replace(grid, chosen=(*grid.chosen, f"life expectancy {spec.life_expectancy:g}"))
-    unused = account(context, assumed=assumed, strict=use.quantity == "proportion")
+    values = {c.index for c in describe_columns(grid) if not c.statistic}
+    values |= {cell.column for cell in cells}
+    unused = account(context, assumed=assumed, strict=use.quantity == "proportion", read=values)
     what = {"shares": "shares of births", "number": "numbers", "proportion": "proportions"}
     subject = what.get(use.quantity, use.quantity)
-    if cells[0].measure in MEASURES:
+    is_plain = spec.measure or not context.unexplained(
+        words_for(context, cells[0]), cells[0].measure
+    )
+    if cells[0].measure in MEASURES and is_plain:
         subject = described(cells[0].measure or "") + context.remark("measure")
     years = report.years_taken(cell.years for cell in cells) + context.remark("year")
     taken = (

@@ -74,11 +74,13 @@ class Target(Section):
             return value
         from agegap_core.files import observed_rows
 
-        own = {key: info.data.get(key) for key in ("measure", "sex", "ages")}
+        own = {key: info.data.get(key) for key in ("sex", "ages")}
         given = {key: said for key, said in own.items() if said != cls.model_fields[key].default}
         keys = {**given, **value}
         ages = str(keys.pop(_OWN_AGES, ""))
-        return observed_rows(keys, folder=folder_of(info), measure=info.data["measure"], ages=ages)
+        return observed_rows(
+            keys, folder=folder_of(info), measure=info.data["measure"], ages=ages, sought=True
+        )
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -49,7 +49,8 @@ def test_a_command_says_once_on_stderr_what_it_took(folder):
     assert coverage == {"2010": 0.3, "2011": 0.4}
     assert shown.stderr == (
         'Read art.csv (A): proportions from "2010", "2011", as percent; both sexes; all ages; '
-        "2010, 2011.\n"
+        "2010, 2011. "
+        'Columns not used: "2010_lower", "2010_upper", "2011_lower", "2011_upper".\n'
     )
 
 

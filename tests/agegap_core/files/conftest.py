@@ -4,6 +4,7 @@ import pytest
 
 from agegap_core.files import read_observations, read_table
 from agegap_core.files.measures import MEASURES
+from agegap_core.scenario.fitting import Target
 
 
 @pytest.fixture
@@ -36,6 +37,17 @@ def observed(write, tmp_path):
         return read_observations(spec, folder=tmp_path, measures=measures)
 
     return observed
+
+
+@pytest.fixture
+def target(write):
+    """Save text as a file, and read it as the figures of a target."""
+
+    def target(text, measure, own=(), **keys):
+        values = {"file": str(write(text)), **keys}
+        return Target.model_validate({"measure": measure, "values": values, **dict(own)}).values
+
+    return target
 
 
 @pytest.fixture

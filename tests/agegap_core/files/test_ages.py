@@ -84,7 +84,7 @@ def test_any_text_is_a_possible_band_or_none(text):
 @given(EDGES, st.booleans())
 def test_bands_that_share_their_ends_leave_the_upper_one_out(edges, shared):
     written = [Age(start, end + shared) for start, end in pairwise(edges)]
-    bands = read_together(written)
+    bands = read_together(written, [])
     assert [bands.get(age, age) for age in written] == list(pairwise(edges))
 
 

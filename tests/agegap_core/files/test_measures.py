@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from agegap_core.errors import InputError
 from agegap_core.files import observed_rows
 from agegap_core.files.measures import MEASURES, OTHER, measures_in
-from agegap_core.scenario.fitting import BEHAVIOURS, NUMBERS, SHARES, Target
+from agegap_core.scenario.fitting import BEHAVIOURS, NUMBERS, SHARES
 
 HEADINGS = {
     "prevalence": ["HIV prevalence (%)"],
@@ -26,15 +26,6 @@ HEADINGS = {
     "current_partners": ["Current partners"],
     "age_gap": ["Mean age gap"],
 }
-
-
-@pytest.fixture
-def target(write):
-    def target(text, measure, own=(), **keys):
-        values = {"file": str(write(text)), **keys}
-        return Target.model_validate({"measure": measure, "values": values, **dict(own)}).values
-
-    return target
 
 
 @pytest.mark.parametrize("measure", [*SHARES, *NUMBERS, *BEHAVIOURS])
