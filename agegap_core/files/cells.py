@@ -137,17 +137,18 @@ def _heed_lengths(grid: Grid, cells: list[Cell], read: Mapping[Years, Years]) ->
     unsure = []
     for cell in cells:
         assert cell.years
-        years = cell.years
-        label = year_key(years) if column is None else cell.fields[column]
-        label = grid.label(cell.column) if years in years_in(grid.label(cell.column)) else label
+        label = year_key(cell.years) if column is None else cell.fields[column]
+        headed = [y for y in years_in(grid.label(cell.column)) if y.months not in (0, 12)]
+        years = headed[0] if headed else cell.years
         # A spreadsheet writes a year as its first or last day, and a month likewise.
         is_year = years.months == 12 if years.months else not 0 < years.part < _LAST_DAY
         # Two such instants in one year, as 2016.25 and 2016.5, each stand for a part of it.
         is_instant = years.first % 1 or re.search(r"\d[-/.]\d+[-/.]\d", label)
         place = (int(years.first), cell.sex, cell.age)
         if not is_year or (is_instant and labels.setdefault(place, label) != label):
-            problem = f"{quoted(label)} is not twelve months, and the count must be a year's."
-            raise grid.error(cell.row, f"{problem} {remedy}")
+            time = f"a {years.months}-month period" if years.months else quoted(label)
+            problem = f"the count is for {time}, which is not twelve months. {remedy}"
+            raise grid.error(cell.row, problem, column=cell.column)
         is_moved = years.months and years.part != 0.5 and read[years] != years
         if is_moved or years.last > years.first:
             unsure.append(f"{label} as {year_key(read[years])}")

@@ -55,6 +55,14 @@ def test_a_count_of_events_must_be_for_twelve_months(target, write, tmp_path, da
 
 
 @pytest.mark.parametrize(
+    "text", ["year,quarter,AIDS deaths\n2016,4,7\n", "year,AIDS deaths (Q4 2016)\n2016,7\n"]
+)
+def test_a_quarter_beside_the_year_is_not_passed_over(target, text):
+    with pytest.raises(ValueError, match="a 3-month period"):
+        target(text, "aids_deaths")
+
+
+@pytest.mark.parametrize(
     ("date", "start"),
     [
         ("2016", 2016),
