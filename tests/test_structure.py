@@ -16,7 +16,7 @@ FILES = {
 }
 TREES = {name: ast.parse(file.read_text(encoding="utf-8")) for name, file in FILES.items()}
 # Names that libraries spell with an underscore and give no other way to reach.
-LIBRARIES_OWN = {"_asdict", "_cache", "_exit", "_fields", "_make", "_replace"}
+LIBRARIES_OWN = {"_asdict", "_cache", "_exit", "_fields", "_make", "_replace", "_work_ids"}
 
 
 def running(node):

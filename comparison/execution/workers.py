@@ -10,9 +10,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from queue import Empty
 from typing import TYPE_CHECKING, Protocol, TypeVar
 from weakref import WeakSet
 
@@ -108,8 +109,7 @@ class Workers:
             is_busy = pending or not all(future.done() for future in latest)
             if broken or is_busy or _idle_pools.setdefault(self.count, pool) is not pool:
                 with _interrupts_held():
-                    _let_start(latest)
-                    pool.shutdown(kill_workers=True)
+                    _kill(pool)
 
     def _on_cluster(
         self, function: Callable[[Task], Outcome], tasks: Iterable[Task]
@@ -140,12 +140,12 @@ def _in_order(
         yield first()
 
 
-def _let_start(futures: Iterable[Future[Outcome]]) -> None:
-    """Wait a moment: loky's thread dies with a traceback if stopped before it has queued a task."""
-    for _ in range(50):
-        if all(future.running() or future.done() for future in futures):
-            return
-        time.sleep(0.01)
+def _kill(pool: "ProcessPoolExecutor") -> None:
+    """Loky's thread would die with a traceback on any task that it had not yet sent to a worker."""
+    with suppress(Empty):
+        while True:
+            pool._work_ids.get_nowait()
+    pool.shutdown(kill_workers=True)
 
 
 @contextmanager

@@ -68,6 +68,26 @@ def test_an_interrupt_just_after_a_task_is_handed_out_leaves_no_traceback(monkey
     assert not failures
 
 
+def test_an_interrupt_while_a_task_waits_for_its_turn_leaves_no_traceback(monkeypatch, tmp_path):
+    def work(number):
+        (tmp_path / str(number)).touch()
+        time.sleep(600)
+
+    def interrupted(submit, tasks, window, pending):
+        pending.extend(map(submit, tasks))
+        while len(list(tmp_path.iterdir())) < 2:
+            time.sleep(0.05)
+        raise KeyboardInterrupt
+
+    failures = []
+    monkeypatch.setattr(threading, "excepthook", failures.append)
+    monkeypatch.setattr("comparison.execution.workers._in_order", interrupted)
+    monkeypatch.setattr("comparison.execution.workers._idle_pools", {})
+    with pytest.raises(KeyboardInterrupt):
+        list(Workers(2).map(work, range(6)))
+    assert not failures
+
+
 @pytest.mark.slow
 def test_joblib_still_works_after_us():
     list(Workers(2).map(abs, [-1, -2]))
