@@ -22,7 +22,10 @@ from agegap_core.scenario.tables import SEXES, Rule, parse_span
 class Section(BaseModel):
     """A frozen part of a scenario that refuses unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # Before version 2.10, Pydantic would warn of the key `model_error`.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=()
+    )
 
 
 def folder_of(info: ValidationInfo) -> Path:
