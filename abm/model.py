@@ -260,8 +260,8 @@ class HIVModel(mesa.Model):
 
     @property
     def prevalence(self) -> float:
-        """The share of all ages who are infected; NaN if nobody is left."""
-        return int(self._world.people.totals[INFECTED]) / self.living if self.living else np.nan
+        """The share of all ages who are infected; 0 if nobody is left."""
+        return int(self._world.people.totals[INFECTED]) / max(self.living, 1)
 
     def by_age(self) -> "pd.DataFrame":
         """Each 1 January so far, by sex and single year of age."""

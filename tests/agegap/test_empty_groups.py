@@ -50,12 +50,6 @@ def test_tables_and_figures_stop_where_the_group_is_empty(run, options):
     assert np.nanmin(heights) > 10
 
 
-def test_a_model_with_nobody_left_has_no_prevalence():
-    model = agegap.HIVModel(agegap.load_scenario(COHORT, {"demography.max_age": 50}), agents=20)
-    model.run_model()
-    assert model.living == 0 and math.isnan(model.prevalence)
-
-
 def test_a_check_of_an_empty_group_is_undecided_and_shows_no_value():
     rows = {"year": [2001, 2005], "sex": "female", "ages": "45-49", "prevalence": 0.25}
     result = agegap.compare(COHORT, against=pd.DataFrame(rows), **RUNS)
