@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from agegap_core import pace
 from agegap_core.errors import InputError, require, suggestion
+from agegap_core.log import WARNING
 from agegap_core.scenario.editing import lookup
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Record, Scheduler, Values
@@ -100,7 +101,7 @@ class StudyJob:
                     own = list(about_arms(plan))
                     throughout = [text for text in throughout or own if text in own]
                 limits += [*about_stopping_art(plan), *about_accounts(plan)]
-        warnings = [f"Warning: {text}" for text in dict.fromkeys([*(throughout or ()), *limits])]
+        warnings = [WARNING + text for text in dict.fromkeys([*(throughout or ()), *limits])]
         return fit, [*warnings, *notes, *plan_at(self.file, points[0]).notes]
 
     def rows(self, tables: Iterable["pd.DataFrame"], replicates: int) -> Iterator[Record]:
