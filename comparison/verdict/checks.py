@@ -12,7 +12,7 @@ from agegap_core.types import Array
 
 AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
 ERROR_RATE = 0.05  # of any interval missing, over all checks and all interim analyses
-_HOPELESS = 1e9  # replicates; no larger need is put as a number
+_MOST_ADVISED = 1e9  # replicates; no larger need is put as a number
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ def judge(
         size = abs(gap.mean) * (abs(gap.mean) > 2 * gap.error)
         errors = 1 + ndtri(1 - (tail if size < tolerance else error_rate / 2))
         allowed = (max(abs(tolerance - size), tolerance / 20) / errors) ** 2 - other.error**2
-        if own.error**2 * len(values) < allowed * _HOPELESS:
+        if own.error**2 * len(values) < allowed * _MOST_ADVISED:
             needed = max(math.ceil(own.error**2 * len(values) / allowed + 4), len(values) + 1)
     return Check(
         *(name, own.mean, other.mean, low, high, tolerance, verdict, len(values), needed),
