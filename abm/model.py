@@ -27,8 +27,8 @@ from abm.partnerships.markets import Markets
 from abm.person import Person
 from abm.rules import Population, Rule, check_behaviour
 from agegap_core.errors import InputError, whole_number
-from agegap_core.inputs.arrays import REVIEWS_PER_YEAR, Inputs
-from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
+from agegap_core.model.inputs import REVIEWS_PER_YEAR, Inputs
 from agegap_core.types import Values
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from abm.core.roster import Place
 from abm.core.world import World
 from abm.infection import by_name
 from agegap_core.errors import InputError, require
-from agegap_core.inputs.states import INFECTED, INFECTION
+from agegap_core.model.former.states import INFECTED, INFECTION
 from agegap_core.scenario.tables import SEXES
 
 

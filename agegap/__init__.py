@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from agegap.results import load as load
     from agegap_core.errors import InputError as InputError
     from agegap_core.files import read_table as read_table
-    from agegap_core.scenario.loading import Scenario as Scenario
-    from agegap_core.scenario.loading import load_scenario as load_scenario
+    from agegap_core.loading.scenarios import Scenario as Scenario
+    from agegap_core.loading.scenarios import load_scenario as load_scenario
     from comparison.verdict.quantities import Tolerances as Tolerances
     from pde.r0.reproduction import Reproduction as Reproduction
 
@@ -45,7 +45,7 @@ _HOMES = {
     "Population": "abm.rules",
     "Reproduction": "pde.r0.reproduction",
     "Result": "agegap.results",
-    "Scenario": "agegap_core.scenario.loading",
+    "Scenario": "agegap_core.loading.scenarios",
     "Tolerances": "comparison.verdict.quantities",
     "check": "agegap.api.check",
     "compare": "agegap.api.compare",
@@ -57,7 +57,7 @@ _HOMES = {
     "init": "agegap.api.init",
     "lesson": "agegap.api.lesson",
     "load": "agegap.results",
-    "load_scenario": "agegap_core.scenario.loading",
+    "load_scenario": "agegap_core.loading.scenarios",
     "network": "agegap.api.network",
     "presets": "agegap.api.presets",
     "r0": "agegap.api.r0",

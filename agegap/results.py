@@ -16,9 +16,9 @@ from agegap.stored_tables import StoredTable, write_table
 from agegap_core.errors import InputError
 from agegap_core.files_read import files_read, note_again
 from agegap_core.flags import in_python
+from agegap_core.idle.warnings import idle_warnings
+from agegap_core.loading.scenarios import Scenario, stored_scenario
 from agegap_core.log import WARNING
-from agegap_core.scenario.idle import idle_warnings
-from agegap_core.scenario.loading import Scenario, stored_scenario
 from agegap_core.storage import checksum, versions, write_text
 from agegap_core.types import Record
 from comparison.execution.folder import SUMMARY, result_places

@@ -20,7 +20,7 @@ from agegap_core.digest import source_digest
 SHARED_SOURCES = (
     "agegap_core/compiled.py",
     "agegap_core/history.py",
-    "agegap_core/inputs",
+    "agegap_core/model",
     "agegap_core/scenario/tables.py",
 )
 _CHECKSUM_BYTES = 32

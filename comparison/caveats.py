@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.idle.reach import can_be_cured, overlaps
 from agegap_core.log import WARNING
-from agegap_core.scenario.reach import can_be_cured, overlaps
+from agegap_core.model.inputs import Inputs
 from pde.choice import approximations, tracks_pairs
 
 _CAUSES = {

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array
 from pde.choice import make_dynamics
 from pde.models.dynamics import Dynamics

@@ -3,8 +3,8 @@
 import math
 
 from agegap_core.errors import InputError, suggestion
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
 from pde.grid import Grid
 from pde.models.classic import Classic, Simplified
 from pde.models.counts import PartnerCounts

@@ -6,7 +6,7 @@ import numpy as np
 
 from agegap_core.errors import require
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.schema import Schema
 from agegap_core.types import Array
 from pde.branching import carried_over

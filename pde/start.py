@@ -3,8 +3,8 @@
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import DEBUT_CELLS
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.inputs import DEBUT_CELLS
+from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array
 from pde.choice import make_dynamics
 from pde.models.dynamics import Dynamics

@@ -26,7 +26,7 @@ def ageless():
 
     The population grows fast enough that hardly anyone reaches the greatest age.
     """
-    from agegap_core.scenario.loading import load_scenario
+    from agegap_core.loading.scenarios import load_scenario
 
     death, extra, pairing, parting, hazard = 0.02, 0.1, 2.0, 0.5, 0.3
     sick = death + extra

@@ -102,7 +102,7 @@ class People(NamedTuple):
 
 
 class Types(NamedTuple):
-    """The types of partnership, as in `agegap_core.inputs.layers.Layer`."""
+    """The types of partnership, as in `agegap_core.model.former.layers.Layer`."""
 
     cap: Integers  # [layer, group of sex and class]; 0 is no limit
     held: Mask  # whether they count as current partners, as all do but one-off contacts
@@ -124,7 +124,7 @@ class Partnerships(NamedTuple):
 
 
 class Vital(NamedTuple):
-    """Rates of birth, death and debut, as in `agegap_core.inputs.arrays.Inputs`."""
+    """Rates of birth, death and debut, as in `agegap_core.model.inputs.Inputs`."""
 
     mortality: Array  # summed by age, for `abm.demography.lives.event_time`
     aids_rate: Array  # to take out of an all-cause mortality, [sex, age]; each review sets it

@@ -8,8 +8,8 @@ import psutil
 
 from abm.core.rates import transmission_rates
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Integers
 
 MOST_ROWS = 2**30 - 1  # the event_queue keeps a row in 30 bits

@@ -7,8 +7,8 @@ each finds much of its work already on disk when it gets there.
 from abm.core import streams
 from abm.core.world import World
 from abm.r0.generations import precompile_tracing
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 
 
 def precompile(scenario: Scenario, *, r0: bool) -> None:

@@ -5,10 +5,10 @@ import numpy as np
 from abm.core.arrays import EFFECTS, MOVE, NOBODY, Course, Transmission, Vital
 from abm.core.records import as_rows
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import DEBUT_CELLS, Inputs
-from agegap_core.inputs.by_state import ByState
-from agegap_core.inputs.layers import Layer
-from agegap_core.inputs.transitions import DIES, EVERY_CLASS
+from agegap_core.model.by_state import ByState
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.former.transitions import DIES, EVERY_CLASS
+from agegap_core.model.inputs import DEBUT_CELLS, Inputs
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers
 

@@ -8,7 +8,7 @@ import numpy as np
 from abm.core.world import World
 from abm.io.subclasses import Making
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array, Record
 
 Generators = tuple[tuple[int, Sequence[int], float | None], Record]

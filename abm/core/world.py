@@ -22,7 +22,7 @@ from abm.infection.changes import set_states
 from abm.infection.yearly import expose_for_the_year, list_discordant
 from abm.partnerships.types import read_types, share_out_partners
 from agegap_core import pace
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
 
 

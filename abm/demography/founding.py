@@ -11,8 +11,8 @@ from abm.core.records import Column, Keys
 from abm.core.world import World
 from abm.demography.lives import add_founders
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array, Integers
 

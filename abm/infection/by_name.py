@@ -9,8 +9,8 @@ from abm.core.arrays import INFECTED_ON_PREP
 from abm.core.records import Column, Records
 from abm.core.world import World
 from agegap_core.errors import InputError, require, suggestion
-from agegap_core.inputs.health import Health
-from agegap_core.inputs.states import INFECTED, INFECTION, StateSpace
+from agegap_core.model.former.health import Health
+from agegap_core.model.former.states import INFECTED, INFECTION, StateSpace
 from agegap_core.types import Integers, Mask
 
 SWITCHES = ("on_art", "circumcised", "on_prep")

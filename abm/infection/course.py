@@ -10,7 +10,7 @@ from abm.core.records import Key, Someone
 from abm.core.streams import category, exponential, uniform
 from abm.demography.lives import cell_of, event_time, index_of, sex_and_birth
 from agegap_core.compiled import helper
-from agegap_core.inputs.transitions import EVERY_CLASS
+from agegap_core.model.former.transitions import EVERY_CLASS
 
 
 @helper

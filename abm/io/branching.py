@@ -14,9 +14,9 @@ from abm.demography.lives import redraw_deaths, redraw_debuts
 from abm.infection.transmission import redraw_exposures
 from abm.io.relabelling import codes_in, with_columns
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import REVIEWS_PER_YEAR, Inputs
-from agegap_core.inputs.transitions import STAYS
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.former.transitions import STAYS
+from agegap_core.model.inputs import REVIEWS_PER_YEAR, Inputs
 from agegap_core.types import Array, Integers, Mask
 
 _CHANGEABLE = (

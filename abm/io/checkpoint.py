@@ -19,8 +19,8 @@ from abm.io.branching import lengthened, redraw_exposures_of
 from abm.io.relabelling import codes_in, with_columns
 from abm.partnerships.links import restore_standings
 from agegap_core.errors import InputError, require
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario, files_of, stored_scenario
+from agegap_core.loading.scenarios import Scenario, files_of, stored_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.storage import atomically, keep_aside, versions
 from agegap_core.types import Record
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from abm.core import arrays as today
 from abm.core.records import Column, Records
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.interventions import TRAITS
-from agegap_core.inputs.states import INFECTION
+from agegap_core.model.former.interventions import TRAITS
+from agegap_core.model.former.states import INFECTION
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 
 _FLAGS = {"art": 4, "circumcision": 1, "prep": 2}

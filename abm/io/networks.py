@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Integers
 

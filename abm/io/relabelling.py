@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.inputs.states import INFECTION, StateSpace
+from agegap_core.model.former.states import INFECTION, StateSpace
 from agegap_core.types import Array, Integers
 
 

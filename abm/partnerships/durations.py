@@ -11,7 +11,7 @@ from abm.core.streams import exponential, uniform
 from abm.demography.lives import event_time
 from agegap_core.compiled import helper
 from agegap_core.history import ratio
-from agegap_core.inputs.layers import Layer
+from agegap_core.model.former.layers import Layer
 from agegap_core.types import Array
 
 _DISTRIBUTIONS = ("exponential", "fixed", "weibull", "lognormal")

@@ -6,8 +6,8 @@ import numpy as np
 
 from abm.partnerships.classes import neighbour_weights, split_by_class
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 

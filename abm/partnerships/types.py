@@ -6,7 +6,7 @@ from abm.core.arrays import NOBODY, SLOTS, Partnerships, People, Types
 from abm.core.records import PersonRecord, Someone
 from abm.demography.lives import index_of
 from agegap_core.compiled import helper, kernel
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array, Integers
 

@@ -20,9 +20,9 @@ from abm.r0.strata import Pattern, allocate, resample, settled_pattern
 from abm.r0.tracing import follow_generation, state_at
 from agegap_core.compiled import kernel
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array, Integers, Mask
 
 _AGENTS_TO_A_CASE, _FEWEST_CASES = 25, 2000  # in a generation

@@ -13,11 +13,11 @@ from agegap.reports.health import describe_health, health_parts
 from agegap.reports.mistakes import likely_mistakes
 from agegap.results import Result
 from agegap_core.history import History, ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.idle.health import SEXES_COVERED
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.log import listening
-from agegap_core.scenario.idle_health import SEXES_COVERED
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
 from agegap_core.scenario.traits import Transition

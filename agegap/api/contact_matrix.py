@@ -10,9 +10,9 @@ import numpy as np
 
 from agegap_core.errors import InputError
 from agegap_core.files import read_table
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import SEXES, CellError, Rule, span_mask
 from agegap_core.types import Array, Table
 

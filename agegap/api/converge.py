@@ -12,7 +12,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.types import Scheduler, Values
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving

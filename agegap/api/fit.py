@@ -16,7 +16,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.storage import write_text
 from agegap_core.types import Record, Scheduler, Values
 from comparison.calibration.draws import FITTED

@@ -14,8 +14,8 @@ from agegap.teaching.lesson_plan import Slider, choose_sliders, settings_of
 from agegap.teaching.lesson_runs import FIGURES, LessonSetting
 from agegap.teaching.sliders import dial_named, turned
 from agegap_core.errors import InputError, whole_number
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving

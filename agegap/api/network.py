@@ -17,7 +17,7 @@ from agegap.reports.display import Part
 from agegap.results import FORMAT, Result
 from agegap_core.errors import InputError, whole_number
 from agegap_core.files_read import note_again
-from agegap_core.scenario.loading import ScenarioLike, files_of, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, files_of, load_scenario
 from agegap_core.storage import atomically
 from agegap_core.types import Values
 from comparison.execution.store import Store, saving

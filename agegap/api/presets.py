@@ -2,7 +2,7 @@
 
 import tomllib
 
-from agegap_core.scenario.loading import PRESETS, preset_names
+from agegap_core.loading.scenarios import PRESETS, preset_names
 
 
 def presets() -> dict[str, str]:

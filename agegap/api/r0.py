@@ -11,9 +11,9 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, whole_number
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
 from comparison.caveats import caveats
 from comparison.execution.ensemble import R0Replicate, admit

@@ -14,7 +14,7 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError
-from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Array, Scheduler, Values
 from comparison.execution.ensemble import Ensemble, R0Replicate, admit
 from comparison.execution.store import fingerprint, saving

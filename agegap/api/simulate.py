@@ -11,7 +11,7 @@ from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.history import History
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import Replicate, admit

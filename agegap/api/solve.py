@@ -8,7 +8,7 @@ from agegap.reports.continuum import describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.results import Result
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.types import Record, Values
 from comparison.execution.store import saving
 from comparison.verdict.summaries import Summary

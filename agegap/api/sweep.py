@@ -14,7 +14,7 @@ from agegap.reports.display import Part
 from agegap.results import Result, plain
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require, suggestion, whole_number
-from agegap_core.scenario.loading import Scenario, ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, Ensemble, Task, admit

@@ -11,8 +11,8 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
 from comparison.caveats import closure_warnings
 from comparison.execution.ensemble import admit

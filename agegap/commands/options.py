@@ -53,7 +53,7 @@ Overwrite = Annotated[
 
 def values(assignments: list[str] | None) -> "Record":
     """The words of `--set` as dotted keys and values."""
-    from agegap_core.scenario.editing import parse_assignments
+    from agegap_core.loading.editing import parse_assignments
 
     return parse_assignments(assignments or ())
 

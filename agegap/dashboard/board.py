@@ -13,8 +13,8 @@ from agegap.dashboard.background import Outcome, use_later
 from agegap.dashboard.runs import RUNS, Frame, Runs
 from agegap.teaching.words import glossed, misreadings
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
 from agegap_core.log import WARNING
+from agegap_core.model.inputs import Inputs
 from comparison.experiments.fairness import Partners, adult_ages
 
 _PATIENCE = 0.2  # seconds without a change before the slowest work starts

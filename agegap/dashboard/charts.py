@@ -9,7 +9,7 @@ from agegap.dashboard.network import Sample
 from agegap.plots.epidemic import COLOURS, PALETTE, PEOPLE
 from agegap.teaching.words import age_bands
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Record
 from comparison.experiments.fairness import adult_ages

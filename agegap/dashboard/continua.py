@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from agegap.reports.continuum import describe_continuum
 from agegap_core.history import History
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from comparison.experiments.fairness import Partners, on_quick_grid, settled_partners
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve

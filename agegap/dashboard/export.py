@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from agegap.dashboard.runs import RUNS
 from agegap.dashboard.setting import Setting
 from agegap_core.errors import InputError
-from agegap_core.scenario.editing import parse_assignments, section_at
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.editing import parse_assignments, section_at
+from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.types import Record
 
 FILE_NAME = "dashboard-setting.toml"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from agegap_core.errors import require
-from agegap_core.scenario.editing import parse_assignments
-from agegap_core.scenario.loading import PARTS, Scenario, load_scenario, preset_names
+from agegap_core.loading.editing import parse_assignments
+from agegap_core.loading.scenarios import PARTS, Scenario, load_scenario, preset_names
 from agegap_core.types import Values
 
 _LONGEST_KEYS = 1000  # characters, so that the address stays short enough for any server

@@ -7,7 +7,7 @@ from agegap.dashboard.library import Library
 from agegap.teaching.dials import Positions
 from agegap.teaching.sliders import CURE, SLIDERS, describe_hold, dial_named, held
 from agegap_core.errors import require
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from agegap.fitting.doubts import far_from, with_doubts
 from agegap.fitting.shared import Findings
 from agegap.reports.display import Advance
 from agegap_core.errors import require, whole_number
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array, Record
 from comparison.calibration.evidence import HELD_OUT, Evidence
 from comparison.calibration.forecast import carried_forward, interval, predict, score

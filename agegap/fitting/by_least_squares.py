@@ -7,7 +7,7 @@ import pandas as pd
 from agegap.fitting.doubts import far_from, with_doubts
 from agegap.fitting.shared import Findings
 from agegap.reports.display import Advance
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
 from comparison.calibration.least_squares import Calibration, calibrate
 from comparison.calibration.targets import Targets, modelled

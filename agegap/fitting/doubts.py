@@ -7,7 +7,7 @@ from agegap.reports.fit import writer
 from agegap.reports.health import describe_health, health_parts
 from agegap_core.countries.suitability import doubts_of_recipe
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
 from comparison.calibration.targets import NOBODY
 

@@ -10,7 +10,7 @@ import pandas as pd
 from agegap.reports.display import progress_bar
 from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record, Values
 from comparison.calibration.confirmation import confirm
 from comparison.calibration.targets import Targets

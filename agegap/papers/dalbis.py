@@ -8,7 +8,7 @@ from agegap.api.r0_surface import r0_surface
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import COLOURS, PEOPLE, panels
 from agegap_core.history import History, per_head, ratio
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from agegap_core.scenario.tables import MALE, SEXES
 from agegap_core.types import Array
 from pde.r0.reproduction import Reproduction as NextGeneration

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import PALETTE, PEOPLE, panels
 from agegap_core.history import History, ratio
-from agegap_core.inputs.distributions import not_yet_active
-from agegap_core.scenario.editing import lookup
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.editing import lookup
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.distributions import not_yet_active
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Record, Values
 from pde.solver import solve

@@ -5,8 +5,8 @@ import numpy as np
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import COLOURS, PEOPLE, panels
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from pde.r0.reproduction import Reproduction as NextGeneration
 from pde.solver import endemic_state, solve

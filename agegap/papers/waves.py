@@ -8,7 +8,7 @@ from abm.model import HIVModel
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import panels
 from agegap_core.history import History, per_head, ratio
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from agegap_core.types import Array
 from pde import waves
 from pde.solver import solve

@@ -1,8 +1,8 @@
 """What results say about the continuum that answered, and about the last census."""
 
 from agegap.reports import display
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 from comparison.caveats import caveats
 from pde.choice import approximations, resolve

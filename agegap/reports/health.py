@@ -6,9 +6,9 @@ import numpy as np
 
 from agegap.reports import display
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.transitions import Target
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.former.transitions import Target
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 
 _LEAST_MISS = 0.01  # of the people wanted in a year, in all of a target's bands

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.states import DEAD
-from agegap_core.inputs.transitions import DIES
-from agegap_core.scenario.idle_health import asks_for_anything
-from agegap_core.scenario.loading import ScenarioLike, read_toml
+from agegap_core.idle.health import asks_for_anything
+from agegap_core.loading.scenarios import ScenarioLike, read_toml
+from agegap_core.model.former.states import DEAD
+from agegap_core.model.former.transitions import DIES
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE
 

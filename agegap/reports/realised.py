@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from agegap_core.history import History, ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
-from agegap_core.inputs.partnership_types import describe_types
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
+from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array, Record
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, span_mask
 from agegap_core.types import Array, Values
 

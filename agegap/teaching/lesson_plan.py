@@ -9,7 +9,7 @@ from agegap.teaching.dials import Dial, Positions
 from agegap.teaching.partnership_dials import CAP
 from agegap.teaching.sliders import SLIDERS, dial_named
 from agegap_core.errors import InputError, require, suggestion, whole_number
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 
 MOST_SETTINGS = 500  # at under 8 kB each, so that the page stays below 5 MB
 _USUAL_COUNT = 3

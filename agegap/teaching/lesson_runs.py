@@ -12,8 +12,8 @@ from agegap.teaching.sliders import dials, held
 from agegap.teaching.words import age_bands, glossed, misreadings
 from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from comparison.caveats import closure_warnings
 from comparison.execution.ensemble import Replicate

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from agegap.teaching.dials import Dial, Positions, as_factor, in_years, typical
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.partnering import Partnering
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Values

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from agegap.teaching.dials import Dial, Positions, as_factor, in_years, typical
 from agegap.teaching.partnership_dials import CAP, DILUTION, DURATION, GRADED, partnership_dials
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.partnership_types import describe_types
-from agegap_core.scenario.editing import lookup
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.editing import lookup
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Table, Values
 from comparison.experiments.fairness import HOLDS, restore

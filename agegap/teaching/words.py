@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.tables import SEXES
 
 _WORDS = {

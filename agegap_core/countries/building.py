@@ -9,8 +9,8 @@ from agegap_core.countries.spectrum_file import SpectrumFile
 from agegap_core.countries.suitability import doubts_of_recipe
 from agegap_core.countries.writing import to_toml
 from agegap_core.errors import InputError
+from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.log import LOGGER
-from agegap_core.scenario.loading import Scenario, load_scenario
 
 _ORDER = ("description", "include", "start_year", "years", "observed", "partnering", "infection")
 _LAST = ("fit", "demography", "sources")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agegap_core.scenario.loading import PARTS, read_toml
+from agegap_core.loading.scenarios import PARTS, read_toml
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.types import Array, Integers, Record, Table
 

@@ -15,7 +15,7 @@ from agegap_core.files.headings import describe_columns
 from agegap_core.files.labels import fold, listing, parse_sex, quoted
 from agegap_core.files.selection import select_rows
 from agegap_core.files.spec import parse_spec
-from agegap_core.scenario.loading import read_toml
+from agegap_core.loading.scenarios import read_toml
 from agegap_core.types import Record
 
 MOST_FILES = 200

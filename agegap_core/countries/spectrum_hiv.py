@@ -10,7 +10,7 @@ from agegap_core.countries.draft import CD4_BANDS, Draft, by_year, labelled
 from agegap_core.countries.spectrum_file import SpectrumFile
 from agegap_core.errors import require
 from agegap_core.history import ratio
-from agegap_core.scenario.loading import PARTS, read_toml
+from agegap_core.loading.scenarios import PARTS, read_toml
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Table
 

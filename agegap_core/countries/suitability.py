@@ -4,7 +4,7 @@ from collections import defaultdict
 from statistics import fmean
 
 from agegap_core.countries.draft import RECIPE
-from agegap_core.scenario.loading import PARTS, Scenario, read_toml
+from agegap_core.loading.scenarios import PARTS, Scenario, read_toml
 from agegap_core.scenario.tables import parse_span
 
 GENERALISED = 0.01  # adults' prevalence above which an epidemic is usually called generalised

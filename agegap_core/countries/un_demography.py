@@ -10,7 +10,7 @@ from agegap_core.countries.draft import Draft, by_period, labelled, rounded
 from agegap_core.countries.folder import KEYS, Folder
 from agegap_core.errors import InputError, require
 from agegap_core.files import read_table
-from agegap_core.inputs.calendar import Calendar
+from agegap_core.model.calendar import Calendar
 from agegap_core.scenario.tables import FEMALE, SEXES, evaluate, key_axis, parse_span
 from agegap_core.types import Array, Record, Table
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.sections import Observation
 from agegap_core.scenario.tables import parse_span
 from comparison.calibration.targets import modelled

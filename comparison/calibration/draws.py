@@ -4,8 +4,8 @@ from pathlib import Path
 
 from agegap_core.errors import InputError
 from agegap_core.files_read import note_read
+from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.scenario.fitting import Prior
-from agegap_core.scenario.loading import Scenario, load_scenario
 from agegap_core.types import Table
 from comparison.calibration.priors import Priors
 

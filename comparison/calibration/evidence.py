@@ -8,9 +8,9 @@ from scipy.special import betaincinv, digamma, polygamma
 
 from agegap_core.errors import InputError, require
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.fitting import BEHAVIOURS, SHARES, Figure, Target
-from agegap_core.scenario.loading import Scenario
 from agegap_core.scenario.tables import SEXES, parse_span
 from agegap_core.types import Array, Record
 from comparison.calibration.measures import FLOWS, LOG, Group, scale_of

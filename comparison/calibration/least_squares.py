@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array
 from comparison.calibration.targets import Targets
 from comparison.calibration.unknowns import Unknown, with_unknowns

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from agegap_core.errors import InputError
-from agegap_core.scenario.editing import assign, lookup
+from agegap_core.loading.editing import assign, lookup
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.fitting import Prior
-from agegap_core.scenario.loading import Scenario
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Array, Table
 from comparison.calibration.unknowns import Unknown, fittable, leaves, other_shares

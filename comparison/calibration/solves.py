@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agegap_core.errors import InputError
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array, Values
 from comparison.calibration.measures import Group, scale_of
 from comparison.calibration.priors import Priors

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.sections import Observation
 from agegap_core.scenario.tables import parse_span
 from agegap_core.types import Array

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from agegap_core.errors import InputError
 from agegap_core.history import ratio
-from agegap_core.scenario.editing import assign, lookup, section_at
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.editing import assign, lookup, section_at
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.partnering import RISK_KEYS
 from agegap_core.scenario.tables import evaluate, scaled
 from agegap_core.types import Table, Values

@@ -10,8 +10,8 @@ from abm.core.memory import GROWTH_BEFORE_THINNING, check_run_fits
 from agegap_core import pace
 from agegap_core.errors import whole_number
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Scheduler
 from comparison.execution.behaviour import NO_BEHAVIOUR, Behaviour
 from comparison.execution.cluster import require_dask

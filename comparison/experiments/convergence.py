@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array
 from comparison.execution.ensemble import Ensemble, Replicate

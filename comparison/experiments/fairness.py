@@ -11,8 +11,8 @@ from functools import cache, lru_cache
 
 from agegap_core.errors import InputError
 from agegap_core.history import History, ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.scenarios import Scenario, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import span_mask
 from agegap_core.types import Table
 from comparison.experiments.fairness_edits import Cap, rearranged, with_frequency, with_seeking

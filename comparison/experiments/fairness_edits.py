@@ -8,10 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from agegap_core.errors import InputError, require, whole_number
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.distributions import dose_for_risk
-from agegap_core.inputs.partnership_types import describe_types
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.distributions import dose_for_risk
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import FEMALE, SEXES, key_axis, parse_span, scaled
 from agegap_core.types import Array, Table
 

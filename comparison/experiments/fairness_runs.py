@@ -8,7 +8,7 @@ import pandas as pd
 
 from agegap_core.errors import InputError, whole_number
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.types import Record, Table
 from comparison.execution.ensemble import Ensemble, R0Replicate, Replicate
 from comparison.execution.store import fingerprint

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
 from comparison.execution.ensemble import Ensemble
 from comparison.experiments.fairness import settled_partners

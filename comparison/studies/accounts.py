@@ -8,8 +8,8 @@ from scipy.special import exprel
 
 from agegap_core.errors import InputError, require, suggestion
 from agegap_core.history import History, ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.states import INFECTED, INFECTION, SUSCEPTIBLE
+from agegap_core.model.former.states import INFECTED, INFECTION, SUSCEPTIBLE
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import MALE
 from agegap_core.types import Array, Mask, Values
 from comparison.studies import treatment

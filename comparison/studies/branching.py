@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.optimize import fixed_point
 
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 

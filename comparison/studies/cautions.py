@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.special import stdtrit
 
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from comparison.studies.idle import idle_keys
 from comparison.studies.paired import Estimate
 from comparison.studies.plan import BASELINE, Plan

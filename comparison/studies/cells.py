@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.inputs.calendar import Calendar
+from agegap_core.model.calendar import Calendar
 from agegap_core.scenario.tables import FIRST_YEAR, SEXES, evaluate, varies_by
 from agegap_core.types import Array, Integers, Mask, Table
 from comparison.studies.keys import TableKey, named_cells

@@ -7,9 +7,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from agegap_core.errors import InputError, require, suggestion
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.editing import assign
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.editing import assign
+from agegap_core.loading.scenarios import Scenario, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.traits import PACE_KEYS, TARGET_KEYS
 from agegap_core.types import Array, Record, Table, Values

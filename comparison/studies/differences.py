@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.scenario.traits import PACE_KEYS

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.traits import PACE_KEYS
 from agegap_core.types import Integers, Mask, Values
 from comparison.studies import cells

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from agegap_core.errors import InputError
-from agegap_core.scenario.editing import lookup
+from agegap_core.loading.editing import lookup
 from agegap_core.scenario.fields import TableCheck
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import Rule, evaluate

@@ -7,8 +7,8 @@ AIDS deaths would then be charged as many more from other causes, and would save
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Record
 from comparison.studies import cells
 from pde.solver import solve

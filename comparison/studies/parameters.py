@@ -8,7 +8,7 @@ import numpy as np
 
 from agegap_core.errors import InputError, require, whole_number
 from agegap_core.files.text import read_text
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
 from comparison.calibration.draws import draw_changes
 from comparison.calibration.priors import Priors

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from agegap_core.errors import InputError, require
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.editing import lookup
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.editing import lookup
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Record, Values
 from comparison.studies import changes as dated
 from comparison.studies.accounts import Accounts

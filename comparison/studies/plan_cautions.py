@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.traits import Transition
 from comparison.studies.changes import Change, Period
 from comparison.studies.idle import idle_keys

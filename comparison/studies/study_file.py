@@ -13,8 +13,8 @@ from agegap_core.errors import (
     suggestion,
     whole_number,
 )
-from agegap_core.scenario.editing import lookup, section_at
-from agegap_core.scenario.loading import Scenario, load_scenario, preset_names, read_toml
+from agegap_core.loading.editing import lookup, section_at
+from agegap_core.loading.scenarios import Scenario, load_scenario, preset_names, read_toml
 from agegap_core.types import Record, Values
 from comparison.calibration.draws import FITTED, note_draws
 from comparison.studies import dated_arms

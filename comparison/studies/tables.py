@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Record
 from comparison.studies.differences import input_rows

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.transitions import DIES, STAYS
+from agegap_core.model.former.transitions import DIES, STAYS
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
 
 _SMALLEST = 1e-9

@@ -12,8 +12,8 @@ from types import ModuleType
 import numpy as np
 
 from agegap_core.errors import InputError, missing_extra, whole_number
-from agegap_core.scenario.editing import lookup
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.editing import lookup
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Array, Record, Values
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from agegap_core import pace
 from agegap_core.errors import InputError, require, suggestion
+from agegap_core.loading.editing import lookup
 from agegap_core.log import WARNING
-from agegap_core.scenario.editing import lookup
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.store import fingerprint

@@ -8,9 +8,9 @@ import numpy as np
 
 from agegap_core import pace
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
 from comparison.caveats import caveats
 from comparison.execution.ensemble import R0Replicate, Replicate, admit

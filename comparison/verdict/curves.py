@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import SEXES, parse_span, span_mask
 from agegap_core.types import Array
 from comparison.verdict.checks import Estimate

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array
 from comparison.execution.ensemble import Ensemble, R0Replicate, Replicate
 from comparison.verdict.checks import DISAGREE, INCONCLUSIVE, Check, Estimate, overall

@@ -9,8 +9,8 @@ import numpy as np
 
 from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 from comparison.execution.ensemble import Ensemble, R0Replicate, Replicate, admit
 from comparison.verdict.checks import AGREE, DISAGREE, ERROR_RATE, Check, Estimate

@@ -11,7 +11,7 @@ from agegap_core.errors import InputError, require
 from agegap_core.files import read_frame
 from agegap_core.files.labels import parse_sex
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES, parse_span
 from comparison.verdict.curves import Curves
 from comparison.verdict.quantities import Tolerances

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from agegap_core.history import History, ratio
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, SEXES
 
 

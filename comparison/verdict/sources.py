@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 from comparison.verdict.checks import Check
 from comparison.verdict.criteria import Criterion

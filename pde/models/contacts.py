@@ -3,7 +3,7 @@
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.inputs.distributions import partnership_risk
+from agegap_core.model.distributions import partnership_risk
 from agegap_core.types import Array
 from pde.models.mixing import Mixing
 from pde.models.rates import Rates

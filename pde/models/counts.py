@@ -7,8 +7,8 @@ from scipy.special import pdtrc
 
 from agegap_core.compiled import kernel
 from agegap_core.errors import require
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
 from pde.models.contacts import chances_at_rest
 from pde.models.edges import is_empty

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Record
 from pde.grid import Grid
 from pde.models import people as events

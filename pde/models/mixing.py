@@ -4,8 +4,8 @@ import numpy as np
 
 from agegap_core.compiled import kernel
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 from pde.grid import Grid

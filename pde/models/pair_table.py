@@ -12,7 +12,7 @@ import numpy as np
 
 from agegap_core.errors import require
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array
 from pde.grid import Grid
 from pde.models import pair_kernels as kernels

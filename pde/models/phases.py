@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.distributions import partnership_risk
-from agegap_core.inputs.layers import Layer
+from agegap_core.model.distributions import partnership_risk
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array
 
 _CLOSE_ENOUGH = 0.005

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.by_state import ByState
-from agegap_core.inputs.transitions import DIES, EVERY_CLASS
+from agegap_core.model.by_state import ByState
+from agegap_core.model.former.transitions import DIES, EVERY_CLASS
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array
 from pde.grid import Grid

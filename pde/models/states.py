@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.transitions import DIES, EVERY_CLASS, STAYS
+from agegap_core.model.former.transitions import DIES, EVERY_CLASS, STAYS
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
 
 

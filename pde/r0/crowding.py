@@ -1,7 +1,7 @@
 """Noticing where one sex's demand are pressed on a mere handful of the other."""
 
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from pde.choice import make_dynamics
 from pde.grid import Grid
 from pde.models.states import HealthStates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array
 from pde.models.dynamics import Dynamics

@@ -6,8 +6,8 @@ from typing import cast
 
 from scipy.optimize import brentq, newton
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.inputs import Inputs
 from pde.choice import make_dynamics, resolve, tracks_pairs
 from pde.grid import Grid
 from pde.models.classic import Classic

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from agegap_core.compiled import helper, kernel
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers
 from pde.models.dynamics import Dynamics

@@ -9,8 +9,8 @@ from scipy import stats
 from abm.partnerships.classes import small_class_notes
 from abm.r0.generations import measure_r0
 from agegap import InputError, load, r0
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 
 DEATH = 0.1
 LATE_DEBUT = {

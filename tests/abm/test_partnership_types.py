@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from abm import HIVModel
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 
 # Nobody is born or dies, so a person's partners are a Markov chain.
 CLOSED = {"mortality": 0, "fertility": 0, "initial_ages": {"20-29": 1000}}

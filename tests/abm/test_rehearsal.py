@@ -7,7 +7,7 @@ from abm.core.precompile import precompile
 from abm.infection.yearly import expose_for_the_year
 from abm.r0.generations import measure_r0
 from abm.r0.tracing import follow_generation
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 
 
 def test_a_precompilation_compiles_the_very_kernels_that_runs_use():

@@ -11,11 +11,11 @@ from scipy.integrate import quad
 
 from abm import HIVModel
 from agegap_core.history import History, ratio
-from agegap_core.inputs import distributions
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.inputs.transitions import DIES
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model import distributions
+from agegap_core.model.former.transitions import DIES
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from pde.solver import solve
 
 CELL = 0.05

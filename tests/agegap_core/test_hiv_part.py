@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 from pde.solver import solve
 
 BASE = {

@@ -6,9 +6,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import agegap
-from agegap_core.scenario import idle
-from agegap_core.scenario.idle import idle_warnings
-from agegap_core.scenario.loading import preset_names
+from agegap_core.idle import warnings as idle
+from agegap_core.idle.warnings import idle_warnings
+from agegap_core.loading.scenarios import preset_names
 from pde.solver import solve
 
 BASE = {

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.editing import lookup, parse_assignments
-from agegap_core.scenario.loading import load_scenario, preset_names
+from agegap_core.loading.editing import lookup, parse_assignments
+from agegap_core.loading.scenarios import load_scenario, preset_names
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 
 
 @pytest.mark.parametrize("name", preset_names())

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agegap
-from agegap_core.scenario import loading
+from agegap_core.loading import scenarios as loading
 
 
 def staged(names, transition=None, **values):

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from agegap_core.inputs import distributions
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model import distributions
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 
 
 @given(st.floats(0, 50), st.floats(0.1, 50))

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from agegap_core.inputs.distributions import (
+from agegap_core.model.distributions import (
     count_chances,
     dose_for_risk,
     not_yet_active,

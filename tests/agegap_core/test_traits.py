@@ -3,8 +3,8 @@
 import pytest
 
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 
 CARE = {"traits.care.states": ["out", "in"]}
 JOIN = {"name": "join", "from": "out", "to": "in", "rate": 1}

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agegap_core.errors import InputError
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from comparison.calibration.least_squares import calibrate
 from comparison.calibration.targets import Targets, modelled
 from comparison.calibration.unknowns import Unknown, choose_unknowns, with_unknowns

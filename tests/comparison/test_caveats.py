@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 
 import agegap
 from agegap.cli import app
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.reach import overlaps
+from agegap_core.idle.reach import overlaps
+from agegap_core.model.inputs import Inputs
 from comparison.caveats import caveats, closure_faults
 
 CURE = {"name": "cure", "from": "infected", "to": "susceptible", "rate": 1}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from abm import HIVModel
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from pde.solver import solve
 
 STAGES = [

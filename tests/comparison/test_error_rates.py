@@ -8,7 +8,7 @@ from scipy import stats
 
 from abm import HIVModel
 from agegap import Tolerances, load_scenario
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from comparison.verdict.checks import ERROR_RATE, Estimate, interim_sizes
 from comparison.verdict.references import Counts, r0_criterion
 from comparison.verdict.sequential import Plan, pocock_level

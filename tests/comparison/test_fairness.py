@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from agegap_core.errors import InputError
 from agegap_core.history import History
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 from comparison.execution.ensemble import Replicate
 from comparison.experiments.fairness import calibrate, first_year_partners, settled_partners
 from comparison.experiments.fairness_edits import two_way, with_seeking

@@ -9,8 +9,8 @@ from scipy.special import expit, softmax
 
 from agegap_core.errors import InputError
 from agegap_core.history import COLUMNS, PARTNERING, History
+from agegap_core.loading.scenarios import load_scenario
 from agegap_core.scenario.fitting import Prior
-from agegap_core.scenario.loading import load_scenario
 from comparison.calibration.evidence import Evidence
 from comparison.calibration.likelihood import PREVALENCE_SURVEYS, Likelihood, error_correlation
 from comparison.calibration.measures import Group

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from abm import HIVModel
 from agegap_core.errors import InputError
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from pde.solver import solve
 
 AGENTS = 30_000

@@ -6,8 +6,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 from pde.r0.reproduction import Reproduction
 from pde.solver import Run, solve
 

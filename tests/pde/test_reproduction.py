@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 from pde.choice import approximations, make_dynamics
 from pde.r0.crowding import crowding_notes
 from pde.solver import endemic_state, solve

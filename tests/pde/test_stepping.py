@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
+from agegap_core.model.inputs import Inputs
 from pde.models.runge_kutta import FIVE_STAGES, HEUN
 from pde.solver import Run, solve
 

@@ -10,9 +10,9 @@ from agegap.papers.concurrency.network import LAW, at_level
 from agegap.papers.concurrency.runs import AGENTS, ENGINES, PAPER, RUNS, Course, claim_row
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import panels
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.editing import lookup
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.editing import lookup
+from agegap_core.loading.scenarios import Scenario, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Values
 from pde.solver import Run
 

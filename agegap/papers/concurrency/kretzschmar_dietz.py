@@ -6,8 +6,8 @@ from abm.model import HIVModel
 from agegap.papers.concurrency.runs import ENGINES, RUNS, Course, claim_row
 from agegap.papers.rows import Reproduction, Row
 from agegap.plots.epidemic import panels
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.scenarios import Scenario, load_scenario
+from agegap_core.model.inputs import Inputs
 from pde.r0.reproduction import Reproduction as NextGeneration
 from pde.solver import Run
 

@@ -4,7 +4,7 @@ import math
 
 from scipy.optimize import brentq
 
-from agegap_core.scenario.loading import Scenario, load_scenario
+from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.types import Values
 
 PARTNERS_AT_A_TIME = 2 / 3  # where 0.01 (N / 2 - pairs) form a day, and 0.005 x pairs end

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from agegap.papers.rows import Row
 from agegap.plots.epidemic import PALETTE
 from agegap_core.history import History
-from agegap_core.scenario.loading import Scenario
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array
 from comparison.execution.ensemble import Replicate
 from pde.solver import solve

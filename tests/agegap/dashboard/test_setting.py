@@ -18,7 +18,7 @@ from agegap.dashboard.library import Library
 from agegap.dashboard.runs import Runs, first_runs
 from agegap.dashboard.setting import Setting
 from agegap.teaching.sliders import SLIDERS, dial_named
-from agegap_core.scenario.editing import parse_assignments
+from agegap_core.loading.editing import parse_assignments
 from comparison.experiments.fairness import HOLDS
 
 SMALL = {"demography.max_age": 30, "partnering.ages": "15-29", "continuum.cells_per_year": 1}

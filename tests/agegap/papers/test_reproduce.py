@@ -9,8 +9,8 @@ from agegap.cli import app
 from agegap.papers import dalbis, leclerc_garenne, medlock_galvani
 from agegap.papers.rows import numeric_row
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from pde.solver import solve
 
 pytestmark = pytest.mark.extended

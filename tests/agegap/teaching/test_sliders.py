@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import agegap
 from agegap.teaching.sliders import dial_named, dials, held, turned
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from comparison.experiments.fairness import settled_partners
 
 DURATION, CONCURRENCY = "Partnership duration", "Concurrency"

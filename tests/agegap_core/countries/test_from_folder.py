@@ -13,9 +13,9 @@ from agegap_core.countries.building import country_scenario
 from agegap_core.countries.draft import by_year
 from agegap_core.countries.writing import to_toml
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.editing import lookup
+from agegap_core.loading.editing import lookup
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.tables import evaluate
 from comparison.calibration.priors import Priors
 

@@ -14,9 +14,9 @@ from agegap_core.countries.building import country_scenario
 from agegap_core.countries.from_spectrum import from_spectrum
 from agegap_core.countries.spectrum_file import SpectrumFile
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.population import StartingPopulation
-from agegap_core.scenario.editing import lookup
+from agegap_core.loading.editing import lookup
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 
 
 def test_the_samples_give_their_reference_values(public_data):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agegap_core.scenario.loading import load_scenario
+from agegap_core.loading.scenarios import load_scenario
 from comparison.calibration.evidence import Evidence
 from pde.solver import solve
 

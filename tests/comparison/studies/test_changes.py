@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agegap import InputError
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from comparison.studies import cells
 from comparison.studies.cautions import about_agreement
 from comparison.studies.differences import format_1_warnings, input_rows

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from agegap_core.errors import InputError
 from agegap_core.history import ratio
-from agegap_core.inputs.arrays import Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, SEXES, key_axis, span_mask
 from agegap_core.types import Array, Table
 

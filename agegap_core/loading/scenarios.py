@@ -11,17 +11,17 @@ from pydantic import PrivateAttr, ValidationError
 from agegap_core.errors import InputError, refusing_deep_nesting, suggestion
 from agegap_core.files.text import read_text
 from agegap_core.files_read import FilesRead, files_read, note_again, noting_files
+from agegap_core.loading.consistency import check_consistency
+from agegap_core.loading.editing import assign, lookup, merge
+from agegap_core.loading.refusals import refusal
+from agegap_core.loading.stage_names import check_stage_names
 from agegap_core.log import LOGGER
-from agegap_core.scenario.consistency import check_consistency
-from agegap_core.scenario.editing import assign, lookup, merge
-from agegap_core.scenario.refusals import refusal
 from agegap_core.scenario.schema import Schema
-from agegap_core.scenario.stage_names import check_stage_names
 from agegap_core.scenario.tables import summed
 from agegap_core.types import Values
 
-PRESETS = Path(__file__).with_name("presets")
-PARTS = Path(__file__).with_name("parts")
+PRESETS = Path(__file__).parents[1] / "scenario" / "presets"
+PARTS = PRESETS.with_name("parts")
 _LARGEST_SHARES = 2100  # ages listed per 1,000 of each sex give a shape, and no total
 
 

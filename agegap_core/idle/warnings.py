@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from agegap_core.errors import InputError
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.scenario.editing import lookup
-from agegap_core.scenario.idle_health import HealthKeys
-from agegap_core.scenario.idle_partnering import partnering_findings
-from agegap_core.scenario.loading import PARTS, PRESETS
-from agegap_core.scenario.reach import occupied
+from agegap_core.idle.health import HealthKeys
+from agegap_core.idle.partnering import partnering_findings
+from agegap_core.idle.reach import occupied
+from agegap_core.loading.editing import lookup
+from agegap_core.loading.scenarios import PARTS, PRESETS
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Mask, Values

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.by_state import ByState
-from agegap_core.inputs.states import INFECTED
-from agegap_core.inputs.transitions import STAYS, Reader
-from agegap_core.scenario.reach import Link, occupied, target_links
+from agegap_core.idle.reach import Link, occupied, target_links
+from agegap_core.model.by_state import ByState
+from agegap_core.model.former.states import INFECTED
+from agegap_core.model.former.transitions import STAYS, Reader
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, varies_by
 from agegap_core.scenario.traits import PACE_KEYS, Transition

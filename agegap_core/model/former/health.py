@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from agegap_core.errors import require, suggestion
-from agegap_core.inputs.by_state import ByState
-from agegap_core.inputs.calendar import Calendar
-from agegap_core.inputs.course import Course
-from agegap_core.inputs.interventions import Interventions
-from agegap_core.inputs.states import INFECTED, INFECTION, StateSpace, check_size
-from agegap_core.inputs.transitions import DIES, EVERY_CLASS, Move, Moves, Reader, Target
+from agegap_core.model.by_state import ByState
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.course import Course
+from agegap_core.model.former.interventions import Interventions
+from agegap_core.model.former.states import INFECTED, INFECTION, StateSpace, check_size
+from agegap_core.model.former.transitions import DIES, EVERY_CLASS, Move, Moves, Reader, Target
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.traits import Effects
 from agegap_core.types import Array, Mask

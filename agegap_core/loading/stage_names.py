@@ -6,7 +6,7 @@ A stage may have any name, even another stage's, so long as nothing can take it 
 from collections.abc import Iterator
 
 from agegap_core.errors import require
-from agegap_core.inputs.states import DEAD, INFECTED, SUSCEPTIBLE
+from agegap_core.model.former.states import DEAD, INFECTED, SUSCEPTIBLE
 from agegap_core.scenario.schema import Schema
 
 

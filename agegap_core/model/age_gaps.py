@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agegap_core.inputs.calendar import Calendar
-from agegap_core.inputs.distributions import not_yet_active
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.distributions import not_yet_active
 from agegap_core.scenario.partnering import AgeGap, Debut
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
-from agegap_core.inputs.partnership_types import Description, describe_types
-from agegap_core.scenario.idle_health import Finding, asks_for_anything
+from agegap_core.idle.health import Finding, asks_for_anything
+from agegap_core.idle.reach import has_room, overlaps, taking_part
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.shorthands.partnership_types import Description, describe_types
 from agegap_core.scenario.partnering import ClassHabits
-from agegap_core.scenario.reach import has_room, overlaps, taking_part
 from agegap_core.scenario.schema import Schema
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agegap_core.errors import InputError, require, suggestion
-from agegap_core.inputs.calendar import Calendar
+from agegap_core.model.calendar import Calendar
 from agegap_core.scenario.sections import Infection, Stage
 from agegap_core.types import Array
 

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from agegap_core.errors import InputError, suggestion
-from agegap_core.scenario.editing import keys_of, section_at
+from agegap_core.loading.editing import keys_of, section_at
 from agegap_core.scenario.tables import CellError
 
 _EXPECTED = {

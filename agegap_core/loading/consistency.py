@@ -3,9 +3,9 @@
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.layers import Layer
-from agegap_core.inputs.partnership_types import Description, describe_types
+from agegap_core.model.former.layers import Layer
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.shorthands.partnership_types import Description, describe_types
 from agegap_core.scenario.partnering import Habits
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import SEXES

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.inputs.by_state import ByState
-from agegap_core.inputs.calendar import Calendar
-from agegap_core.inputs.course import Course
-from agegap_core.inputs.states import DEAD, INFECTED, SUSCEPTIBLE, StateSpace
+from agegap_core.model.by_state import ByState
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.course import Course
+from agegap_core.model.former.states import DEAD, INFECTED, SUSCEPTIBLE, StateSpace
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Array, Integers, Mask
 

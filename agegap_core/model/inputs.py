@@ -11,13 +11,13 @@ import numpy as np
 
 from agegap_core.errors import require
 from agegap_core.history import column_names
-from agegap_core.inputs import distributions
-from agegap_core.inputs.calendar import Calendar
-from agegap_core.inputs.course import Course
-from agegap_core.inputs.health import Health
-from agegap_core.inputs.interventions import Interventions
-from agegap_core.inputs.layers import read_layer
-from agegap_core.inputs.partnership_types import OTHER_ROUTES, describe_types
+from agegap_core.model import distributions
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.course import Course
+from agegap_core.model.former.health import Health
+from agegap_core.model.former.interventions import Interventions
+from agegap_core.model.former.layers import read_layer
+from agegap_core.model.shorthands.partnership_types import OTHER_ROUTES, describe_types
 from agegap_core.scenario.fields import for_sex
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import FEMALE, span_mask

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.inputs.calendar import Calendar
-from agegap_core.inputs.states import StateSpace
-from agegap_core.inputs.transitions import Reader, Target, by_sex
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.former.states import StateSpace
+from agegap_core.model.former.transitions import Reader, Target, by_sex
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE

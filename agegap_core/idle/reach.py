@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from agegap_core.inputs.arrays import Inputs
-from agegap_core.inputs.transitions import DIES, STAYS, Target
+from agegap_core.model.former.transitions import DIES, STAYS, Target
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Mask
 
 Link = tuple[int, int, Mask]

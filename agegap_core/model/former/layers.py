@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from agegap_core.errors import InputError, require, suggestion
-from agegap_core.inputs import distributions
-from agegap_core.inputs.age_gaps import Preference, log_presence
-from agegap_core.inputs.calendar import Calendar
-from agegap_core.inputs.partnership_types import Description
+from agegap_core.model import distributions
+from agegap_core.model.age_gaps import Preference, log_presence
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.shorthands.partnership_types import Description
 from agegap_core.scenario.fields import for_sex
 from agegap_core.scenario.partnering import (
     AgeGap,

@@ -1,0 +1,1 @@
+"""Finding the keys of a scenario that can have no effect."""

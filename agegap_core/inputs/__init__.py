@@ -1,1 +1,0 @@
-"""A scenario's tables as the arrays that both engines read."""

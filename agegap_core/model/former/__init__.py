@@ -1,0 +1,1 @@
+"""The arrays that the table of events replaces, until nothing reads them."""

@@ -1,0 +1,1 @@
+"""The released keys that stand for traits and rows of the table of events."""
