@@ -28,7 +28,8 @@ from abm.person import Person
 from abm.rules import Population, Rule, check_behaviour
 from agegap_core.errors import InputError, whole_number
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
-from agegap_core.model.inputs import REVIEWS_PER_YEAR, Inputs
+from agegap_core.model.constants import REVIEWS_PER_YEAR
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Values
 
 if TYPE_CHECKING:

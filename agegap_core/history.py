@@ -22,7 +22,14 @@ _NOBODY = 1e-290  # a division by less could overflow
 
 
 def column_names(
-    stocks: Iterable[str], routes: Iterable[str], types: Sequence[str], targets: Iterable[str]
+    *,
+    stocks: Iterable[str],
+    routes: Iterable[str],
+    types: Sequence[str],
+    lasting: Iterable[str],
+    targets: Iterable[str],
+    classes: Sequence[str],
+    transitions: Iterable[str],
 ) -> tuple[str, ...]:
     """`COLUMNS`, and then those that depend on the scenario. See `History`."""
     return (
@@ -31,7 +38,15 @@ def column_names(
         *(f"infections:{route}" for route in routes),
         *(f"{column}:{name}" for name in types[1:] for column in PARTNERING),
         *(f"{column}:{name}" for name in targets for column in ("wanted", "reached")),
+        *(class_column("new_infections", name) for name in classes if len(classes) > 1),
+        *(f"moves:{name}" for name in transitions),
+        *(f"couples:{name}:{infected}" for name in lasting for infected in range(3)),
     )
+
+
+def class_column(column: str, name: str) -> str:
+    """The column that holds one activity class's part of another."""
+    return f"class:{name}:{column}"
 
 
 @dataclass(frozen=True)
@@ -49,7 +64,12 @@ class History:
     - `infections:ROUTE`, which sum to `new_infections`;
     - `COLUMN:TYPE`, the partnering columns of each type after the first;
     - `wanted:TARGET` and `reached:TARGET`, the people that the year's last review aimed at and
-      (in expectation) left counted. Only their sums over the target's bands mean anything.
+      (in expectation) left counted. Only their sums over the target's bands mean anything;
+    - `class:CLASS:COLUMN`, the population, infected and new infections of each class, if there are
+      several;
+    - `moves:TRANSITION`, the people that a transition moved to its `to`;
+    - `couples:TYPE:INFECTED`, a stock: the partnerships of a type that lasts, by how many of the
+      two are infected. They are kept under the woman.
 
     Attributes:
         start_year: The first census.

@@ -20,7 +20,8 @@ from agegap_core.digest import source_digest
 SHARED_SOURCES = (
     "agegap_core/compiled.py",
     "agegap_core/history.py",
-    "agegap_core/model",
+    "agegap_core/model/constants.py",
+    "agegap_core/model/former/transitions.py",
     "agegap_core/scenario/tables.py",
 )
 _CHECKSUM_BYTES = 32

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.model.inputs import DEBUT_CELLS
+from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array
 from pde.choice import make_dynamics

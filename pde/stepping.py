@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agegap_core import pace
-from agegap_core.model.inputs import REVIEWS_PER_YEAR
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from pde.models.dynamics import Dynamics
 from pde.models.states import State
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from abm.partnerships.markets import Markets
-from agegap_core.model.inputs import REVIEWS_PER_YEAR
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 
 
 def spans(step: int, steps_per_year: int, markets: Markets) -> Iterator[tuple[float, float]]:

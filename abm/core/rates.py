@@ -6,9 +6,10 @@ from abm.core.arrays import EFFECTS, MOVE, NOBODY, Course, Transmission, Vital
 from abm.core.records import as_rows
 from agegap_core.history import ratio
 from agegap_core.model.by_state import ByState
+from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.model.former.layers import Layer
 from agegap_core.model.former.transitions import DIES, EVERY_CLASS
-from agegap_core.model.inputs import DEBUT_CELLS, Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers
 

@@ -8,8 +8,8 @@ from abm.demography.lives import confirm_deaths
 from abm.demography.migration import migrate
 from abm.infection.targets import candidates_in, meet_targets
 from agegap_core.history import ratio
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.model.former.transitions import DIES, EVERY_CLASS
-from agegap_core.model.inputs import REVIEWS_PER_YEAR
 from agegap_core.types import Array
 
 

@@ -20,7 +20,7 @@ from abm.core.records import Key, Keys, PersonRecord, Rows, Someone, Times
 from abm.core.standing import update_standing
 from abm.core.streams import branch, category, exponential, uniform
 from agegap_core.compiled import helper, kernel
-from agegap_core.model.inputs import DEBUT_CELLS, REVIEWS_PER_YEAR
+from agegap_core.model.constants import DEBUT_CELLS, REVIEWS_PER_YEAR
 from agegap_core.types import Array, Integers
 
 

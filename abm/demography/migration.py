@@ -11,7 +11,7 @@ from abm.core.streams import branch, uniform
 from abm.core.world import World
 from abm.demography.lives import add_person, first_born_after, update_due
 from agegap_core.compiled import helper, kernel
-from agegap_core.model.inputs import REVIEWS_PER_YEAR
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.types import Integers, Mask
 
 _TRIES = 64  # at finding a resident by chance, before every row of their age is looked at

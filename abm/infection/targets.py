@@ -13,8 +13,8 @@ from abm.core.world import World
 from abm.demography.lives import index_of
 from agegap_core.compiled import kernel
 from agegap_core.history import ratio
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.model.former.transitions import STAYS, Target
-from agegap_core.model.inputs import REVIEWS_PER_YEAR
 from agegap_core.types import Array, Integers, Mask
 
 Cells = tuple[Integers, ...]

@@ -15,8 +15,9 @@ from abm.infection.transmission import redraw_exposures
 from abm.io.relabelling import codes_in, with_columns
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.model.former.transitions import STAYS
-from agegap_core.model.inputs import REVIEWS_PER_YEAR, Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers, Mask
 
 _CHANGEABLE = (

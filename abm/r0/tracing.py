@@ -26,7 +26,7 @@ from abm.r0.life_histories import (
     start_life,
 )
 from agegap_core.compiled import helper, kernel
-from agegap_core.model.inputs import DEBUT_CELLS
+from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.scenario.tables import FEMALE, MALE
 
 _LONGEST_WAIT = 4.0  # years between exposures, on average

@@ -1,4 +1,4 @@
-"""Tables that differ by health state, each distinct one kept once."""
+"""Tables that differ by state, each distinct one kept once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,14 +7,17 @@ from functools import cached_property, reduce
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.types import Array, Integers
+from agegap_core.types import Array, Integers, Mask
 
 _MOST_NUMBERS = 60_000_000
+
+Factors = Sequence[tuple[Mask, Array]]
+"""Tables, each with the states that it multiplies."""
 
 
 @dataclass(frozen=True)
 class ByState:
-    """A table [year, sex, age] for each health state, or for each move between them.
+    """A table [year, sex, age] for each state, or for each move between them.
 
     Attributes:
         tables: The distinct ones, [table, year, sex, age].
@@ -29,16 +32,41 @@ class ByState:
         """From each state's list of factors; states that have the very same ones share a table."""
         keys = [tuple(map(id, own)) for own in factors]
         distinct = dict(zip(keys, factors, strict=True))
-        require(
-            len(distinct) * ones.size <= _MOST_NUMBERS,
-            "traits: too many states differ in their rates for so many years and ages; "
-            "use fewer states, effects or years",
-        )
+        _require_room(len(distinct) * ones.size)
         places = {key: place for place, key in enumerate(distinct)}
         tables = np.empty((len(distinct), *ones.shape))
         for table, own in zip(tables, distinct.values(), strict=True):
             table[:] = reduce(np.multiply, own) if own else ones
         return cls(tables, np.array([places[key] for key in keys], np.int64))
+
+    @classmethod
+    def product(cls, factors: Factors, states: Integers, ones: Array) -> "ByState":
+        """Of the factors that each of some states has."""
+        index = np.zeros(len(states), np.int64)
+        for holds, _ in factors:
+            if 0 < np.count_nonzero(own := holds[states]) < len(states):
+                index = np.unique(2 * index + own, return_inverse=True)[1]
+        examples = states[np.unique(index, return_index=True)[1]]
+        _require_room(len(examples) * ones.size)
+        tables = np.empty((len(examples), *ones.shape))
+        for table, state in zip(tables, examples, strict=True):
+            table[:] = reduce(np.multiply, [own for holds, own in factors if holds[state]], ones)
+        return cls(tables, index)
+
+    @classmethod
+    def joined(cls, parts: Sequence["ByState"], ones: Array) -> "ByState":
+        """The entries of several, one after another."""
+        _require_room(sum(part.tables.size for part in parts))
+        offsets = np.cumsum([0, *(len(part.tables) for part in parts)])
+        indices = [part.index + offset for part, offset in zip(parts, offsets, strict=False)]
+        return cls(
+            np.concatenate([ones[None][:0], *(part.tables for part in parts)]),
+            np.concatenate([offsets[:0], *indices]),
+        )
+
+    def at(self, entries: Integers | Mask) -> "ByState":
+        """Some of the entries."""
+        return ByState(self.tables, self.index[entries])
 
     def in_year(self, year: int) -> Array:
         """[state, sex, age]."""
@@ -47,4 +75,12 @@ class ByState:
     @cached_property
     def matters(self) -> bool:
         """Whether any value is other than 1."""
-        return bool((self.tables != 1).any())
+        return bool((self.tables[np.unique(self.index)] != 1).any())
+
+
+def _require_room(numbers: int) -> None:
+    require(
+        numbers <= _MOST_NUMBERS,
+        "traits: too many states differ in their rates for so many years and ages; "
+        "use fewer states, effects or years",
+    )

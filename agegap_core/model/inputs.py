@@ -13,18 +13,19 @@ from agegap_core.errors import require
 from agegap_core.history import column_names
 from agegap_core.model import distributions
 from agegap_core.model.calendar import Calendar
+from agegap_core.model.compiler import Compiler
+from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.model.course import Course
 from agegap_core.model.former.health import Health
 from agegap_core.model.former.interventions import Interventions
 from agegap_core.model.former.layers import read_layer
 from agegap_core.model.shorthands.partnership_types import OTHER_ROUTES, describe_types
+from agegap_core.model.stocks import stocks_of
 from agegap_core.scenario.fields import for_sex
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import FEMALE, span_mask
 from agegap_core.types import Array, Integers, Table
 
-DEBUT_CELLS = 4  # the debut hazard is constant over each quarter of a year of age
-REVIEWS_PER_YEAR = 4  # of migration, then all-cause mortality, then each target
 _SECTIONS = {"demography", "partnering", "infection", "interventions", "traits", "transitions"}
 
 
@@ -33,12 +34,14 @@ class Inputs:
 
     Attributes:
         active: Whether each [sex, age] can form partnerships.
-        class_share: Shares of the activity classes at birth, [sex, class].
-        layers: The types of partnership.
-        yearly: Whether there is one type only, whose demand is yearly counts.
+        class_share: Shares of the activity classes at birth and at the start, [sex, class].
+        space: The states that a person can be in.
+        events: All that can happen to them.
+        types: The types of partnership, from that table.
+        initial: Shares of the states within each stratum at the start, [state, sex, age].
+        stocks: The states that each such column of a history counts.
         lasting: Whether any partnership outlasts the moment, or the year, in which it forms.
         course: The stages of infection.
-        health: The health states, with their effects and the moves between them.
         mortality: Death rate from other causes than the infection; from all causes if `all_cause`.
         all_cause: Whether each review takes the model's own rate of AIDS deaths, within each of
             the `mortality_bands`, out of `mortality`, down to no less than 0.
@@ -65,12 +68,19 @@ class Inputs:
         self.course = Course(scenario.infection, self.calendar)
         self.health = Health(scenario, self.calendar, self.course, self._interventions, basic=basic)
         self._read_demography(basic)
-        self.routes = (*(layer.name for layer in self.layers), *OTHER_ROUTES)
+        compiler = Compiler(scenario, self.calendar)
+        self.space, self.events = compiler.space, compiler.table(basic=basic)
+        self.types, self.initial = self.events.types, compiler.initial
+        self.stocks = stocks_of(scenario, self.space, compiler.interventions)
+        self.routes = (*(each.name for each in self.types), *OTHER_ROUTES)
         self.columns = column_names(
-            self.health.stocks,
-            self.routes,
-            [layer.name for layer in self.layers],
-            [target.name for target in self.health.targets],
+            stocks=self.stocks,
+            routes=self.routes,
+            types=[each.name for each in self.types],
+            lasting=[each.name for each in self.types if each.separation.lasts],
+            targets=[target.name for target in self.events.targets],
+            classes=self.space.classes,
+            transitions=self.events.counted,
         )
 
     @staticmethod
@@ -125,7 +135,7 @@ class Inputs:
         shares = np.array([self.table(c.share, 0) for c in classes] or [self.table(1, 0)])
         require(
             not np.ptp(shares, axis=(1, 3)).any(),
-            "partnering.activity: a class is for life, so shares vary by sex only",
+            "partnering.activity: a share is that at birth, so shares vary by sex only",
         )
         require(
             np.allclose(shares.sum(axis=0), 1, atol=1e-6),

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from agegap_core.errors import InputError, require, suggestion
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.model.former.interventions import TRAITS
 from agegap_core.model.former.states import INFECTED, StateSpace
-from agegap_core.model.inputs import REVIEWS_PER_YEAR, Inputs
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import Rule
 from agegap_core.types import Record, Values

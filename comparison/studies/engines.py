@@ -10,7 +10,8 @@ import numpy as np
 
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
-from agegap_core.model.inputs import REVIEWS_PER_YEAR, Inputs
+from agegap_core.model.constants import REVIEWS_PER_YEAR
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES, parse_span
 from agegap_core.types import Array, Record
 from comparison.execution.behaviour import NO_BEHAVIOUR, Behaviour

@@ -3,8 +3,8 @@
 import numpy as np
 
 from agegap_core.history import ratio
+from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.model.former.transitions import STAYS, Target
-from agegap_core.model.inputs import REVIEWS_PER_YEAR
 from agegap_core.types import Array, Integers
 from pde.models.dynamics import Dynamics
 from pde.models.edges import make_edges

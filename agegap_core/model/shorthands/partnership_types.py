@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from agegap_core.errors import InputError, require
+from agegap_core.model.formation import Clock
 from agegap_core.scenario.partnering import RISK_KEYS, Habits, PartnershipType
 from agegap_core.scenario.schema import Schema
 
@@ -17,6 +18,11 @@ class Description:
     key: str
     risk_key: str
     keys: PartnershipType
+
+    @property
+    def clock(self) -> Clock:
+        """That of its formation."""
+        return Clock.RATE if self.keys.yearly_counts is None else Clock.NEW_YEAR
 
 
 def describe_types(scenario: Schema) -> list[Description]:

@@ -1,0 +1,187 @@
+"""One type of partnership's keys as rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from agegap_core.errors import InputError, require, suggestion
+from agegap_core.model import distributions
+from agegap_core.model.age_gaps import Preference, log_presence
+from agegap_core.model.calendar import Calendar
+from agegap_core.model.effects import StateEffects
+from agegap_core.model.events import Outcomes, PairEvent, PartnershipType
+from agegap_core.model.formation import Clock, Formation, Separation
+from agegap_core.model.shorthands.partnership_types import Description
+from agegap_core.model.states import StateSpace
+from agegap_core.scenario.fields import for_sex
+from agegap_core.scenario.partnering import AgeGap, ClassHabits
+from agegap_core.scenario.schema import Schema
+from agegap_core.scenario.sections import Condoms
+from agegap_core.scenario.tables import MALE, span_mask
+from agegap_core.types import Array, Table
+
+
+class TypeReader:
+    """Reads each of a scenario's types. `unprotected` is the part of the risk that is left."""
+
+    def __init__(
+        self,
+        scenario: Schema,
+        calendar: Calendar,
+        space: StateSpace,
+        effects: StateEffects,
+        infection: Outcomes,
+        unprotected: Array | float,
+    ) -> None:
+        self._scenario, self._calendar = scenario, calendar
+        self._infection, self._unprotected = infection, unprotected
+        self._weight = effects.product("partners")
+        self._weighted = self._weight.at(space.past_debut).matters
+        self._infectivity = effects.product("infectivity", among=space.stage >= 0)
+        self._susceptibility = effects.product("susceptibility", among=space.stage < 0)
+
+    def read(self, description: Description) -> PartnershipType:
+        """One type's rows."""
+        habits = _habits_by_class(self._scenario, description)
+        separation = self._separation(description, habits)
+        lasts = separation.clock is Clock.RATE
+        formation = self._formation(description, habits, lasts)
+        risk, by_couple = _risk(
+            self._scenario, self._calendar, description, separation.duration, lasts
+        )
+        transmission = PairEvent(
+            clock=separation.clock,
+            risk=risk * self._unprotected,
+            actor=self._infectivity,
+            other=self._susceptibility,
+            outcomes=self._infection,
+            by_couple=by_couple,
+            dilution=description.keys.dilution or 0.0,
+            one_chance=self._scenario.infection.yearly_rule == "any_partner",
+        )
+        return PartnershipType(description.name, formation, separation, (transmission,))
+
+    def _separation(
+        self, description: Description, habits: list[tuple[str, ClassHabits]]
+    ) -> Separation:
+        own, key, by_her_age = description.keys, description.key, self._calendar.by_her_age
+        by_class = np.stack(
+            [
+                by_her_age(own.duration, f"{key}.duration")
+                if each.duration is None
+                else by_her_age(each.duration, f"{key}.classes.{name}.duration")
+                for name, each in habits
+            ],
+            axis=1,
+        )
+        duration = np.minimum(by_class[:, :, None], by_class[:, None])
+        one_off = description.clock is Clock.RATE and duration.min() <= 0
+        clock = Clock.ONCE if one_off else description.clock
+        return Separation(clock, duration, own.duration_distribution, own.duration_shape)
+
+    def _formation(
+        self, description: Description, habits: list[tuple[str, ClassHabits]], lasts: bool
+    ) -> Formation:
+        scenario, calendar, own = self._scenario, self._calendar, description.keys
+        activity = _activity(scenario, calendar, description, habits)
+        counts, rate = own.yearly_counts, own.new_partners_per_year
+        mean = counts.mean if counts else 1 if rate is None else rate
+        demand_rate = activity * calendar.table(mean, 0)[:, :, None]
+        # Where only the leading sex has a rate, the other is equally available at each age.
+        follower = {"female": 1, "male": 0}.get(str(own.balance))
+        if follower is not None and not demand_rate[:, follower].any():
+            demand_rate[:, follower] = activity[:, follower]
+        caps = [
+            (each.max_concurrent or own.max_concurrent or 0) if lasts else 0 for _, each in habits
+        ]
+        sd, preference = counts.sd if counts else None, None
+        if own.age_gap:
+            preference = _preference(calendar, own.age_gap, f"{description.key}.age_gap")
+            if follower is not None and (debut := scenario.partnering.debut):
+                preference = replace(preference, presence=log_presence(calendar, debut))
+        return Formation(
+            clock=description.clock,
+            weight=self._weight,
+            weighted=self._weighted,
+            demand_rate=demand_rate,
+            concurrency=1.0 if own.concurrency is None else own.concurrency,
+            cap=np.array([[for_sex(cap, sex) for cap in caps] for sex in range(2)]),
+            balance=str(own.balance),
+            assortativity=own.assortativity or 0.0,
+            preference=preference,
+            matrix=None if own.contact_matrix is None else _matrix(calendar, own.contact_matrix),
+            count_sd=None if sd is None else activity * calendar.table(sd, 0.1)[:, :, None],
+            extra=calendar.active * (counts.extra if counts else 0),
+        )
+
+
+def _habits_by_class(scenario: Schema, description: Description) -> list[tuple[str, ClassHabits]]:
+    own, names = description.keys, [each.name or "" for each in scenario.partnering.activity]
+    for key, given in (("among", own.among), ("classes", own.classes)):
+        for name in given or ():
+            hint = suggestion(name, names) or "; give the class that `name` in partnering.activity"
+            require(name in names, f'{description.key}.{key}: "{name}" is not a class{hint}')
+    return [(name, (own.classes or {}).get(name, ClassHabits())) for name in names or [""]]
+
+
+def _activity(
+    scenario: Schema,
+    calendar: Calendar,
+    description: Description,
+    habits: list[tuple[str, ClassHabits]],
+) -> Array:
+    """The factor on a type's demand, [year, sex, class, age]."""
+    partnering, among = scenario.partnering, description.keys.among
+    usual = [each.rate for each in partnering.activity] or [1.0]
+    rates = [
+        calendar.table(rate if own.rate is None else own.rate, 1) * (among is None or name in among)
+        for rate, (name, own) in zip(usual, habits, strict=True)
+    ]
+    multiplier = calendar.table(partnering.multiplier, 1) * calendar.active
+    return np.asarray(np.stack(rates, axis=2) * multiplier[:, :, None])
+
+
+def _risk(
+    scenario: Schema, calendar: Calendar, description: Description, duration: Array, lasts: bool
+) -> tuple[Array, Array]:
+    """Transmission's `risk` and `by_couple`.
+
+    A risk that is given per partnership is spread more thinly over a longer one.
+    """
+    own, key, by_couple = description.keys, description.risk_key, np.ones_like(duration)
+    risk = calendar.complete(getattr(own, str(own.risk_key)), key, calendar.active)
+    if lasts and own.per_act is not None:
+        risk = risk * calendar.table(own.acts_per_year or 0.0, 0)
+    if lasts and own.per_partnership is not None:
+        require(risk.max() <= 0.99, f"{key}: at most 0.99 where partnerships last")
+        shortest = duration.min(axis=(1, 2, 3), keepdims=True)
+        dose = distributions.dose_for_risk(risk, own.duration_distribution, own.duration_shape)
+        risk, by_couple = dose / shortest[:, 0], shortest / duration
+    if own.condom_use is not None:
+        efficacy = (scenario.interventions.condoms or Condoms(coverage=0)).efficacy
+        risk = risk * (1 - calendar.table(own.condom_use, 0) * calendar.table(efficacy, 0))
+    return risk * calendar.table(scenario.infection.susceptibility, 1), by_couple
+
+
+def _matrix(calendar: Calendar, rows: dict[str, Table], *, shares: bool = False) -> Array:
+    """[woman's age, man's age]; `shares` are spread over the active ages in each band of men."""
+    matrix = np.zeros((len(calendar.ages),) * 2)
+    for band, row in rows.items():
+        line = calendar.table(row, 0)[0, MALE]
+        if shares:
+            labels = calendar.bands(row)[MALE]
+            line = line / np.maximum(np.bincount(labels, calendar.active[MALE]), 1)[labels]
+        matrix[span_mask(band, calendar.ages)] = line
+    return matrix
+
+
+def _preference(calendar: Calendar, gap: AgeGap, key: str) -> Preference:
+    mean, sd = (0, 1000) if gap.sd is None else (gap.mean or 0, gap.sd)
+    matrix = None
+    if gap.matrix is not None:
+        matrix = _matrix(calendar, gap.matrix, shares=True)
+        for age in calendar.ages[calendar.active[0] & (matrix @ calendar.active[MALE] == 0)][:1]:
+            raise InputError(f"{key}.matrix: women aged {age} have no partners of an active age")
+    return Preference(
+        gap, calendar.by_her_age(mean, f"{key}.mean"), calendar.by_her_age(sd, f"{key}.sd"), matrix
+    )
