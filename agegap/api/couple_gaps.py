@@ -11,11 +11,11 @@ from agegap.reports import display, pages
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap_core.errors import InputError, whole_number
-from agegap_core.files import report
-from agegap_core.files.dates import Years
-from agegap_core.files.frame import frame_of
-from agegap_core.files.labels import fold, listing, quoted
-from agegap_core.files.reader import read_grid
+from agegap_core.files.formats.frame import frame_of
+from agegap_core.files.formats.reader import read_grid
+from agegap_core.files.grammar.dates import Years
+from agegap_core.files.grammar.labels import fold, listing, quoted
+from agegap_core.files.meaning import report
 from comparison.execution.store import fingerprint, saving
 
 if TYPE_CHECKING:

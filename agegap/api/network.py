@@ -111,9 +111,10 @@ class Network(Result):
             what: "overview", "graph", "degree", "concurrency", "components", "reachable",
                 "age_mixing", "tree" or "who_infects_whom".
         """
-        from agegap.plots.networks import network_figure
+        from agegap.plots import networks as plots
 
-        return network_figure(self, what)
+        tables = {name: getattr(self, name) for name in self.table_names}
+        return plots.network_figure(plots.Network(self._summary, tables, self.tree), what)
 
     def _title(self) -> str:
         when = f"from {self.start:g} to" if self.start < self.year else "at"

@@ -1,7 +1,6 @@
 """`r0_surface`: R0 over the mean and the standard deviation of the age gap."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,49 +13,19 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError
-from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
-from agegap_core.types import Array, Scheduler, Values
-from comparison.execution.ensemble import Ensemble, R0Replicate, admit
-from comparison.execution.store import fingerprint, saving
-from comparison.verdict.checks import half_width
-from pde.r0.reproduction import Reproduction
+from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.types import Scheduler, Values
+from comparison.execution.ensemble import admit
+from comparison.execution.store import saving
+from comparison.experiments.surface import MEASURES, POINT_COLUMNS, surface_tables, with_gap
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_VALUES = 200
-_MEASURES = {"r0": "R0 (secondary cases)", "r0_prevalence": "R0 for prevalence"}
-_POINT_COLUMNS = ["mean", "sd", "continuum", "agents", "low", "high", "settled"]
 _UNSETTLED = (
     "Where the mix of cases had not settled, the agents' figure describes a passing wave, not R0."
 )
-
-
-def _with_gap(scenario: Scenario, mean: float, sd: float) -> Scenario:
-    return scenario.with_values({"partnering.age_gap.mean": mean, "partnering.age_gap.sd": sd})
-
-
-@dataclass(frozen=True)
-class _Line:
-    """The continuum's R0 at one SD and every mean."""
-
-    scenario: Scenario
-    continuum: str
-    means: tuple[float, ...]
-    sd: float
-
-    @property
-    def name(self) -> str:
-        return f"line-{fingerprint([self.scenario.to_dict(), self.continuum, self.means, self.sd])}"
-
-    def run(self) -> pd.DataFrame:
-        rows = []
-        for mean in self.means:
-            found = Reproduction(
-                _with_gap(self.scenario, mean, self.sd), self.continuum, quick=True
-            )
-            rows.append((mean, self.sd, found.r0, found.r0_prevalence))
-        return pd.DataFrame(rows, columns=["mean", "sd", *_MEASURES])
 
 
 class Surface(Result):
@@ -81,30 +50,9 @@ class Surface(Result):
 
     def plot(self) -> "Figure":
         """The surface, its threshold, and the agents' estimates."""
-        from agegap.plots.epidemic import panels
+        from agegap.plots.surface import surface_figure
 
-        grid = self.surface.pivot(index="sd", columns="mean", values=self.measure)
-        figure, (axis,) = panels(width=6.8, height=4.4)
-        axis.grid(False)
-        filled = axis.contourf(grid.columns, grid.index, grid, levels=14, cmap="cividis")
-        figure.colorbar(filled, label=f"{_MEASURES[self.measure]}, continuum")
-        for index, (_, line) in enumerate(self.contour.groupby("line")):
-            axis.plot(line["mean"], line["sd"], "w", lw=2, label=None if index else "R0 = 1")
-        points = self.points
-        if len(points):
-            axis.plot(points["mean"], points["sd"], "wo", mec="k", clip_on=False, label="agents")
-        for point in points.to_dict("records"):
-            axis.annotate(
-                f"{point['agents']:.2f}",
-                (point["mean"], point["sd"]),
-                xytext=(7, 5),
-                textcoords="offset points",
-                bbox={"facecolor": "white", "edgecolor": "none", "pad": 1.5},
-            )
-        if axis.lines:
-            figure.legend(loc="outside upper center", ncols=2, facecolor="0.7", edgecolor="none")
-        axis.set(xlabel="Mean age gap (years)", ylabel="SD of the age gap (years)")
-        return figure
+        return surface_figure(self.measure, self.surface, self.contour, self.points)
 
     def _headline(self) -> str:
         crossing = "crosses" if len(self.contour) else "does not cross"
@@ -123,7 +71,7 @@ class Surface(Result):
         rows = [
             [
                 *(f"{point[key]:g}" for key in ("mean", "sd")),
-                *(display.number(point[key], ".3f") for key in _POINT_COLUMNS[2:6]),
+                *(display.number(point[key], ".3f") for key in POINT_COLUMNS[2:6]),
             ]
             for point in self._summary["points"]
         ]
@@ -153,27 +101,6 @@ def _axis(values: Iterable[float], name: str) -> tuple[float, ...]:
     if not 2 <= len(distinct) <= MOST_VALUES or not np.isfinite(distinct).all():
         raise InputError(f"{name}: give from 2 to {MOST_VALUES} different, finite values")
     return tuple(distinct)
-
-
-def _contour(surface: pd.DataFrame, measure: str) -> pd.DataFrame:
-    from matplotlib.figure import Figure
-
-    grid = surface.pivot(index="sd", columns="mean", values=measure)
-    lines: list[Array] = []
-    if surface[measure].min() < 1 < surface[measure].max():
-        lines = Figure().subplots().contour(grid.columns, grid.index, grid, levels=[1]).allsegs[0]
-    rows = [(index, *point) for index, line in enumerate(lines) for point in line]
-    table = pd.DataFrame(rows, columns=["line", "mean", "sd"], dtype=float)
-    return table.astype({"line": int})
-
-
-def _estimate(
-    ensemble: Ensemble, tasks: list[R0Replicate], continuum: str, measure: str
-) -> tuple[float, float, float, float, bool]:
-    runs = pd.concat(list(ensemble.tables(tasks)))
-    mean, half = runs["r0"].mean(), float(half_width(runs["r0"].to_numpy()))
-    exact = getattr(Reproduction(tasks[0].scenario, continuum), measure)
-    return exact, mean, max(mean - half, 0.0), mean + half, bool(runs["settled"].all())
 
 
 @saving()
@@ -214,26 +141,28 @@ def r0_surface(
             "partnering.age_gap: a surface needs a gaussian or laplace kernel, "
             "which has a mean and an sd to vary"
         )
-    if measure not in _MEASURES:
-        raise InputError(f'--measure: "{measure}" is unknown; choose {" or ".join(_MEASURES)}')
+    if measure not in MEASURES:
+        raise InputError(f'--measure: "{measure}" is unknown; choose {" or ".join(MEASURES)}')
     narrowest = 1.0 if scenario.partnering.yearly_counts else 0.5
     means = _axis(np.arange(30) / 2 if means is None else means, "--mean")
     sds = _axis((narrowest + np.arange(30) / 5).round(1) if sds is None else sds, "--sd")
     for end in (0, -1):  # refuses a value out of range before any work is done
-        _with_gap(scenario, means[end], sds[end])
+        with_gap(scenario, means[end], sds[end])
     try:
         pairs = [(float(mean), float(sd)) for mean, sd in points]
     except (TypeError, ValueError):
         raise InputError("points: expected pairs of a mean and an SD, as in [(8, 3)]") from None
-    chosen = {pair: _with_gap(scenario, *pair) for pair in pairs}
+    chosen = {pair: with_gap(scenario, *pair) for pair in pairs}
     fit = (
         admit(scenario, agents, seed, replicates, r0=True, scheduler=scheduler) if chosen else 1024
     )
     about = describe_continuum(scenario, continuum, r0=True, run=False)
-    name, for_prevalence = about["continuum"], measure == "r0_prevalence"
+    name = about["continuum"]
     settings: dict[str, Any] = {"measure": measure, "means": means, "sds": sds}
-    if chosen:
-        settings |= {"agents": int(agents), "replicates": int(replicates), "seed": int(seed)}
+    sizes = (
+        {"agents": int(agents), "replicates": int(replicates), "seed": int(seed)} if chosen else {}
+    )
+    settings |= sizes
     identity = {"command": "surface", "scenario": scenario.to_dict(), "continuum": name}
     with open_ensemble(
         Surface,
@@ -245,23 +174,11 @@ def r0_surface(
         progress=progress,
         fit=fit,
     ) as ensemble:
-        lines = ensemble.tables([_Line(scenario, name, means, sd) for sd in sds])
-        surface = pd.concat(list(lines), ignore_index=True)
-        rows = []
-        for pair, varied in chosen.items():
-            tasks = [
-                R0Replicate(varied, int(agents), int(seed), index, for_prevalence)
-                for index in range(int(replicates))
-            ]
-            rows.append((*pair, *_estimate(ensemble, tasks, name, measure)))
-    tables = {
-        "surface": surface,
-        "contour": _contour(surface, measure),
-        "points": pd.DataFrame(rows, columns=_POINT_COLUMNS),
-    }
+        tables = surface_tables(ensemble, scenario, name, measure, means, sds, pairs, **sizes)
     if not tables["points"]["settled"].all():
         about["notes"].append(_UNSETTLED)
-    extremes = {"lowest": surface[measure].min(), "highest": surface[measure].max()}
+    found = tables["surface"][measure]
+    extremes = {"lowest": found.min(), "highest": found.max()}
     records = {key: table.to_dict("records") for key, table in tables.items()}
     result = Surface(scenario, extremes | settings | about | records, tables)
     result.write_to(ensemble.store)

@@ -56,15 +56,18 @@ class Sweep(Result):
 
     def plot(self) -> "Figure":
         """Each measure against the keys, or its Sobol indices."""
-        return sweep_report.figure(self)
+        from agegap.plots.sweep import sweep_figure
+
+        indices = self.indices if self.design == "sobol" else None
+        return sweep_figure(self._summary, self.points, indices)
 
     def terminal_parts(self) -> list[Part]:
-        header, rows, more = sweep_report.table(self, most=30)
-        table = display.table(header, rows, text_columns=sweep_report.text_columns(self))
-        return [sweep_report.introduction(self), table, *more, *self.notes]
+        header, rows, more = sweep_report.table(self._summary, most=30)
+        table = display.table(header, rows, text_columns=sweep_report.text_columns(self._summary))
+        return [sweep_report.introduction(self._summary), table, *more, *self.notes]
 
     def report_html(self) -> str:
-        return sweep_report.page(self)
+        return sweep_report.page(self._summary, self.plot())
 
 
 def _check_choices(engine: str, design: str, continuum: str | None) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from agegap_core.errors import InputError
-from agegap_core.files.labels import fold
+from agegap_core.files.grammar.labels import fold
 
 _AGE_OF = (
     "agedela",

@@ -4,13 +4,17 @@ import math
 
 import numpy as np
 
-from agegap.api.r0_surface import r0_surface
 from agegap.papers.rows import Reproduction, Row, numeric_row
 from agegap.plots.epidemic import COLOURS, PEOPLE, panels
+from agegap.plots.surface import surface_figure
 from agegap_core.history import History, per_head, ratio
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.scenario.tables import MALE, SEXES
 from agegap_core.types import Array
+from comparison.execution.ensemble import Ensemble
+from comparison.execution.store import Store
+from comparison.execution.workers import Workers
+from comparison.experiments.surface import surface_tables
 from pde.r0.reproduction import Reproduction as NextGeneration
 from pde.solver import endemic_state, solve
 
@@ -19,6 +23,9 @@ _PRESETS = {3.4: "dalbis", 5.7: "dalbis-high"}
 _PREVALENCE = {3.4: 0.015, 5.7: 0.05}
 _MEANS = (0, 4, 8.78, 12)
 _POINTS = ((8.78, 2.62), (4, 5), (2, 1.5))
+_MEASURE = "r0_prevalence"
+_SURFACE_MEANS = tuple(1.5 * step for step in range(9))
+_SURFACE_SDS = (0.3, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.0)
 _AS_PRINTED = {"partnering.ages.male": "15-49"}
 
 
@@ -210,14 +217,16 @@ def _claims() -> Reproduction:
 def _surfaces(seed: int) -> Reproduction:
     rows, figures = [], []
     for number, (rate, preset) in enumerate(_PRESETS.items(), start=12):
-        surface = r0_surface(
-            preset,
-            means=np.linspace(0, 12, 9),
-            sds=(0.3, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6),
-            points=_POINTS if preset == "dalbis" else (),
-            measure="r0_prevalence",
+        scenario, points = load_scenario(preset), _POINTS if preset == "dalbis" else ()
+        tables = surface_tables(
+            Ensemble(Workers(), Store(None, {})),
+            scenario,
+            None,
+            _MEASURE,
+            _SURFACE_MEANS,
+            _SURFACE_SDS,
+            points,
             seed=seed,
-            workers=1,
         )
         rows += [
             numeric_row(
@@ -230,8 +239,8 @@ def _surfaces(seed: int) -> Reproduction:
                 f"{point['low']:.3f} to {point['high']:.3f}.",
                 reason="Four measurements leave sampling error; see the interval.",
             )
-            for point in surface.points.to_dict("records")
+            for point in tables["points"].to_dict("records")
         ]
         caption = f"Figure {number}, for eta = {rate}, with the R0 of their Definition 1."
-        figures.append((caption, surface.plot()))
+        figures.append((caption, surface_figure(_MEASURE, **tables)))
     return Reproduction(rows, figures)

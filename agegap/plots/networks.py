@@ -1,7 +1,8 @@
 """The figures of `network`. Each drawing takes an axis and a `Network`."""
 
+from collections.abc import Callable, Mapping
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -14,11 +15,17 @@ from abm.io.networks import BAND
 from agegap.plots.epidemic import COLOURS, PALETTE, PEOPLE, literal, panels
 from agegap_core.errors import InputError
 from agegap_core.scenario.tables import SEXES
-
-if TYPE_CHECKING:
-    from agegap.api.network import Network
+from agegap_core.types import Record
 
 _MOST_DRAWN = 150  # people in a drawing of the graph
+
+
+class Network(NamedTuple):
+    """What is drawn: a result's fields and tables, and its transmission tree when asked for."""
+
+    summary: Record
+    tables: Mapping[str, pd.DataFrame]
+    tree: Callable[[], nx.DiGraph]
 
 
 def _legend(axis: Axes) -> None:
@@ -26,8 +33,8 @@ def _legend(axis: Axes) -> None:
         axis.legend(frameon=False, fontsize=8)
 
 
-def _graph(axis: Axes, network: "Network") -> None:
-    graph = nx.from_pandas_edgelist(network.partnerships, "woman", "man")
+def _graph(axis: Axes, network: Network) -> None:
+    graph = nx.from_pandas_edgelist(network.tables["partnerships"], "woman", "man")
     shown: list[int] = []
     for component in sorted(nx.connected_components(graph), key=len, reverse=True)[:12]:
         if shown and len(shown) + len(component) > _MOST_DRAWN:
@@ -44,7 +51,7 @@ def _graph(axis: Axes, network: "Network") -> None:
     axis.add_collection(
         LineCollection([(place[a], place[b]) for a, b in part.edges], color="#999999", lw=0.7)
     )
-    people = network.people[network.people["id"].isin(shown)]
+    people = network.tables["people"][network.tables["people"]["id"].isin(shown)]
     for sex, rows in people.groupby("sex"):
         x, y = np.array([place[person] for person in rows["id"]]).T
         fill = np.where(rows.get("infected", [False] * len(rows)), COLOURS[sex], "white")
@@ -56,8 +63,8 @@ def _graph(axis: Axes, network: "Network") -> None:
     )
 
 
-def _degree(axis: Axes, network: "Network") -> None:
-    for sex, rows in network.degree.groupby("sex"):
+def _degree(axis: Axes, network: Network) -> None:
+    for sex, rows in network.tables["degree"].groupby("sex"):
         x = rows["degree"] + 0.4 * SEXES.index(sex) - 0.2
         axis.bar(x, 100 * rows["share"], 0.4, color=COLOURS[sex], label=PEOPLE[sex])
     axis.set(xlabel="Distinct partners", ylabel="People (%)")
@@ -65,31 +72,35 @@ def _degree(axis: Axes, network: "Network") -> None:
     _legend(axis)
 
 
-def _concurrency(axis: Axes, network: "Network") -> None:
-    for sex, rows in network.concurrency.groupby("sex"):
+def _concurrency(axis: Axes, network: Network) -> None:
+    for sex, rows in network.tables["concurrency"].groupby("sex"):
         for column, style, name in (("partnered", "--", "any"), ("concurrent", "-", "several")):
             label = f"{PEOPLE[sex]}, {name}"
             axis.plot(
                 rows["age"] + BAND / 2, 100 * rows[column], style, color=COLOURS[sex], label=label
             )
-    axis.set(xlabel="Age (years)", ylabel=f"With partners at {network.year:g} (%)", ylim=(-2, 102))
+    axis.set(
+        xlabel="Age (years)",
+        ylabel=f"With partners at {network.summary['year']:g} (%)",
+        ylim=(-2, 102),
+    )
     _legend(axis)
 
 
-def _components(axis: Axes, network: "Network") -> None:
-    rows = network.components
+def _components(axis: Axes, network: Network) -> None:
+    rows = network.tables["components"]
     if len(rows):
         axis.loglog(rows["size"], rows["components"], "o", ms=4)
     axis.set(xlabel="Size of component (people)", ylabel="Components")
 
 
-def _reachable(axis: Axes, network: "Network") -> None:
-    for sex, rows in network.reachable.groupby("sex"):
+def _reachable(axis: Axes, network: Network) -> None:
+    for sex, rows in network.tables["reachable"].groupby("sex"):
         sizes, counts = np.unique(rows["reached"], return_counts=True)
         share = 100 * counts[::-1].cumsum()[::-1] / len(rows)
         axis.step(sizes, share, ".-", ms=3, where="pre", color=COLOURS[sex], label=PEOPLE[sex])
     axis.set_xscale("symlog", linthresh=1, linscale=0.4)
-    if (most := network.reachable["reached"].to_numpy().max(initial=0)) < 1000:
+    if (most := network.tables["reachable"]["reached"].to_numpy().max(initial=0)) < 1000:
         axis.set_xticks([t for t in (0, 1, 2, 5, 10, 20, 50, 100, 200, 500) if t <= max(most, 1)])
     axis.xaxis.set_major_formatter("{x:,.0f}")
     axis.set(xlabel="Others reachable in time", ylabel="Reaching at least so many (%)")
@@ -109,12 +120,12 @@ def _matrix(axis: Axes, rows: pd.DataFrame, x: str, y: str, count: str) -> None:
     axis.figure.colorbar(mesh, ax=axis, label=count.capitalize())
 
 
-def _age_mixing(axis: Axes, network: "Network") -> None:
-    _matrix(axis, network.age_mixing, "woman_age", "man_age", "partnerships")
+def _age_mixing(axis: Axes, network: Network) -> None:
+    _matrix(axis, network.tables["age_mixing"], "woman_age", "man_age", "partnerships")
     axis.set(xlabel="Woman's age (years)", ylabel="Man's age (years)")
 
 
-def _tree(axis: Axes, network: "Network") -> None:
+def _tree(axis: Axes, network: Network) -> None:
     axis.set(xlabel="Year of infection", ylabel="Chains of infection", yticks=[])
     axis.locator_params(axis="x", integer=True)
     forest = network.tree()
@@ -122,7 +133,7 @@ def _tree(axis: Axes, network: "Network") -> None:
         return
     members = max(nx.weakly_connected_components(forest), key=len)
     root = next(person for person in members if not forest.in_degree(person))
-    origin = network.to_dict()["scenario"]["start_year"]
+    origin = network.summary["scenario"]["start_year"]
     place = {
         person: (forest.nodes[person].get("infected_in", origin), row)
         for row, person in enumerate(nx.dfs_preorder_nodes(forest, root))
@@ -137,18 +148,16 @@ def _tree(axis: Axes, network: "Network") -> None:
     _legend(axis)
 
 
-def _who_infects_whom(network: "Network") -> Figure:
+def _who_infects_whom(network: Network) -> Figure:
     figure, axes = panels(3, width=4.0, height=3.3)
-    table = network.who_infects_whom
+    table = network.tables["who_infects_whom"]
     sexual = table[table["route"] != "birth"]
     for axis, source, target in zip(axes, SEXES, SEXES[::-1], strict=False):
         rows = sexual[sexual["source_sex"] == source]
         _matrix(axis, rows, "source_age", "target_age", "infections")
         axis.set(xlabel="Source's age (years)", ylabel="Age at infection (years)")
         axis.set_title(f"From {PEOPLE[source]} to {PEOPLE[target]}", fontsize=10)
-    named = [
-        stage["name"] for stage in network.to_dict()["scenario"]["infection"].get("stages", ())
-    ]
+    named = [stage["name"] for stage in network.summary["scenario"]["infection"].get("stages", ())]
     stages = list(dict.fromkeys([*named, *table["source_stage"]]))
     groups = [(f"from {PEOPLE[s]}", sexual[sexual["source_sex"] == s], COLOURS[s]) for s in SEXES]
     groups.append(("at birth", table[table["route"] == "birth"], PALETTE[2]))
@@ -175,7 +184,7 @@ _OVERVIEW = {
 PLOTS = ("overview", *_OVERVIEW, "tree", "who_infects_whom")
 
 
-def network_figure(network: "Network", what: str) -> Figure:
+def network_figure(network: Network, what: str) -> Figure:
     """One of `PLOTS`."""
     if what not in PLOTS:
         raise InputError(f"plot: {what!r} is unknown; choose from {', '.join(PLOTS)}")

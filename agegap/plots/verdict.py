@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from agegap.plots.epidemic import COLOURS, PEOPLE, draw, literal, panels
-from agegap.reports.checks import in_tolerances
 from agegap_core.scenario.tables import parse_span
 from agegap_core.types import Record
+from comparison.verdict.checks import in_tolerances
 
 _COLOURS = {"agree": "#009E73", "inconclusive": "#E69F00", "disagree": "#D55E00"}
 _REACH = 3  # tolerances, either side

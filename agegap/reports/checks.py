@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from agegap_core.types import Record
+from comparison.verdict.checks import in_tolerances
 
 _HALF_WIDTH, _RANGE = 10, 2  # a drawn interval has 10 characters a side, for two tolerances
 _VERDICTS = ("agree", "inconclusive", "disagree")
@@ -27,15 +28,6 @@ def checks_of(summary: Record) -> list[Record]:
         # JSON has no NaN, which is the agents' value where no run had anybody in the group.
         found.append(older | check | ({"agents": math.nan} if check["agents"] is None else {}))
     return found
-
-
-def in_tolerances(check: Record, low: str = "inner_low", high: str = "inner_high") -> list[float]:
-    """An interval's start, middle and end, in units of the check's tolerance."""
-    if math.isnan(check["agents"]):
-        return [-math.inf, math.nan, math.inf]
-    ends = -math.inf if check[low] is None else check[low], check["agents"] - check["continuum"]
-    last = math.inf if check[high] is None else check[high]
-    return [value / check["tolerance"] for value in (*ends, last)]
 
 
 def _severity(check: Record) -> tuple[int, float]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from agegap_core.errors import InputError, require, suggestion
-from agegap_core.files import report
-from agegap_core.files.grid import Grid
-from agegap_core.files.headings import describe_columns
-from agegap_core.files.labels import fold, listing, parse_sex, quoted
-from agegap_core.files.selection import select_rows
-from agegap_core.files.spec import parse_spec
+from agegap_core.files.formats.grid import Grid
+from agegap_core.files.grammar.labels import fold, listing, parse_sex, quoted
+from agegap_core.files.meaning import report
+from agegap_core.files.meaning.headings import describe_columns
+from agegap_core.files.meaning.selection import select_rows
+from agegap_core.files.meaning.spec import parse_spec
 from agegap_core.loading.scenarios import read_toml
 from agegap_core.types import Record
 

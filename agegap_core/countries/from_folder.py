@@ -12,8 +12,8 @@ from agegap_core.countries.folder import Folder, numbers
 from agegap_core.countries.un_demography import set_demography
 from agegap_core.errors import InputError
 from agegap_core.files import read_table
-from agegap_core.files.labels import fold
-from agegap_core.files.observations import observed_rows
+from agegap_core.files.grammar.labels import fold
+from agegap_core.files.surveys.observations import observed_rows
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.types import Array, Record
 

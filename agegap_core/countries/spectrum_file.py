@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from agegap_core.errors import InputError, require
-from agegap_core.files.text import MEGABYTE, first_bytes
+from agegap_core.files.formats.text import MEGABYTE, first_bytes
 from agegap_core.types import Array
 
 MAX_ARCHIVE_BYTES = 500 * MEGABYTE

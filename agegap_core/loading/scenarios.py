@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import PrivateAttr, ValidationError
 
 from agegap_core.errors import InputError, refusing_deep_nesting, suggestion
-from agegap_core.files.text import read_text
+from agegap_core.files.formats.text import read_text
 from agegap_core.files_read import FilesRead, files_read, note_again, noting_files
 from agegap_core.loading.consistency import check_consistency
 from agegap_core.loading.editing import assign, lookup, merge

@@ -124,8 +124,8 @@ class Rule:
     def _read(
         self, spec: Mapping[str, object], folder: Path, key: str | None, cell: tuple[str, ...]
     ) -> Table:
-        from agegap_core.files.table import read_for
-        from agegap_core.files.use import Use
+        from agegap_core.files.tables.series import Use
+        from agegap_core.files.tables.table import read_for
 
         sexes = [SEXES[SEX_KEYS[name]] for name in cell if name in SEX_KEYS]
         fixed = {key_axis(name) for name in cell if name != "interpolate"}

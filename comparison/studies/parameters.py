@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from agegap_core.errors import InputError, require, whole_number
-from agegap_core.files.text import read_text
+from agegap_core.files.formats.text import read_text
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
 from comparison.calibration.draws import draw_changes

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from agegap_core.types import Array
+from agegap_core.types import Array, Record
 
 AGREE, DISAGREE, INCONCLUSIVE = "agree", "disagree", "inconclusive"
 ERROR_RATE = 0.05  # of any interval missing, over all checks and all interim analyses
@@ -150,3 +150,12 @@ def interim_sizes(most: int, *, first: int = 8, growth: float = 1.5) -> list[int
     while counts[-1] < most:
         counts.append(min(2 * math.ceil(growth / 2 * counts[-1]), most))
     return counts
+
+
+def in_tolerances(check: Record, low: str = "inner_low", high: str = "inner_high") -> list[float]:
+    """The start, middle and end of a recorded check's interval, in units of its tolerance."""
+    if math.isnan(check["agents"]):
+        return [-math.inf, math.nan, math.inf]
+    ends = -math.inf if check[low] is None else check[low], check["agents"] - check["continuum"]
+    last = math.inf if check[high] is None else check[high]
+    return [value / check["tolerance"] for value in (*ends, last)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from agegap_core.errors import InputError, require
 from agegap_core.files import read_frame
-from agegap_core.files.labels import parse_sex
+from agegap_core.files.grammar.labels import parse_sex
 from agegap_core.history import History
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES, parse_span

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from agegap_core.files import read_observations, read_table
-from agegap_core.files.measures import MEASURES
+from agegap_core.files.grammar.measures import MEASURES
 from agegap_core.scenario.fitting import Target
 
 

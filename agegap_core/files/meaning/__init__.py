@@ -1,0 +1,1 @@
+"""What each value of a grid is: its year, sex, ages, measure and unit."""

@@ -1,0 +1,1 @@
+"""A file as observations, each with its uncertainty."""
