@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agegap.reports.by_age import by_age_table
 from agegap.reports.continuum import final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
+from agegap.reports.history_tables import history_tables
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.history import History
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import Replicate, admit
@@ -43,6 +44,9 @@ class Simulation(Result):
 
     by_age: "pd.DataFrame"
     by_state: "pd.DataFrame"
+    by_class: "pd.DataFrame"
+    by_transition: "pd.DataFrame"
+    couples: "pd.DataFrame"
     curves: "pd.DataFrame"
 
     def plot(self) -> "Figure":
@@ -122,14 +126,10 @@ def simulate(
     fields |= describe_health(scenario, History(history.start_year, counts.mean, history.columns))
     fields |= behaviour.identity
 
-    def histories() -> Iterator[tuple[int, History]]:
-        return enumerate(History.from_frame(store.get(task.name)) for task in tasks)
+    def histories() -> Iterator[History]:
+        return (History.from_frame(store.get(task.name)) for task in tasks)
 
-    tables = {
-        "by_age": lambda: (by_age_table(history, index) for index, history in histories()),
-        "by_state": lambda: (history.state_frame(index) for index, history in histories()),
-        "curves": summary.curves(),
-    }
-    result = Simulation(scenario, fields, tables)
+    tables = history_tables(Inputs.of(scenario), histories)
+    result = Simulation(scenario, fields, {**tables, "curves": summary.curves()})
     result.write_to(store)
     return result

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agegap.reports.by_age import by_age_table
 from agegap.reports.continuum import describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
+from agegap.reports.history_tables import history_tables
 from agegap.results import Result
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Values
 from comparison.execution.store import saving
 from comparison.verdict.summaries import Summary
@@ -34,6 +35,9 @@ class Solution(Result):
 
     by_age: "pd.DataFrame"
     by_state: "pd.DataFrame"
+    by_class: "pd.DataFrame"
+    by_transition: "pd.DataFrame"
+    couples: "pd.DataFrame"
     curves: "pd.DataFrame"
 
     def plot(self) -> "Figure":
@@ -83,11 +87,8 @@ def solve(
     else:
         history = solver.solve(scenario, continuum)
     summary = Summary(history)
-    tables = {
-        "by_age": lambda: [by_age_table(history)],
-        "by_state": lambda: [history.state_frame()],
-        "curves": lambda: [summary.curves()],
-    }
+    tables = history_tables(Inputs.of(scenario), lambda: [history])
+    tables["curves"] = lambda: [summary.curves()]
     fields = {"final": summary.final()} | describe_health(scenario, history) | about
     result = Solution(scenario, fields, tables)
     if store:

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from agegap.plots import study as study_plots
-from agegap.reports import display, study_page, study_workbook, workbook
-from agegap.reports import study as study_report
+from agegap.reports import display, workbook
 from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part
+from agegap.reports.study import page as study_page
+from agegap.reports.study import text as study_report
+from agegap.reports.study import workbook as study_workbook
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
@@ -20,18 +22,19 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import admit
 from comparison.execution.store import Store, fingerprint, saving
-from comparison.studies import cautions, mortality, tables
-from comparison.studies.branching import die_out_chance
-from comparison.studies.differences import format_1_warnings
-from comparison.studies.engines import Agents, Continuum
-from comparison.studies.job import Job
-from comparison.studies.outcomes import AGE_YEARS
-from comparison.studies.parameters import read_draws
-from comparison.studies.plan import PROJECTION, Plan
-from comparison.studies.plan_cautions import about_plan
-from comparison.studies.study_file import FORMAT, StudyFile, StudyLike, open_study
-from comparison.studies.tally import Tally
-from comparison.studies.uncertainty import ENOUGH_DRAWS
+from comparison.studies.design.draws import read_draws
+from comparison.studies.design.periods import PROJECTION, StudyDesign
+from comparison.studies.design.study_file import FORMAT, StudyFile, StudyLike, open_study
+from comparison.studies.estimates.die_out import die_out_chance
+from comparison.studies.estimates.sample import PairedSample
+from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
+from comparison.studies.reporting import run_warnings, tables
+from comparison.studies.reporting.design_warnings import about_design
+from comparison.studies.reporting.differences import format_1_warnings
+from comparison.studies.runs import mortality
+from comparison.studies.runs.engines import Agents, Continuum
+from comparison.studies.runs.job import Job
+from comparison.studies.valuing.outcomes import AGE_YEARS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,23 +103,25 @@ class Study(Result):
 
 
 def _warnings(
-    file: StudyFile, job: Job, tallies: Mapping[str, Tally], found: tables.Estimates
+    file: StudyFile, job: Job, samples: Mapping[str, PairedSample], found: tables.Estimates
 ) -> Iterator[str]:
-    plan = job.plan
+    design = job.design
     if file.data["format"] != FORMAT:
-        yield from format_1_warnings(plan)
-    yield from about_plan(plan)
-    yield from cautions.about_sameness(plan, list(tallies.values())[-1])
-    yield from cautions.about_targets(plan, list(tallies.values())[-1])
+        yield from format_1_warnings(design)
+    yield from about_design(design)
+    yield from run_warnings.about_sameness(design, list(samples.values())[-1])
+    yield from run_warnings.about_targets(design, list(samples.values())[-1])
     if job.agents:
-        yield from cautions.about_first_cases(plan, tallies["agents"], job.agents.count)
+        yield from run_warnings.about_first_cases(design, samples["agents"], job.agents.count)
     if job.agents and job.continuum:
-        weight = tallies["agents"].summaries[0].mean.total("population")[0] / job.agents.count
+        weight = samples["agents"].summaries[0].mean.total("population")[0] / job.agents.count
         both = found["agents"], found["continuum"]
-        yield from cautions.about_agreement(*both, job.replicates, weight)
+        yield from run_warnings.about_agreement(*both, job.replicates, weight)
 
 
-def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record], list[str]]:
+def _draws(
+    file: StudyFile, design: StudyDesign, count: int | None
+) -> tuple[list[Record], list[str]]:
     """Each draw's changes to the baseline, and a note on any that are not made."""
     require(
         file.draws or not count,
@@ -124,7 +129,7 @@ def _draws(file: StudyFile, plan: Plan, count: int | None) -> tuple[list[Record]
     )
     if file.draws is None or count == 0:
         return [], []
-    draws, held, undrawn = read_draws(file.draws, plan.baseline, count, file.fixed)
+    draws, held, undrawn = read_draws(file.draws, design.baseline, count, file.fixed)
     notes = [f"The draws leave {', '.join(held)} as the study sets it."] if held else []
     if undrawn:
         notes.append(
@@ -191,26 +196,28 @@ def study(
     if engine != "agents":
         behaviour.refuse("the continuum")
     source = open_study(file, values)
-    plan = source.plan()
-    valuation = {k: v for k, v in asdict(plan.accounts).items() if k not in ("states", "cascade")}
-    drawn, notes = _draws(source, plan, draws)
-    settings: Record = {"engine": engine, "count_from": plan.count_from, "draws": len(drawn)}
+    design = source.design()
+    valuation = {
+        k: v for k, v in asdict(design.valuation).items() if k not in ("states", "cascade")
+    }
+    drawn, notes = _draws(source, design, draws)
+    settings: Record = {"engine": engine, "count_from": design.count_from, "draws": len(drawn)}
     fit, sampled, solved, about = 1024, None, None, []
     if engine == "continuum":
         given = {"agents": agents, "replicates": replicates, "seed": seed}
         notes += unused_options(study, "with --engine continuum", **given)
     else:
-        fit = min(admit(s, agents, seed, replicates, scheduler=scheduler) for s in plan.scenarios)
-        fit = max(1, fit // max(map(len, plan.periods.values())))  # a run waits at each branch
+        fit = min(admit(s, agents, seed, replicates, scheduler=scheduler) for s in design.scenarios)
+        fit = max(1, fit // max(map(len, design.periods.values())))  # a run waits at each branch
         sampled, replicates = Agents(int(agents), int(seed), 0, behaviour), int(replicates)
         settings |= {"agents": sampled.count, "replicates": replicates, "seed": sampled.seed}
     if engine != "agents":
         solved, about = (
             Continuum(continuum),
-            [describe_continuum(s, continuum) for s in plan.scenarios],
+            [describe_continuum(s, continuum) for s in design.scenarios],
         )
-        names = {id(s): own["continuum"] for s, own in zip(plan.scenarios, about, strict=True)}
-        settings["continuum"] = {n: names[id(own[0].scenario)] for n, own in plan.periods.items()}
+        names = {id(s): own["continuum"] for s, own in zip(design.scenarios, about, strict=True)}
+        settings["continuum"] = {n: names[id(own[0].scenario)] for n, own in design.periods.items()}
         settings["exact"] = all(own["exact"] for own in about)
     quicker = None
     if solved and drawn and (name := source.data.get("draws_continuum")):
@@ -220,9 +227,9 @@ def study(
             "carried over to the study's own, so their range is approximate."
         )
     job = Job(
-        plan, solved, sampled, replicates, lambda held: _draws(source, held, draws)[0], quicker
+        design, solved, sampled, replicates, lambda held: _draws(source, held, draws)[0], quicker
     )
-    scenarios = {name: plan.first_of_its_own(name).to_dict() for name in plan.periods}
+    scenarios = {name: design.first_of_its_own(name).to_dict() for name in design.periods}
     written = source.written()
     settings |= {"changes": written["arms"], "projection": written.get(PROJECTION)}
     settings |= {"valuation": valuation, **behaviour.identity}
@@ -236,28 +243,31 @@ def study(
         progress=progress,
         fit=fit,
     ) as ensemble:
-        tallies, doubt = job.run(ensemble)
-    found = tables.estimates(tallies)
-    arms = tables.measures(found, doubt, replicates)
-    for name, (first, *later) in plan.periods.items() if sampled else ():
+        samples, uncertainty = job.run(ensemble)
+    found = tables.estimates(samples)
+    arms = tables.measures(found, uncertainty, replicates)
+    for name, (first, *later) in design.periods.items() if sampled else ():
         theory = None if later or behaviour else die_out_chance(first.scenario, agents=int(agents))
         arms[name]["died_out"]["theory"] = theory
-    notes += [mortality.NOTE] if plan.baseline.demography.mortality_is_all_cause else []
-    notes += [*plan.notes, *dict.fromkeys(note for own in about for note in own["notes"])]
-    warnings = [WARNING + text for text in _warnings(source, job, tallies, found)]
+    notes += [mortality.NOTE] if design.baseline.demography.mortality_is_all_cause else []
+    notes += [*design.notes, *dict.fromkeys(note for own in about for note in own["notes"])]
+    warnings = [WARNING + text for text in _warnings(source, job, samples, found)]
     fields = {
         "name": str(source.data["name"]),
         "description": str(source.data.get("description", "")),
         "arms": arms,
-        "end_year": plan.end_year,
-        "ages_from": max(plan.count_from, plan.end_year - AGE_YEARS),
+        "end_year": design.end_year,
+        "ages_from": max(design.count_from, design.end_year - AGE_YEARS),
         **settings,
         "notes": [*warnings, *notes],
         "sources": source.data["sources"],
         "scenarios": scenarios,
     }
     result = Study(
-        plan.baseline, fields, tables.tables(plan, arms, tallies, doubt), variants=plan.scenarios
+        design.baseline,
+        fields,
+        tables.tables(design, arms, samples, uncertainty),
+        variants=design.scenarios,
     )
     result.write_to(ensemble.store)
     return result

@@ -19,10 +19,10 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, Ensemble, Task, admit
 from comparison.execution.store import fingerprint, saving
-from comparison.studies.engines import Agents, Continuum
-from comparison.studies.study_file import StudyLike, is_study, open_study
+from comparison.studies.design.study_file import StudyLike, is_study, open_study
+from comparison.studies.runs.engines import Agents, Continuum
 from comparison.sweeps.designs import lay_out, read_axis, scenario_at, sobol_indices
-from comparison.sweeps.of_studies import STUDY_MEASURES, StudyJob, StudyRun, plan_at
+from comparison.sweeps.of_studies import STUDY_MEASURES, StudyJob, StudyRun, design_at
 from comparison.sweeps.points import MEASURES, REPRODUCTION, Job, PointRun
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def _scenarios(job: Job | StudyJob, points: Sequence[Values]) -> Iterator[Scenar
         if isinstance(job, Job):
             yield scenario_at(job.base, point)
         else:
-            yield from plan_at(job.file, point).scenarios
+            yield from design_at(job.file, point).scenarios
 
 
 def _indices(

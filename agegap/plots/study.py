@@ -10,9 +10,9 @@ import numpy as np
 from agegap_core.errors import require
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Record
-from comparison.studies.engines import AGE_GROUPS
-from comparison.studies.plan import BASELINE
-from comparison.studies.uncertainty import ENOUGH_DRAWS
+from comparison.studies.design.periods import BASELINE
+from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
+from comparison.studies.valuing.outcomes import AGE_GROUPS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from agegap.plots.epidemic import PALETTE, literal, panels
 from agegap_core.types import Record
-from comparison.studies.outcomes import PER_CENT
+from comparison.studies.valuing.outcomes import PER_CENT
 from comparison.sweeps.of_studies import STUDY_MEASURES
 from comparison.sweeps.points import MEASURES
 

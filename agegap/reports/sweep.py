@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from agegap.reports import pages
 from agegap.reports.display import number
 from agegap_core.types import Record
-from comparison.studies.outcomes import PER_CENT
+from comparison.studies.valuing.outcomes import PER_CENT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,15 +11,20 @@ from agegap_core.log import WARNING
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.store import fingerprint
-from comparison.studies import findings, mortality
-from comparison.studies.engines import Agents, Continuum
-from comparison.studies.keys import nested
-from comparison.studies.outcomes import OUTCOMES, within_range
-from comparison.studies.plan import BASELINE, PROJECTION, Plan
-from comparison.studies.plan_cautions import about_accounts, about_arms, about_stopping_art
-from comparison.studies.running import run_all
-from comparison.studies.study_file import FORMAT, VALUATION_KEYS, StudyFile
-from comparison.studies.tally import Tally
+from comparison.studies.design.cells import nested
+from comparison.studies.design.periods import BASELINE, PROJECTION, StudyDesign
+from comparison.studies.design.study_file import FORMAT, VALUATION_KEYS, StudyFile
+from comparison.studies.estimates.sample import PairedSample
+from comparison.studies.reporting.design_warnings import (
+    about_arms,
+    about_stopping_art,
+    about_valuation,
+)
+from comparison.studies.runs import mortality
+from comparison.studies.runs.branches import run_all
+from comparison.studies.runs.engines import Agents, Continuum
+from comparison.studies.valuing import arm_run
+from comparison.studies.valuing.outcomes import OUTCOMES, within_range
 from comparison.sweeps.designs import at_point, scenario_at
 from comparison.sweeps.points import admit_scenario
 
@@ -60,7 +65,7 @@ def _with_key(file: StudyFile, key: str, value: object) -> StudyFile:
     return replace(file, data=data | {"arms": data["arms"] | {name: own}})
 
 
-def plan_at(file: StudyFile, point: Values) -> Plan:
+def design_at(file: StudyFile, point: Values) -> StudyDesign:
     """The study at one point. Any key that is not the study's own is the baseline's."""
     others = {}
     for key, value in point.items():
@@ -69,7 +74,7 @@ def plan_at(file: StudyFile, point: Values) -> Plan:
         else:
             others[key.removeprefix(f"{BASELINE}.")] = value
     baseline = scenario_at(file.baseline, others)
-    return replace(file, baseline=baseline, fixed=(*file.fixed, *others)).plan()
+    return replace(file, baseline=baseline, fixed=(*file.fixed, *others)).design()
 
 
 @dataclass(frozen=True)
@@ -88,31 +93,31 @@ class StudyJob:
         throughout: list[str] | None = None  # an arm may well be idle at a few of the points
         for point in pace.through("Checking the points", points):
             with at_point(point):
-                plan = plan_at(self.file, point)
+                design = design_at(self.file, point)
                 require(
-                    plan.accounts.currency or not any("cost" in name for name in self.measures),
+                    design.valuation.currency or not any("cost" in name for name in self.measures),
                     "--measure: the study gives no [costs]",
                 )
-                for scenario in plan.scenarios:
+                for scenario in design.scenarios:
                     own_fit, own_notes = admit_scenario(scenario, self.engine, scheduler)
-                    fit = min(fit, max(1, own_fit // max(map(len, plan.periods.values()))))
+                    fit = min(fit, max(1, own_fit // max(map(len, design.periods.values()))))
                     notes = list(dict.fromkeys([*notes, *own_notes]))
                 if throughout != []:
-                    own = list(about_arms(plan))
+                    own = list(about_arms(design))
                     throughout = [text for text in throughout or own if text in own]
-                limits += [*about_stopping_art(plan), *about_accounts(plan)]
+                limits += [*about_stopping_art(design), *about_valuation(design)]
         warnings = [WARNING + text for text in dict.fromkeys([*(throughout or ()), *limits])]
-        return fit, [*warnings, *notes, *plan_at(self.file, points[0]).notes]
+        return fit, [*warnings, *notes, *design_at(self.file, points[0]).notes]
 
     def rows(self, tables: Iterable["pd.DataFrame"], replicates: int) -> Iterator[Record]:
         """From one point's runs: each arm's estimates, with intervals if there are several runs."""
-        runs = [findings.from_frame(table) for table in tables]
-        tally = Tally(list(runs[0]), replicates, 0)
+        runs = [arm_run.from_frame(table) for table in tables]
+        sample = PairedSample(list(runs[0]), replicates, 0)
         for replicate, found in enumerate(runs):
-            tally.add(replicate, found)
+            sample.add(replicate, found)
         only_arms = any(name in CHANGES for name in self.measures)
-        for arm, name in list(enumerate(tally.names))[only_arms:]:
-            estimates, row = tally.estimates(arm), {}
+        for arm, name in list(enumerate(sample.names))[only_arms:]:
+            estimates, row = sample.estimates(arm), {}
             for measure in self.measures:
                 own = estimates[measure]
                 row[measure] = own.value
@@ -137,11 +142,11 @@ class StudyRun:
 
     def run(self) -> "pd.DataFrame":
         """See `Task`."""
-        plan, engine = plan_at(self.job.file, self.point), self.job.engine
-        if plan.baseline.demography.mortality_is_all_cause:
+        design, engine = design_at(self.job.file, self.point), self.job.engine
+        if design.baseline.demography.mortality_is_all_cause:
             name = engine.name if isinstance(engine, Continuum) else None
-            rates = mortality.aids_death_rates(plan.baseline, name)
-            plan = plan.with_values(mortality.background(plan.baseline, rates))
+            rates = mortality.aids_death_rates(design.baseline, name)
+            design = design.with_values(mortality.background(design.baseline, rates))
         if isinstance(engine, Agents):
             engine = replace(engine, replicate=self.replicate)
-        return findings.to_frame(run_all(plan, engine))
+        return arm_run.to_frame(run_all(design, engine))

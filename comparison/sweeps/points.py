@@ -15,9 +15,9 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.caveats import caveats
 from comparison.execution.ensemble import R0Replicate, Replicate, admit
 from comparison.execution.store import fingerprint
-from comparison.studies import paired
-from comparison.studies.engines import Agents, Continuum
-from comparison.studies.outcomes import OUTCOMES, outcomes, within_range
+from comparison.studies.estimates import paired
+from comparison.studies.runs.engines import Agents, Continuum
+from comparison.studies.valuing.outcomes import OUTCOMES, outcomes, within_range
 from comparison.sweeps.designs import at_point, scenario_at
 from pde.choice import make_grid, resolve
 from pde.r0.reproduction import Reproduction

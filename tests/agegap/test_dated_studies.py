@@ -27,7 +27,7 @@ ARMS = {
 HIV = {"include": "hiv", "start_year": 2020, "years": 8, "continuum.cells_per_year": 1}
 
 
-def plan(arms=ARMS, baseline=SHORT, **keys):
+def design(arms=ARMS, baseline=SHORT, **keys):
     return {"format": 2, "scenario": "gap-reference", "baseline": baseline, "arms": arms} | keys
 
 
@@ -38,7 +38,7 @@ def solved(study, **options):
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    study = plan(baseline=SHORT | {"infection.initial_prevalence": {"15-49": 0.1}})
+    study = design(baseline=SHORT | {"infection.initial_prevalence": {"15-49": 0.1}})
     study["costs"] = {"per_person_year": {"on_art": 100, "on_prep": 50}}
     return agegap.study(study, agents=10_000, replicates=10, workers=1, out=folder), folder
 
@@ -59,7 +59,7 @@ def test_arms_are_the_same_bit_for_bit_until_their_dates(stored):
 def test_the_baseline_is_what_the_engines_give_alone_by_calendar_year():
     small = {"agents": 2000, "replicates": 1, "workers": 1}
     values = SHORT | {"steps_per_year": 1}
-    by_year = agegap.study(plan(baseline=values), **small).by_year.query("arm == 'baseline'")
+    by_year = agegap.study(design(baseline=values), **small).by_year.query("arm == 'baseline'")
     alone = {
         "agents": agegap.simulate("gap-reference", values=values, **small),
         "continuum": agegap.solve("gap-reference", values=values),
@@ -74,7 +74,7 @@ def test_the_shared_history_is_simulated_once(monkeypatch):
     steps, step = [], agegap.HIVModel.step
     monkeypatch.setattr(agegap.HIVModel, "step", lambda model: (steps.append(1), step(model)))
     values = SHORT | {"steps_per_year": 4}
-    agegap.study(plan(baseline=values), engine="agents", agents=200, replicates=1, workers=1)
+    agegap.study(design(baseline=values), engine="agents", agents=200, replicates=1, workers=1)
     assert len(steps) / 4 == 8 + 4.5 + 3 + 4  # the baseline, the cut, its longer form, and PrEP
 
 
@@ -113,7 +113,7 @@ def test_the_report_opens_with_plain_sentences_and_offers_a_workbook(stored):
 
 def test_few_agents_are_warned_of_and_can_die_out():
     values = SHORT | {"infection.initial_prevalence": 0.005, "infection.mortality": 0.6}
-    found = agegap.study(plan({"cut": CUT}, values), agents=300, replicates=4, workers=1)
+    found = agegap.study(design({"cut": CUT}, values), agents=300, replicates=4, workers=1)
     assert any(note.startswith("Warning: The agents are too few") for note in found.notes)
     assert "chance of die-out" in repr(found)
 
@@ -124,7 +124,7 @@ def fitted(tmp_path):
     (tmp_path / "draws.csv").write_text("draw,risk\n0,0.8\n1,1.0\n2,1.3\n")
     priors = {"risk": {"key": RISK, "range": [0.5, 2], "scale": True}}
     scenario = agegap.load_scenario("gap-reference", SHORT | {"fit.priors": priors})
-    return plan(
+    return design(
         {"cut": CUT, "idle": ARMS["idle"]}, {}, scenario=scenario, draws=tmp_path / "draws.csv"
     )
 
@@ -191,10 +191,10 @@ def test_a_study_resumes_from_what_it_finished(fitted, tmp_path, monkeypatch):
 
 
 def test_a_sweep_varies_an_arms_own_keys(tmp_path):
-    study = plan({"cut": CUT, "prep": ARMS["prep"]})
+    study = design({"cut": CUT, "prep": ARMS["prep"]})
     vary = {"arms.cut.until": [2005, 2007]}
     points = agegap.sweep(study, vary=vary, workers=1, out=tmp_path).points
-    expected = solved(plan()).arms
+    expected = solved(design()).arms
     assert [*points["infections_averted"]] == pytest.approx(
         [
             expected[arm]["infections_averted"]["continuum"]
@@ -226,7 +226,7 @@ def offer_prep(people):
 
 def test_a_users_code_acts_in_every_arm_and_its_memory_survives_a_branch():
     baseline = {"years": 3, "steps_per_year": 4, "infection.initial_prevalence": 0.2}
-    study = plan({"same": {"from": 2001, "set": {"interventions.pmtct.coverage": 0.5}}}, baseline)
+    study = design({"same": {"from": 2001, "set": {"interventions.pmtct.coverage": 0.5}}}, baseline)
     small = {"engine": "agents", "agents": 200, "replicates": 1, "workers": 1}
     code = {"rule": offer_prep, "person_class": Remembering}
     years = agegap.study(study, **code, **small).by_year.set_index(["arm", "year"])
@@ -245,7 +245,7 @@ def test_a_users_code_acts_in_every_arm_and_its_memory_survives_a_branch():
 def test_prep_never_raises_deaths_at_a_fixed_rate_of_starting_art(coverage, rate, ages):
     baseline = HIV | {"transitions.art.rate": rate, RISK: 0.05, "demography.max_age": 60}
     arms = {"prep": {"from": 2021, "set": {PREP: {"female": {ages: coverage}}}}}
-    averted = solved(plan(arms, baseline)).by_year.query("arm == 'prep'")["aids_deaths_averted"]
+    averted = solved(design(arms, baseline)).by_year.query("arm == 'prep'")["aids_deaths_averted"]
     assert (averted.cumsum() >= 0).all() and averted.sum() > 0
 
 
@@ -265,7 +265,7 @@ def test_an_interruptions_deaths_follow_from_the_cd4_counts_of_those_who_stop(sh
         **{f"transitions.{name}.rate": 0 for name in ("dropout", "rebound", "deaths_suppressed")},
     }
     arms = {"stop": {"from": 2021, "scale": {"transitions.art.share": 0}}}
-    found = agegap.study(plan(arms, baseline), agents=10_000, replicates=1, workers=1)
+    found = agegap.study(design(arms, baseline), agents=10_000, replicates=1, workers=1)
     stages = found.scenario.infection.stages[1:]
     falling = np.array([1 / stage.duration["45+"] for stage in stages[:-1]] + [0])
     dying = np.array([stage.mortality and stage.mortality["45+"] for stage in stages])

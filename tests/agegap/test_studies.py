@@ -9,17 +9,17 @@ from typer.testing import CliRunner
 import agegap
 from agegap.cli import app
 from agegap_core.scenario.sections import INTERVENTIONS
-from comparison.studies.findings import from_frame
-from comparison.studies.parameters import read_draws
-from comparison.studies.plan_cautions import about_arms
-from comparison.studies.study_file import open_study
+from comparison.studies.design.draws import read_draws
+from comparison.studies.design.study_file import open_study
+from comparison.studies.reporting.design_warnings import about_arms
+from comparison.studies.valuing.arm_run import from_frame
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "zambia-three-questions.toml"
 SHORT = {"start_year": 2000, "years": 6, "continuum.cells_per_year": 1}
 ART = {"interventions.art.coverage": {"2003": 0.6}}
 
 
-def plan(preset="gap-reference", **arms):
+def design(preset="gap-reference", **arms):
     return {"scenario": preset, "baseline": SHORT, "arms": arms or {"art": ART}}
 
 
@@ -40,7 +40,7 @@ def histories(tmp_path, monkeypatch):
 def test_zero_coverage_gives_the_baseline_bit_for_bit(preset, histories):
     never = {f"interventions.{name}.coverage": 0 for name in INTERVENTIONS}
     by_year = {key: {"2002": {"15-24": 0}} for key in never}
-    arms = plan(preset, never=never, by_year=by_year)
+    arms = design(preset, never=never, by_year=by_year)
     first, *others = histories(arms)
     assert len(others) == 2 and first["new_infections"].sum() > 0
     assert all(np.array_equal(first.counts, other.counts) for other in others)
@@ -48,13 +48,13 @@ def test_zero_coverage_gives_the_baseline_bit_for_bit(preset, histories):
 
 def test_zero_coverage_changes_nothing_in_the_continuum():
     never = {f"interventions.{name}.coverage": 0 for name in INTERVENTIONS}
-    runs = agegap.study(plan(never=never), engine="continuum", workers=1).runs.drop(columns="arm")
+    runs = agegap.study(design(never=never), engine="continuum", workers=1).runs.drop(columns="arm")
     assert runs.iloc[0].equals(runs.iloc[1])
 
 
 @pytest.mark.parametrize("preset", ["gap-reference", "serial-monogamy", "zambia"])
 def test_arms_share_every_draw_until_they_differ(preset, histories):
-    arms = plan(
+    arms = design(
         preset,
         art=ART,
         condoms={"interventions.condoms.coverage": {"2003": 0.5}},
@@ -71,7 +71,7 @@ def test_arms_share_every_draw_until_they_differ(preset, histories):
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    arms = plan(**{"=art <b>$": ART}) | {"count_from": 2003}
+    arms = design(**{"=art <b>$": ART}) | {"count_from": 2003}
     return agegap.study(arms, agents=20_000, replicates=10, workers=1, out=folder), folder
 
 
@@ -107,7 +107,7 @@ def test_an_arms_name_stays_text(stored):
 
 def test_a_study_without_infection_still_reports(tmp_path):
     values = {"infection.initial_prevalence": 0}
-    found = agegap.study(plan(), values=values, agents=50, replicates=2, workers=1, out=tmp_path)
+    found = agegap.study(design(), values=values, agents=50, replicates=2, workers=1, out=tmp_path)
     assert found.arms["art"]["died_out"]["agents"] == 1
     assert found.arms["art"]["infections_averted_share"]["agents"] is None
 
@@ -122,9 +122,9 @@ def test_art_moves_infection_to_older_ages():
 
 def test_the_example_and_its_draws_suit_the_preset():
     file = open_study(EXAMPLE)
-    plan = file.plan()
-    draws, held, undrawn = read_draws(file.draws, plan.baseline, None, file.fixed)
-    assert len(draws) == 50 and not held and not undrawn and not [*about_arms(plan)]
+    design = file.design()
+    draws, held, undrawn = read_draws(file.draws, design.baseline, None, file.fixed)
+    assert len(draws) == 50 and not held and not undrawn and not [*about_arms(design)]
 
 
 def test_draws_from_before_a_prior_was_added_keep_its_value_with_a_warning(tmp_path):
@@ -139,7 +139,7 @@ def test_draws_from_before_a_prior_was_added_keep_its_value_with_a_warning(tmp_p
         'scenario = "base.toml"\ndraws = "draws.csv"\n[arms.less]\npartnering.multiplier = 0.5\n'
     )
     file = open_study(study)
-    draws = read_draws(file.draws, file.plan().baseline, None, file.fixed)[0]
+    draws = read_draws(file.draws, file.design().baseline, None, file.fixed)[0]
     assert [value for draw in draws for value in draw.values()] == pytest.approx(
         [0.2, 0.1, 0.4, 0.1]
     )
@@ -168,8 +168,8 @@ def test_keys_may_be_quoted_or_not_and_files_lie_beside_the_study(tmp_path):
         "[arms.bare]\ninfection.stages.early.infectivity = 2\npartnering.age_gap.sd = 4\n"
         '[arms.quoted]\n"infection.stages.0.infectivity" = 2\n"partnering.age_gap.sd" = 4\n'
     )
-    plan = open_study(tmp_path / "study.toml").plan()
-    arms = {name: period.scenario for name, (period,) in plan.periods.items()}
+    design = open_study(tmp_path / "study.toml").design()
+    arms = {name: period.scenario for name, (period,) in design.periods.items()}
     assert arms["bare"] == arms["quoted"]
     assert arms["bare"].infection.stages[0].infectivity == 2
 
@@ -195,7 +195,7 @@ def test_keys_may_be_quoted_or_not_and_files_lie_beside_the_study(tmp_path):
 )
 def test_a_bad_study_is_refused_before_anything_is_written(changes, message, tmp_path):
     with pytest.raises(agegap.InputError, match=message):
-        agegap.study(plan() | changes, out=tmp_path / "out")
+        agegap.study(design() | changes, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

@@ -12,8 +12,8 @@ import pytest
 import agegap
 from agegap.plots import lettering
 from agegap.plots.epidemic import literal, panels
-from agegap.reports import study as text
-from agegap.reports.study_workbook import workbook_of
+from agegap.reports.study import text
+from agegap.reports.study.workbook import workbook_of
 
 NO_FONT_HAS = "\U0003fffd"  # not assigned to any character
 NAME = f"=预防{NO_FONT_HAS}"

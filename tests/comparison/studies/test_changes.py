@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 from agegap import InputError
 from agegap_core.model.inputs import Inputs
-from comparison.studies import cells
-from comparison.studies.cautions import about_agreement
-from comparison.studies.differences import format_1_warnings, input_rows
-from comparison.studies.keys import named_cells, table_key
-from comparison.studies.paired import Estimate
-from comparison.studies.plan_cautions import about_arms
-from comparison.studies.study_file import open_study
+from comparison.studies.design import cells
+from comparison.studies.design.cells import named_cells, table_key
+from comparison.studies.design.study_file import open_study
+from comparison.studies.estimates.paired import Estimate
+from comparison.studies.reporting.design_warnings import about_arms
+from comparison.studies.reporting.differences import format_1_warnings, input_rows
+from comparison.studies.reporting.run_warnings import about_agreement
 
 YEARS, AGES = np.arange(2000, 2010), 40
 ART = "interventions.art.coverage"
@@ -53,9 +53,9 @@ def test_only_the_named_cells_change(key, old, new, operation):
     np.testing.assert_array_equal(after[known], expected[known])
 
 
-def plan(baseline=None, scenario="gap-reference", **keys):
+def design(baseline=None, scenario="gap-reference", **keys):
     study = {"format": 2, "scenario": scenario, "baseline": baseline or {"years": 10}}
-    return open_study(study | keys).plan()
+    return open_study(study | keys).design()
 
 
 def coverage(period, name="art"):
@@ -65,7 +65,7 @@ def coverage(period, name="art"):
 
 def test_the_baseline_holds_outside_the_dates_and_the_named_cells():
     arm = {"from": datetime.date(2003, 7, 1), "until": 2005, "set": {f"{ART}.male.35+": 0.97}}
-    found = plan({"years": 10, ART: {"2000": 0.1, "2008": 0.9}}, arms={"men": arm})
+    found = design({"years": 10, ART: {"2000": 0.1, "2008": 0.9}}, arms={"men": arm})
     first, during, after = found.periods["men"]
     assert (during.start, after.start, found.count_from) == (2003.5, 2005, 2003)
     assert first.scenario == after.scenario == found.baseline
@@ -84,7 +84,7 @@ def test_combined_arms_keep_their_own_dates():
         "b": {"from": 2004, "scale": {ART: 0.2}},
         "both": {"combines": ["a", "b"]},
     }
-    periods = plan({"years": 10, ART: 0.8}, arms=arms).periods["both"]
+    periods = design({"years": 10, ART: 0.8}, arms=arms).periods["both"]
     assert [p.start for p in periods] == [2000, 2002, 2004, 2006]
     assert [coverage(p)[0, 30] for p in periods] == pytest.approx([0.8, 0.4, 0.08, 0.16])
 
@@ -97,7 +97,7 @@ def test_each_arm_that_is_reached_counts_once_however_like_the_others(parts):
         names = [str(each % index) for each in earlier if index]
         arms[str(index)] = {"from": 2003, "scale": {ART: 0.5}, "yearly_cost": 7, "combines": names}
         reached[str(index)] = {index}.union(*(reached[name] for name in names))
-    found = plan({"years": 10, ART: 0.8}, arms=arms)
+    found = design({"years": 10, ART: 0.8}, arms=arms)
     for name, own in reached.items():
         assert coverage(found.periods[name][-1])[0, 30] == pytest.approx(0.8 * 0.5 ** len(own))
         assert found.budget(name)[-1] == 7 * len(own)
@@ -108,7 +108,7 @@ def test_a_target_that_was_a_rate_for_a_time_counts_and_releases_as_before(pace)
     def art(**own):
         projection = {"from": 2002, "set": {"transitions.art": {"rate": 1, "from": "diagnosed"}}}
         arms = {"a": {"from": 2003, "until": 2004, "set": {"transitions.art": own | pace}}}
-        found = plan(HIV | {"transitions.art.within": "age"}, projection=projection, arms=arms)
+        found = design(HIV | {"transitions.art.within": "age"}, projection=projection, arms=arms)
         *_, during, after = (period.scenario.transitions[1] for period in found.periods["a"])
         assert after.rate == 1
         return during.counting, during.release, during.within
@@ -120,18 +120,18 @@ def test_a_target_that_was_a_rate_for_a_time_counts_and_releases_as_before(pace)
 
 def test_a_scenario_that_ends_too_soon_is_run_on():
     arms = {"cut": {"from": 2025, "until": 2027, "scale": {ART: 0.6}}}
-    found = open_study({"format": 2, "scenario": "zambia-fitted", "arms": arms}).plan()
+    found = open_study({"format": 2, "scenario": "zambia-fitted", "arms": arms}).design()
     assert found.end_year == 2037 and "run on to the end of 2036" in found.notes[0]
 
 
 def test_numbers_of_people_are_changed_by_whole_bands():
     baseline = HIV | {"transitions.art.people": {"0-14": 100, "15+": {"female": 900, "male": 500}}}
     arms = {"a": {"from": 2003, "scale": {"transitions.art.people": {"15+": {"male": 2}}}}}
-    art = plan(baseline, arms=arms).periods["a"][1].scenario.transitions[1]
+    art = design(baseline, arms=arms).periods["a"][1].scenario.transitions[1]
     assert art.people == {"0-14": 100, "15+": {"female": 900, "male": 1000}}
     arms["a"]["scale"] = {"transitions.art.people": {"15-24": 2}}
     with pytest.raises(InputError, match="name the baseline's bands"):
-        _ = plan(baseline, arms=arms).periods
+        _ = design(baseline, arms=arms).periods
 
 
 def test_arms_that_do_less_than_they_say_are_warned_of():
@@ -140,10 +140,10 @@ def test_arms_that_do_less_than_they_say_are_warned_of():
         "capped": {"from": 2003, "scale": {"transitions.art.share": 9}},
         "testing": {"from": 2003, "scale": {"transitions.testing.rate": 2}},
     }
-    idle, capped, testing = about_arms(plan(HIV, arms=arms))
+    idle, capped, testing = about_arms(design(HIV, arms=arms))
     assert "changes no value" in idle and "past 1" in capped and "is a target" in testing
     projection = {"from": 2003, "set": {"transitions.art.rate": 1}}
-    assert not [*about_arms(plan(HIV, arms={"a": arms["testing"]}, projection=projection))]
+    assert not [*about_arms(design(HIV, arms={"a": arms["testing"]}, projection=projection))]
 
 
 def test_format_1_warns_of_arms_that_do_more_than_they_say():
@@ -152,7 +152,7 @@ def test_format_1_warns_of_arms_that_do_more_than_they_say():
         "cut": {ART: {"2024": 0.9, "2025": 0.54, "2027": 0.9}},
         "prep": {"interventions.prep": {"coverage": {"2025": 0.3}, "efficacy": 0.5}},
     }
-    found = plan({"years": 55}, "zambia-fitted", format=1, count_from=2020, arms=arms)
+    found = design({"years": 55}, "zambia-fitted", format=1, count_from=2020, arms=arms)
     warnings = list(format_1_warnings(found))
     assert [text.split()[:2] for text in warnings] == [
         [f"arms.{arm}", verb] for arm in ("men", "cut") for verb in ("differs", "lowers")
@@ -186,7 +186,7 @@ def test_format_1_warns_of_arms_that_do_more_than_they_say():
 )
 def test_a_bad_arm_is_refused_by_name(arm, message):
     with pytest.raises(InputError, match=f"^arms.a: .*{message}"):
-        _ = plan({"years": 10, "partnering.activity": CLASSES}, arms={"a": arm}).periods
+        _ = design({"years": 10, "partnering.activity": CLASSES}, arms={"a": arm}).periods
 
 
 @pytest.mark.parametrize(

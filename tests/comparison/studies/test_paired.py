@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from comparison.studies.outcomes import mean_age, peak_age
-from comparison.studies.paired import difference, jackknife, share_averted
+from comparison.studies.estimates.paired import difference, jackknife, share_averted
+from comparison.studies.valuing.outcomes import mean_age, peak_age
 
 
 def test_paired_intervals_cover_the_truth_19_times_in_20():

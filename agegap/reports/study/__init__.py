@@ -1,0 +1,1 @@
+"""A study in sentences and tables, as a page and as a workbook."""

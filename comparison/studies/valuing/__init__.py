@@ -1,0 +1,1 @@
+"""What one run of one arm comes to: its outcomes, person-years, DALYs and costs."""

@@ -1,0 +1,208 @@
+"""What a run comes to in each calendar year: events, the cascade, person-years, DALYs and costs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from agegap_core.errors import InputError, require, suggestion
+from agegap_core.history import History, ratio
+from agegap_core.model.inputs import Inputs
+from agegap_core.model.states import INFECTED, INFECTION, SUSCEPTIBLE
+from agegap_core.scenario.tables import MALE
+from agegap_core.types import Array, Mask, Values
+from comparison.studies import shorthands
+from comparison.studies.valuing import treatment
+
+DISCOUNT_RATE = 0.03
+# Global Burden of Disease 2010 (Salomon and others 2012), which Spectrum also uses.
+WEIGHTS = {"untreated": 0.221, "aids": 0.547, "on_art": 0.053}
+_AIDS_STAGES = ("aids", "cd4_100_199", "cd4_50_99", "cd4_under_50")
+_COST_KEYS = ("currency", "per_person_year", "per_circumcision")
+
+
+def amount(value: object, key: str, most: float = 1e15) -> float:
+    """Check a number that cannot be negative."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= most:
+        raise InputError(f"{key}: expected a number from 0 to {most:g}, not {value!r}")
+    return float(value)
+
+
+def _amounts(table: object, key: str, known: Iterable[str], most: float = 1e15) -> dict[str, float]:
+    names = list(dict.fromkeys(known))
+    if not isinstance(table, Mapping):
+        raise InputError(f"{key}: expected a table, as in {{ on_art = ... }}, not {table!r}")
+    for name in table:
+        hint = suggestion(name, names) or f"; choose from {', '.join(names)}"
+        require(name in names, f'{key}: "{name}" is unknown{hint}')
+    return {name: amount(value, f"{key}.{name}", most) for name, value in table.items()}
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """How a study counts and values what happens.
+
+    Attributes:
+        count_from: Totals run from 1 January of this year, to which all is discounted.
+        discount_rate: A year, for costs and for health.
+        hiv: False for a curable infection without ART, whose `treated` are then not on ART.
+        weights: Disability weights: those of `WEIGHTS`, which are 0 unless `hiv` or given, and any
+            for single stages without ART or for the infected in single states.
+        states: Those whose person-years are reported.
+        cascade: The steps before and after ART that the scenarios have.
+        per_person_year: The cost of a year in a state.
+        per_circumcision: The cost of one.
+        currency: Its name; None where the study has no costs.
+    """
+
+    count_from: int
+    discount_rate: float
+    hiv: bool
+    weights: dict[str, float]
+    states: tuple[str, ...]
+    cascade: tuple[str, ...]
+    per_person_year: dict[str, float]
+    per_circumcision: float
+    currency: str | None
+
+    @classmethod
+    def read(cls, data: Values, count_from: int, used: list[Inputs], spends: bool) -> "Valuation":
+        """From a study's keys. `used` are the inputs of every period of every arm."""
+        costs, spaces = data.get("costs", {}), [inputs.space for inputs in used]
+        require(isinstance(costs, Mapping), "costs: expected a table, as in [costs]")
+        for key in costs:
+            hint = suggestion(key, _COST_KEYS) or f"; its keys are {', '.join(_COST_KEYS)}"
+            require(key in _COST_KEYS, f"costs.{key}: unknown key{hint}")
+        states = [
+            state for space in spaces for own in space.health_traits.values() for state in own
+        ]
+        prices = costs.get("per_person_year", {})
+        prices = _amounts(prices, "costs.per_person_year", [*shorthands.STATES, INFECTED, *states])
+        infected = [state for state in states if state != SUSCEPTIBLE]
+        weights = data.get("disability_weights", {})
+        weights = _amounts(weights, "disability_weights", [*WEIGHTS, *infected], 1)
+        hiv = "on_art" in {*prices, *weights} or any(map(treatment.declares_art, used))
+        hiv = hiv or not treatment.is_curable(used[0], count_from)
+        traits = [trait for inputs in used for trait in inputs.scenario.traits.values()]
+        own = [state for trait in traits for state in trait.states[1:]]
+        stocks = [inputs.stocks for inputs in used]
+        steps = {
+            "diagnosed": any((each["diagnosed"] != each["on_art"]).any() for each in stocks),
+            "suppressed": any(each["suppressed"].any() for each in stocks),
+        }
+        return cls(
+            count_from=count_from,
+            discount_rate=amount(data.get("discount_rate", DISCOUNT_RATE), "discount_rate", 0.5),
+            hiv=hiv,
+            weights=(WEIGHTS if hiv else dict.fromkeys(WEIGHTS, 0.0)) | weights,
+            states=tuple(dict.fromkeys([*shorthands.STATES, *own, *prices])),
+            cascade=tuple(step for step, present in steps.items() if present),
+            per_person_year=prices,
+            per_circumcision=amount(costs.get("per_circumcision", 0), "costs.per_circumcision"),
+            currency=str(costs.get("currency", "USD")) if costs or spends else None,
+        )
+
+    def counted(self, inputs: Inputs) -> Array:
+        """What a person in each health state adds to each of `states`, and then to disability."""
+        space, on_art = inputs.space, self._members("on_art", inputs)
+        rows = [self._members(name, inputs) for name in self.states]
+        untreated = [
+            self.weights.get(name, self.weights["aids" if name in _AIDS_STAGES else "untreated"])
+            for name in inputs.course.names
+        ]
+        weight = np.where(on_art, self.weights["on_art"], np.array(untreated)[space.stage])
+        for name, own in self.weights.items():
+            if name not in (*WEIGHTS, *space.traits[INFECTION]):
+                weight = np.where(self._members(name, inputs), own, weight)
+        return np.array([*rows, weight * (space.stage >= 0)], float)[:, :: space.strata]
+
+    def _members(self, name: str, inputs: Inputs) -> Mask:
+        space = inputs.space
+        if name == INFECTED or (name == "on_art" and self.hiv):
+            return inputs.stocks[name]
+        if name not in space:
+            return np.zeros(len(space), bool)
+        return space.having([name]) & space.within(list(space.traits)[space.home(name, name)[0]])
+
+    def yearly(
+        self, history: History, person_years: Array, inputs: Inputs, budget: Array
+    ) -> dict[str, Array]:
+        """Each figure by calendar year. Stocks and shares are at the year's end.
+
+        Args:
+            history: The run.
+            person_years: [row of `counted`, year].
+            inputs: The baseline's, for its life table.
+            budget: What the arm spends each year beside unit costs.
+        """
+
+        def total(column: str, sex: str = "both", ages: str = "0+") -> Array:
+            return history.total(column, sex=sex, ages=ages)[1:]
+
+        living, treated = total("infected"), total("on_art")
+        on_art = treated * self.hiv
+        found = {
+            "infections": total("new_infections"),
+            "aids_deaths": total("aids_deaths"),
+            "living_with_hiv": living,
+            "population": total("population"),
+            "infections_0_14": total("new_infections", ages="0-14"),
+            "infections_women_15_24": total("new_infections", "female", "15-24"),
+            "incidence_15_49": history.incidence()[1:],
+            "prevalence_15_49": history.prevalence(ages="15-49")[1:],
+            "on_art": on_art,
+            "art_coverage": ratio(on_art, living),
+        }
+        if "diagnosed" in self.cascade:
+            aware = total("diagnosed")
+            found |= {"aware": ratio(aware, living), "treated_of_aware": ratio(treated, aware)}
+        if "suppressed" in self.cascade:
+            found["suppressed"] = ratio(total("suppressed"), living)
+            found["suppressed_of_treated"] = ratio(total("suppressed"), treated)
+        *spent_in, disability = person_years
+        by_state = dict(zip(self.states, spent_in, strict=True))
+        found |= {f"person_years_{state}": years for state, years in by_state.items()}
+        found["circumcisions"] = _circumcisions(history)
+        elapsed = history.years[:-1] + 0.5 - self.count_from
+        worth = (1 + self.discount_rate) ** -np.maximum(elapsed, 0)
+        found["dalys"] = disability + _life_lost(history, inputs, 0)
+        found["discounted_dalys"] = worth * (
+            disability + _life_lost(history, inputs, self.discount_rate)
+        )
+        if self.currency is not None:
+            cost = budget + self.per_circumcision * found["circumcisions"]
+            cost = cost + sum(price * by_state[s] for s, price in self.per_person_year.items())
+            found |= {"cost": cost, "discounted_cost": worth * cost}
+            found["discounted_infections"] = worth * found["infections"]
+        return found
+
+
+def life_expectancy(mortality: Array, discount_rate: float) -> Array:
+    """Discounted years left at the middle of each age, under death rates [..., age]."""
+    decay = mortality + np.log1p(discount_rate)
+    left = np.zeros((*mortality.shape[:-1], mortality.shape[-1] + 1))
+
+    def from_before(span: float, rate: Array, later: Array) -> Array:
+        return np.asarray(span * exprel(-rate * span) + np.exp(-rate * span) * later)
+
+    for age in reversed(range(mortality.shape[-1])):
+        left[..., age] = from_before(1, decay[..., age], left[..., age + 1])
+    return from_before(0.5, decay, left[..., 1:])
+
+
+def _life_lost(history: History, inputs: Inputs, discount_rate: float) -> Array:
+    """The years of life that each year's AIDS deaths cut off, under that year's other mortality."""
+    left = life_expectancy(inputs.mortality, discount_rate)
+    return np.asarray((history["aids_deaths"][1:] * left).sum(axis=(1, 2)))
+
+
+def _circumcisions(history: History) -> Array:
+    """Each year's, from the rise in the share of each male cohort that is circumcised."""
+    column = "state:circumcision:circumcised"
+    if column not in history.columns:
+        return np.zeros(len(history.years) - 1)
+    men = history["population"][:, MALE]
+    share = ratio(history[column][:, MALE], men)
+    before = np.pad(share[:-1, :-1], [(0, 0), (1, 0)])
+    return np.asarray(((share[1:] - before) * men[1:]).sum(axis=1))
