@@ -1,8 +1,8 @@
 """What a user must be told about an answer from the continuum, or about an R0."""
 
-import numpy as np
+from itertools import compress
 
-from agegap_core.idle.reach import can_be_cured, overlaps
+from agegap_core.idle.reach import Partnered, can_be_cured
 from agegap_core.log import WARNING
 from agegap_core.model.inputs import Inputs
 from pde.choice import approximations, tracks_pairs
@@ -22,10 +22,11 @@ def closure_faults(inputs: Inputs) -> list[str]:
     """
     if not tracks_pairs(inputs, "pairs"):
         return []
-    risky = overlaps(inputs).any(axis=1) & np.array([layer.risk.any() for layer in inputs.layers])
-    if not risky.any():
+    overlapping = compress(inputs.types, Partnered(inputs).overlaps.any(axis=1))
+    risky = [each.transmission for each in overlapping if each.transmission.risk.any()]
+    if not risky:
         return []
-    diluted = any(layer.dilution for layer, own in zip(inputs.layers, risky, strict=True) if own)
+    diluted = any(row.dilution for row in risky)
     return ["cure"] * can_be_cured(inputs) + ["dilution"] * diluted
 
 

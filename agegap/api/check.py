@@ -62,8 +62,8 @@ class Inspection(Result):
         def by_sex(label: str, values: Mapping[str, float], spec: str) -> tuple[str, ...]:
             return (label, *(display.number(values[sex], spec) for sex in SEXES), "")
 
-        kinds = self._summary.get("partnerships", ())  # an earlier release stored none
-        first = f"{kinds[0]['name']} " if len(kinds) > 1 else ""
+        types = self._summary.get("partnerships", ())  # an earlier release stored none
+        first = f"{types[0]['name']} " if len(types) > 1 else ""
         growth = display.number(self.population_growth_rate, ".2%")
         return [
             ("population", "", "", f"{self.population:,.0f}"),
@@ -84,16 +84,16 @@ class Inspection(Result):
 
     def _tables_shown(self) -> Iterator[tuple[tuple[str, ...], list[tuple[str, ...]]]]:
         yield self._header(), self._rows()
-        for kind in self._summary.get("partnerships", ()):
-            yield _partnership_table(kind)
+        for figures in self._summary.get("partnerships", ()):
+            yield _partnership_table(figures)
 
     def _remarks(self) -> list[str]:
         summary, lines = self._summary, []
-        for kind in summary.get("partnerships", ()):
-            if years := kind["duration"]:
+        for figures in summary.get("partnerships", ()):
+            if years := figures["duration"]:
                 lines.append(
-                    f"A new {kind['name']} partnership lasts {years['with_deaths']:.3g} years on "
-                    f"average, or {years['asked']:.3g} if nobody died."
+                    f"A new {figures['name']} partnership lasts {years['with_deaths']:.3g} years "
+                    f"on average, or {years['asked']:.3g} if nobody died."
                 )
         traits = summary.get("traits", {}).items()
         lines += [f"States of {name}: {', '.join(own)}." for name, own in traits if own[1:]]
@@ -133,8 +133,8 @@ def check(
     """
     from pde.solver import Run
 
-    doubts: list[str] = []
-    with listening(logging.WARNING, lambda record: doubts.append(record.getMessage())):
+    warnings: list[str] = []
+    with listening(logging.WARNING, lambda record: warnings.append(record.getMessage())):
         source, scenario = scenario, load_scenario(scenario, values)
     inputs = Inputs.of(scenario)
     identity = {"command": "check", "scenario": scenario.to_dict()}
@@ -142,9 +142,9 @@ def check(
     start, run = StartingPopulation(inputs), Run(inputs)
     run.advance(1)
     first_year = run.history()
-    kinds, by_year = realised.partnerships(inputs, first_year), _by_year(inputs)
+    types, by_year = realised.partnerships(inputs, first_year), _by_year(inputs)
     health: Record = {"cascade": None, "unmet_targets": []}
-    if inputs.health.targets:  # only the whole run can show what they reach
+    if inputs.events.targets:  # only the whole run can show what they reach
         run.advance(scenario.years)
         health = describe_health(scenario, run.history())
         for name, reached in realised.coverage_reached(run.history()).items():
@@ -155,16 +155,18 @@ def check(
         "tfr": inputs.fertility[0].sum(),
         "population_growth_rate": start.growth_rate,
         "prevalence_15_49": {sex: first_year.prevalence(sex=sex, ages="15-49")[0] for sex in SEXES},
-        "partners": _partners(kinds[0]),
-        "partnerships": kinds,
+        "partners": _partners(types[0]),
+        "partnerships": types,
         "traits": {"infection": inputs.course.names}
         | {name: trait.states for name, trait in scenario.traits.items()},
         "transitions": [_transition(each) for each in scenario.transitions],
         **health,
         "notes": [*_notes(inputs, by_year), *closure_warnings(inputs)],
     }
-    fields["warnings"] = doubts + likely_mistakes(inputs, fields, source, values or {})
-    fields["warnings"] += [text for kind in kinds for text in realised.partnership_warnings(kind)]
+    fields["warnings"] = warnings + likely_mistakes(inputs, fields, source, values or {})
+    fields["warnings"] += [
+        text for figures in types for text in realised.partnership_warnings(figures)
+    ]
     for name, (asked, share) in _last_coverage(by_year).items():
         fields["warnings"] += realised.coverage_warning(inputs, name, asked, share)
     result = Inspection(
@@ -175,21 +177,24 @@ def check(
     return result
 
 
-def _partners(kind: Record) -> Record:
-    hers, his = (kind["all"]["demand"][sex] for sex in SEXES)
-    adults = {key: kind["adults"][key] for key in ("wanted", "realised")}
+def _partners(figures: Record) -> Record:
+    hers, his = (figures["all"]["demand"][sex] for sex in SEXES)
+    adults = {key: figures["adults"][key] for key in ("wanted", "realised")}
     return adults | {"balance": his / hers if hers and his else None}
 
 
-def _partnership_table(kind: Record) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+def _partnership_table(figures: Record) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
     def row(label: str, band: Record) -> tuple[str, ...]:
         rates = (band[key][sex] or None for sex in SEXES for key in ("wanted", "realised"))
         gaps = (display.number(band[key], ".1f") for key in ("wanted_gap", "gap"))
         return (label, *(display.number(rate, ".2f") for rate in rates), *gaps)
 
     columns = ("Women want", "find", "Men want", "find", "Gap asked", "found")
-    rows = [row(band["ages"], band) for band in kind["by_age"]]
-    return (f"New {kind['name']} partners a year", *columns), [*rows, row("all ages", kind["all"])]
+    rows = [row(band["ages"], band) for band in figures["by_age"]]
+    return (f"New {figures['name']} partners a year", *columns), [
+        *rows,
+        row("all ages", figures["all"]),
+    ]
 
 
 def _transition(given: Transition) -> str:
@@ -223,7 +228,7 @@ def _by_age(inputs: Inputs, first_year: History) -> "pd.DataFrame":
     columns["gap_mean"] = first_year["gap_sum"][1] / np.where(formed > 1e-9, formed, np.nan)
     columns["gap_mean"][MALE] = np.nan
     columns["wanted_gap_mean"] = np.full_like(formed, np.nan)
-    if (preference := inputs.layers[0].preference) and preference.gap.sd is not None:
+    if (preference := inputs.first_type.formation.preference) and preference.gap.sd is not None:
         columns["wanted_gap_mean"][FEMALE] = preference.mean[0] + 0 * columns["gap_mean"][FEMALE]
     index = pd.MultiIndex.from_product([SEXES, inputs.ages], names=["sex", "age"])
     return pd.DataFrame({name: c.ravel() for name, c in columns.items()}, index).reset_index()

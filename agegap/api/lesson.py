@@ -141,7 +141,7 @@ def lesson(
     ]
     computed = {index: table for index, table in enumerate(tables) if not table.empty}
     curves = pd.concat(computed, names=["setting"]).reset_index(level=0).reset_index(drop=True)
-    first, *others = (layer.name for layer in Inputs.of(scenario).layers)
+    first, *others = (each.name for each in Inputs.of(scenario).types)
     notes = [f"The count of partners is of the type {first} alone."] * bool(others)
     notes += dict.fromkeys(text for table in tables for text in table.attrs.get("warnings", ()))
     fields |= {"ages": adult_ages(scenario), "notes": notes, "settings": rows}

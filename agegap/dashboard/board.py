@@ -131,7 +131,7 @@ def _partners_tile(inputs: Inputs, found: Outcome[Partners]) -> None:
     if found.value is None:
         value, note = _waiting(found.message)
     else:
-        which = f" ({inputs.layers[0].name} only)" * (len(inputs.layers) > 1)
+        which = f" ({inputs.first_type.name} only)" * (len(inputs.types) > 1)
         value, note = f"{found.value.reported:.2f}", f"{found.value.new:.2f} of them new{which}"
     _tile("partners", "Partners in a year", value, note)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from abm.core.rates import transmission_rates
 from abm.model import HIVModel
+from agegap_core.model.formation import Clock
 from agegap_core.types import Integers
 
 MOST_PEOPLE = 36
@@ -39,8 +40,8 @@ def sample(model: HIVModel) -> Sample:
         model.people(),
         model.partnerships(ended=True),
     )
-    lasting = [layer.name for layer in inputs.layers if layer.lasts]
-    dashed = {layer.name for layer in inputs.layers} - {*(lasting or inputs.routes[:1])}
+    lasting = [each.name for each in inputs.types if each.separation.clock is Clock.RATE]
+    dashed = {each.name for each in inputs.types} - {*(lasting or inputs.routes[:1])}
     if lasting:
         partnerships = partnerships[partnerships["end"].isna() | partnerships["kind"].isin(dashed)]
         casual = ", and the past year's casual ones (dashed)" if dashed else ""

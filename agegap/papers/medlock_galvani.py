@@ -123,7 +123,7 @@ def _contacts() -> Reproduction:
     scenario = load_scenario("south-africa")
     inputs = Inputs.of(scenario)
     people = solve(scenario.with_values({"years": 1}))["population"][0] * inputs.active
-    flow = np.outer(*people) * inputs.layers[0].matrix / people.sum()
+    flow = np.outer(*people) * inputs.first_type.formation.matrix / people.sum()
     bands = inputs.ages // 5
     gaps = 5 * (bands - bands[:, None])
     shares = {gap: flow[gaps == gap].sum() / flow.sum() for gap in range(-15, 35, 5)}

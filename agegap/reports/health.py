@@ -7,7 +7,7 @@ import numpy as np
 from agegap.reports import display
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
-from agegap_core.model.former.transitions import Target
+from agegap_core.model.events import Target
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 
@@ -21,7 +21,7 @@ _STEPS = {
 
 def _cascade(inputs: Inputs, history: History) -> Record | None:
     """95-95-95 at the last census, over all ages; None for a step that has no state of its own."""
-    stocks = inputs.health.stocks
+    stocks = inputs.stocks
     diagnoses = bool((stocks["diagnosed"] != stocks["on_art"]).any())
     suppresses = bool(stocks["suppressed"].any())
     if not (diagnoses or suppresses):
@@ -57,7 +57,7 @@ def _misses(target: Target, history: History) -> Iterator[Record]:
 def describe_health(scenario: Scenario, history: History) -> Record:
     """The summary's `cascade` and `unmet_targets`."""
     inputs = Inputs.of(scenario)
-    unmet = [miss for target in inputs.health.targets for miss in _misses(target, history)]
+    unmet = [miss for target in inputs.events.targets for miss in _misses(target, history)]
     return {"cascade": _cascade(inputs, history), "unmet_targets": unmet}
 
 

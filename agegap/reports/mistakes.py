@@ -9,9 +9,9 @@ import numpy as np
 from agegap_core.history import ratio
 from agegap_core.idle.health import asks_for_anything
 from agegap_core.loading.scenarios import ScenarioLike, read_toml
-from agegap_core.model.former.states import DEAD
-from agegap_core.model.former.transitions import DIES
+from agegap_core.model.constants import DIES
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.states import DEAD
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE
 
@@ -50,15 +50,15 @@ def _chosen_years(node: object) -> Iterator[float]:
 
 def _is_seeded(inputs: Inputs) -> bool:
     """Whether anyone is infected at the start, or can be from outside."""
-    health, first = inputs.health, inputs.health.space.susceptible
-    imported = (health.moves.source < first) & (health.moves.end >= first)
-    return bool(health.initial[first:].any() or imported.any())
+    moves, first = inputs.events.moves, inputs.space.susceptible
+    imported = (moves.source < first) & (moves.end >= first)
+    return bool(inputs.initial[first:].any() or imported.any())
 
 
 def _double_counting(inputs: Inputs, written: object) -> Iterator[str]:
     """Signs that background mortality is all-cause mortality of the years of AIDS."""
     is_stated = inputs.scenario.demography.mortality_is_all_cause is not None
-    if is_stated or not ((inputs.health.moves.end == DIES).any() and _is_seeded(inputs)):
+    if is_stated or not ((inputs.events.moves.end == DIES).any() and _is_seeded(inputs)):
         return
     sign = None
     if inputs.max_age >= 60:

@@ -7,8 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from agegap_core.history import History, ratio
-from agegap_core.model.former.layers import Layer
+from agegap_core.history import History, class_column, ratio
+from agegap_core.idle.reach import changes_class
+from agegap_core.model.age_gaps import Preference
+from agegap_core.model.events import PartnershipType
+from agegap_core.model.formation import Separation
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.model.shorthands.partnership_types import describe_types
@@ -33,40 +36,54 @@ _COVERED = {
 def partnerships(inputs: Inputs, first_year: History) -> list[Record]:
     """For each type, in the first year: partners and age gaps by age, and the mean duration."""
     people, found = first_year["population"].mean(axis=0), []
-    described = zip(inputs.layers, describe_types(inputs.scenario), strict=True)
-    for index, (layer, description) in enumerate(described):
+    shares = _class_shares(inputs, first_year)
+    described = zip(inputs.types, describe_types(inputs.scenario), strict=True)
+    for index, (rows, description) in enumerate(described):
         wanted, new, gaps = (
-            first_year[column + f":{layer.name}" * (index > 0)][1]
+            first_year[column + f":{rows.name}" * (index > 0)][1]
             for column in ("wanted_partners", "new_partners", "gap_sum")
         )
         # A sex that only follows the other's demand needs no rate, and the engines make one up.
         rate = description.keys.new_partners_per_year
         wants = inputs.table(1 if rate is None else rate, 0).max(axis=(0, 2)) > 0
-        counts = _Counts(layer, people, wanted * wants[:, None], new, gaps[FEMALE])
+        counts = _Counts(
+            rows.formation.preference, people, wanted * wants[:, None], new, gaps[FEMALE]
+        )
         active = np.flatnonzero(inputs.active.any(axis=0))
         first, end = (active[0], active[-1] + 1) if active.size else (0, 0)
         edges = [first, *(age for age in _AGE_CUTS if first < age < end), end]
         found.append(
             {
-                "name": layer.name,
+                "name": rows.name,
                 "key": description.key,
-                "balance": layer.balance,
+                "balance": rows.formation.balance,
                 "adults": counts.band(15, 50),
                 "all": counts.band(0, inputs.max_age),
                 "by_age": [counts.band(a, b) for a, b in pairwise(edges) if a < b],
-                "duration": _durations(inputs, layer, new[FEMALE], gaps[FEMALE]),
+                "duration": _durations(inputs, rows, shares, new[FEMALE], gaps[FEMALE]),
             }
         )
     return found
 
 
+def _class_shares(inputs: Inputs, first_year: History) -> Array:
+    """Over the first year, [sex, class, age]."""
+    if not changes_class(inputs):
+        return inputs.class_share[..., None]
+    columns = (class_column("population", name) for name in inputs.space.classes)
+    people = np.stack([first_year[column].mean(axis=0) for column in columns], axis=1)
+    return ratio(people, people.sum(axis=1, keepdims=True))
+
+
 class _Counts:
     """One type's person-years, demand, new partnerships and summed gaps, by sex and age."""
 
-    def __init__(self, layer: Layer, people: Array, wanted: Array, new: Array, gaps: Array) -> None:
+    def __init__(
+        self, preference: Preference | None, people: Array, wanted: Array, new: Array, gaps: Array
+    ) -> None:
         self._people, self._wanted, self._new, self._gaps = people, wanted, new, gaps
-        stated = layer.preference is not None and layer.preference.gap.sd is not None
-        self._asked = layer.preference.mean[0] if layer.preference and stated else np.nan
+        stated = preference is not None and preference.gap.sd is not None
+        self._asked = preference.mean[0] if preference and stated else np.nan
 
     def band(self, first: int, end: int) -> Record:
         people, wanted, new = (
@@ -83,25 +100,27 @@ class _Counts:
         }
 
 
-def _unseparated(layer: Layer, lengths: Array) -> Array:
+def _unseparated(separation: Separation, lengths: Array) -> Array:
     """The share of partnerships that would outlast each length, given in means."""
-    shape = layer.shape or 1.0
-    if layer.distribution == "fixed":
+    shape = separation.shape or 1.0
+    if separation.distribution == "fixed":
         return (lengths < 1).astype(float)
-    if layer.distribution == "lognormal":
+    if separation.distribution == "lognormal":
         return np.asarray(special.ndtr(-(np.log(lengths) + shape**2 / 2) / shape))
     return np.asarray(np.exp(-((lengths * math.gamma(1 + 1 / shape)) ** shape)))
 
 
-def _durations(inputs: Inputs, layer: Layer, new: Array, gaps: Array) -> Record | None:
+def _durations(
+    inputs: Inputs, rows: PartnershipType, class_shares: Array, new: Array, gaps: Array
+) -> Record | None:
     """The mean years of a new partnership: until separation, and until that or a death.
 
     Deaths are those without HIV, and each woman's partner is taken to be of the mean age.
     """
-    ages = np.flatnonzero(new > 0)
-    if not (layer.duration[0].max() > 0 and ages.size):
+    ages, separation = np.flatnonzero(new > 0), rows.separation
+    if not (separation.duration[0].max() > 0 and ages.size):
         return None
-    seeking = (inputs.class_share[..., None] * layer.demand_rate[0]).sum(axis=2) + 1e-300
+    seeking = (class_shares * rows.formation.demand_rate[0]).sum(axis=2) + 1e-300
     hers, his = seeking / seeking.sum(axis=1, keepdims=True)
     start, asked, lived = StartingPopulation(inputs), 0.0, 0.0
     for age in ages:
@@ -111,16 +130,21 @@ def _durations(inputs: Inputs, layer: Layer, new: Array, gaps: Array) -> Record 
         years = np.r_[0, (edges[1:] + edges[:-1]) / 2]
         alive = start.survival(her_age + years)[FEMALE] * start.survival(his_age + years)[MALE]
         weights = np.diff(edges) * ratio(alive[1:], alive[0])
-        means, shares = layer.duration[0, :, :, age], np.outer(hers, his) * new[age] / new.sum()
+        means, shares = (
+            separation.duration[0, :, :, age],
+            np.outer(hers, his) * new[age] / new.sum(),
+        )
         asked += (means * shares).sum()
         for mean in np.unique(means[means > 0]):
-            lived += shares[means == mean].sum() * _unseparated(layer, years[1:] / mean) @ weights
+            lived += (
+                shares[means == mean].sum() * _unseparated(separation, years[1:] / mean) @ weights
+            )
     return {"asked": asked, "with_deaths": lived}
 
 
-def partnership_warnings(kind: Record) -> Iterator[str]:
+def partnership_warnings(figures: Record) -> Iterator[str]:
     """Where one of `partnerships` is far from what was asked."""
-    key, whole = kind["key"], kind["all"]
+    key, whole = figures["key"], figures["all"]
     miss = abs(whole["gap"] - whole["wanted_gap"])
     if miss > max(_GAP_OFF, _GAP_OFF_SHARE * abs(whole["wanted_gap"])):
         yield (
@@ -129,16 +153,16 @@ def partnership_warnings(kind: Record) -> Iterator[str]:
             "outside partnering.ages."
         )
     for sex, people in zip(SEXES, ("Women", "Men"), strict=True):
-        if kind["balance"] not in ("harmonic", sex):  # this sex's own rate is not meant to hold
+        if figures["balance"] not in ("harmonic", sex):  # this sex's own rate is not meant to hold
             continue
-        bands = [b for b in kind["by_age"] if b["demand"][sex] > _FEW * whole["demand"][sex]]
+        bands = [b for b in figures["by_age"] if b["demand"][sex] > _FEW * whole["demand"][sex]]
         shares = {band["ages"]: band["realised"][sex] / band["wanted"][sex] for band in bands}
         if short := [f"{s:.0%} at {ages}" for ages, s in shares.items() if s < _SHORT_OF_PARTNERS]:
             yield (
-                f"{people} find few of the {kind['name']} partners that they want: "
+                f"{people} find few of the {figures['name']} partners that they want: "
                 f"{', '.join(short)}. The other sex seeks few partners of those ages."
             )
-    if (years := kind["duration"]) and years["with_deaths"] < _CUT_SHORT * years["asked"]:
+    if (years := figures["duration"]) and years["with_deaths"] < _CUT_SHORT * years["asked"]:
         yield (
             f"{key}.duration is {years['asked']:.3g} years until separation, but deaths end "
             f"partnerships after {years['with_deaths']:.3g} years on average, even without HIV."
@@ -157,7 +181,7 @@ def coverage_reached(history: History) -> dict[str, Array]:
 def coverage_warning(inputs: Inputs, name: str, asked: float, reached: float) -> Iterator[str]:
     """Where a target is met over a band that reaches beyond 15-49, and not within those ages."""
     adult = (inputs.ages >= 15) & (inputs.ages < 50)
-    bands = next((target.band for target in inputs.health.targets if target.name == name), None)
+    bands = next((target.band for target in inputs.events.targets if target.name == name), None)
     pooled = bands is not None and np.intersect1d(bands[:, adult], bands[:, ~adult]).size
     if pooled and abs(reached - asked) > _COVERAGE_OFF:
         yield (

@@ -41,7 +41,7 @@ balance = "harmonic"
 age_gap = { mean = 5, sd = 4 }
 # Mean years that a partnership lasts. At 0 each is a single exposure, and solving is quickest.
 duration = 0
-# Lifelong classes: their shares of the people, and factors on their new partners.
+# Activity classes: their shares at birth, and factors on their new partners.
 activity = [{ share = 0.9, rate = 1 }, { share = 0.1, rate = 4 }]
 
 [infection]

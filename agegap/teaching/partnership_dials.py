@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from agegap.teaching.dials import Dial, Positions, as_factor, in_years, typical
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.partnering import Partnering
 from agegap_core.scenario.tables import scaled
@@ -25,10 +26,11 @@ def partnership_dials(inputs: Inputs, positions: Positions) -> list[Dial]:
     partnering = inputs.scenario.partnering
     if not partnering.has_demand:
         return [Dial.disabled(title, _NO_MAIN) for title in (DURATION, CAP, GRADED, DILUTION)]
-    others_last = any(layer.lasts for layer in inputs.layers[1:])
+    others_last = any(each.separation.clock is Clock.RATE for each in inputs.types[1:])
     duration = _duration(inputs, others_last)
-    lasting = duration.values(positions).get("partnering.duration", inputs.duration.min()) != 0
-    if inputs.yearly:
+    main = inputs.first_type
+    lasting = duration.values(positions).get("partnering.duration", main.separation.lasts)
+    if main.formation.yearly:
         reason = "Yearly counts already set how many partners people have."
     elif not lasting:
         reason = "One-off contacts cannot overlap: they need a duration."
@@ -47,7 +49,8 @@ def _by_class(partnering: Partnering, key: str) -> bool:
 
 def _duration(inputs: Inputs, others_last: bool) -> Dial:
     partnering, infection = inputs.scenario.partnering, inputs.scenario.infection
-    own, brief = typical(inputs, inputs.duration), "new each year" if inputs.yearly else "one-off"
+    own = typical(inputs, inputs.first_type.separation.duration[:, 0, 0])
+    brief = "new each year" if inputs.first_type.formation.yearly else "one-off"
     if _by_class(partnering, "duration"):
         return Dial.disabled(DURATION, "Each class has its own, in partnering.classes.")
     if partnering.balance == "none":
@@ -67,7 +70,7 @@ def _duration(inputs: Inputs, others_last: bool) -> Dial:
         }
 
     needs_time = infection.hazard is not None or infection.per_act is not None
-    which = "main " * (len(inputs.layers) > 1)
+    which = "main " * (len(inputs.types) > 1)
     return Dial.over(
         DURATION,
         f"How long {which}partnerships last on average.",

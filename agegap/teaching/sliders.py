@@ -103,7 +103,8 @@ def _shifted(table: Table, years: float) -> Table:
 
 
 def _gaps(inputs: Inputs) -> list[Dial]:
-    preference = inputs.layers[0].preference
+    formation = inputs.first_type.formation
+    preference = formation.preference
     if preference is None:
         return _no_gaps("The contact matrix already sets the age gaps.")
     gap = preference.gap
@@ -116,7 +117,7 @@ def _gaps(inputs: Inputs) -> list[Dial]:
     means, sds = gap.mean, gap.sd
     mean, sd = typical(inputs, preference.mean), typical(inputs, preference.sd)
     # Yearly counts match by whole years of age, so the SD must stay above a year at every age.
-    least = sd / preference.narrowest * (1 if inputs.yearly else 0.1)
+    least = sd / preference.narrowest * (1 if formation.yearly else 0.1)
 
     def note(table: Table, text: str) -> str:
         return f"{text} Average at 15-49." if isinstance(table, Mapping) else text

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.idle.reach import Link, occupied, target_links
-from agegap_core.model.by_state import ByState
-from agegap_core.model.former.states import INFECTED
-from agegap_core.model.former.transitions import STAYS, Reader
+from agegap_core.idle.reach import Links, occupied, row_links
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.states import INFECTED
+from agegap_core.model.transitions import Reader
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, varies_by
 from agegap_core.scenario.traits import PACE_KEYS, Transition
@@ -20,7 +19,6 @@ Finding = tuple[str, str | None]
 """A dotted key, and why it has no effect; None if it can have one."""
 
 SEXES_COVERED = {"circumcision": [MALE], "pmtct": [FEMALE]}
-_ELSEWHERE = "Only a rule, a person_class or a study's arm could put people there"
 _NO_RISK_AT_BIRTH = "infection.mother_to_child is 0"
 _WHOM_IT_NEEDS = {
     "infectivity": "is infected and old enough to have a partner",
@@ -40,6 +38,14 @@ def asks_for_anything(table: Table | None, neutral: float = 0) -> bool:
     return table is not None and table != neutral
 
 
+def unreached(states: str) -> str:
+    """The reason to give where nobody is ever in some states."""
+    return (
+        f"nobody starts in {states}, and nothing leads there. "
+        "Only a rule, a person_class or a study's arm could put people there"
+    )
+
+
 def run_span(inputs: Inputs) -> str:
     """The years and ages of a run, for a message."""
     first, years = inputs.scenario.start_year, inputs.scenario.years
@@ -47,31 +53,39 @@ def run_span(inputs: Inputs) -> str:
 
 
 class _Route(NamedTuple):
-    """One transition: its moves, the states that it starts from, and its rate, share or people."""
+    """One transition.
+
+    Attributes:
+        links: The moves that it makes within the run.
+        meant: Those that it would make, if it applied to everyone in `from` and `among`.
+        sources: The states that it starts from.
+        amount: Its rate, share or people.
+    """
 
     key: str
     given: Transition
-    links: list[Link]
+    links: list[Links]
+    meant: list[Links]
     sources: list[int]
-    pace: str
+    amount: Table
     in_run: bool
 
 
 def _route(inputs: Inputs, index: int, given: Transition) -> _Route:
-    key = f"transitions.{given.name or index}"
-    pace = next(each for each in PACE_KEYS if getattr(given, each) is not None)
+    key, events = f"transitions.{given.name or index}", inputs.events
+    name = given.name or key
+    (amount,) = (table for each in PACE_KEYS if (table := getattr(given, each)) is not None)
     if given.rate is None:
-        target = next(each for each in inputs.health.targets if each.name == (given.name or key))
-        sources = np.flatnonzero(target.onward != STAYS).tolist()
-        in_run = bool((target.goal > 0).any())
-        return _Route(key, given, list(target_links(target)), sources, pace, in_run)
-    moves = Reader(given, key, inputs.health.space, inputs.calendar).moves(inputs.course)
-    moves = [move for move in moves if move.source != move.end]
-    rates = ByState.of_products([move.factors for move in moves], inputs.table(1, 1))
-    made = np.asarray(rates.tables.any(axis=1))[rates.index]
-    links = [(move.source, move.end, where) for move, where in zip(moves, made, strict=True)]
-    in_run = bool(inputs.table(given.rate, 0).any())
-    return _Route(key, given, links, [move.source for move in moves], pace, in_run)
+        target = next(each for each in events.targets if each.name == name)
+        links, in_run = list(row_links(target)), bool((target.goal > 0).any())
+        meant = [part._replace(where=part.where | True) for part in links]
+        return _Route(key, given, links, meant, links[0].source.tolist(), amount, in_run)
+    links = [part for row in events.person if row.name == name for part in row_links(row)]
+    for_all = given.model_copy(update={"rate": 1.0, "weights": None})
+    rows = Reader(for_all, key, inputs.space, inputs.calendar).events(name, events.infection)
+    meant = [part for row in rows for part in row_links(row)]
+    sources = [state for row in rows for state in row.source.tolist()]
+    return _Route(key, given, links, meant, sources, amount, bool(inputs.table(amount, 0).any()))
 
 
 class HealthKeys:
@@ -79,16 +93,18 @@ class HealthKeys:
 
     A transition that never happens within the run is the one cause of all that lies beyond it.
     What lies beyond is therefore judged as if it did happen.
+
+    Attributes:
+        meant: Where people can be on that footing, [state, sex, age].
     """
 
     def __init__(self, inputs: Inputs, also: Mask | None = None) -> None:
-        """`also` is where people may be put by other means, [health state, sex, age]."""
-        self._inputs, self._space = inputs, inputs.health.space
+        """`also` is where people may be put by other means, [state, sex, age]."""
+        self._inputs, self._space = inputs, inputs.space
         self._routes = [_route(inputs, *each) for each in enumerate(inputs.scenario.transitions)]
-        anywhere = np.ones_like(inputs.active)
-        unused = [(a, b, anywhere) for r in self._routes if not r.in_run for a, b, _ in r.links]
+        unused = [part for route in self._routes if not route.in_run for part in route.meant]
         self._held = occupied(inputs, also)
-        self._meant = occupied(inputs, self._held, unused) if unused else self._held
+        self.meant = occupied(inputs, self._held, unused) if unused else self._held
         # [sex, age]: who may have a partner, and who may give birth.
         self._partnered = np.logical_or.accumulate(inputs.active, axis=1)
         self._mothers = np.outer(np.arange(2) == FEMALE, inputs.fertility.any(axis=0))
@@ -119,31 +135,29 @@ class HealthKeys:
 
     def _transition(self, route: _Route) -> Iterator[Finding]:
         key, given = route.key, route.given
-        if not asks_for_anything(getattr(given, route.pace)):
+        if not asks_for_anything(route.amount):
             return
         why = None
-        held = self._meant if route.in_run else self._held
-        if not any((held[source] & where).any() for source, _, where in route.links):
+        held = self.meant if route.in_run else self._held
+        if not any(part.made(held).any() for part in route.links):
             origin = " or ".join(f'"{name}"' for name in given.source)
             origin += f" among {' and '.join(given.among)}" if given.among else ""
             if not route.in_run:
                 why = f"it asks for nobody within {run_span(self._inputs)}"
             elif not held[route.sources].any():
-                why = f"nobody starts in {origin}, and nothing leads there. {_ELSEWHERE}"
+                why = unreached(origin)
             else:
                 why = f"nobody in {origin} has an age, sex and weight at which it applies"
         yield key, why
-        classes = {*(given.among or ())} & {*self._space.classes} or {*self._space.classes}
         for name in given.weights or ():
-            is_class = name in self._space.classes
-            moved = name in classes if is_class else self._space.having([name])[route.sources].any()
+            moved = self._space.having([name])[route.sources].any()
             yield f"{key}.weights.{name}", None if moved else f'{key} moves nobody in "{name}"'
 
     def _effect(self, key: str, effect: str, factor: Table, state: str, has: Mask) -> Finding:
-        """`has` are the health states in which the factor holds, and `state` is their name."""
-        inputs, people = self._inputs, self._meant & has[:, None, None]
+        """`has` are the states in which the factor holds, and `state` is their name."""
+        inputs, people = self._inputs, self.meant & has[:, None, None]
         if not people.any():
-            return key, f'nobody starts in "{state}", and nothing leads there. {_ELSEWHERE}'
+            return key, unreached(f'"{state}"')
         if effect == "mother_to_child" and not inputs.scenario.infection.mother_to_child:
             return key, _NO_RISK_AT_BIRTH
         people &= self._acts[effect]
@@ -199,7 +213,7 @@ class HealthKeys:
             yield self._effect(key, "fertility", factor, INFECTED, space.stage >= 0)
         for index, stage in enumerate(infection.stages):
             key, has = f"infection.stages.{stage.name}", space.stage == index
-            if not self._meant[has].any():
+            if not self.meant[has].any():
                 yield key, f'no infection starts in "{stage.name}", and nothing leads there'
                 continue
             yield key, None

@@ -1,46 +1,49 @@
 """Which keys on partnerships can act, given each type's classes, cap and duration."""
 
 from collections.abc import Iterator
+from itertools import compress
 
-from agegap_core.idle.health import Finding, asks_for_anything
-from agegap_core.idle.reach import has_room, overlaps, taking_part
-from agegap_core.model.former.layers import Layer
+from agegap_core.idle.health import Finding, asks_for_anything, unreached
+from agegap_core.idle.reach import Partnered
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import Description, describe_types
 from agegap_core.scenario.partnering import ClassHabits
 from agegap_core.scenario.schema import Schema
+from agegap_core.types import Mask
 
 
 def _unless(acts: object, why: str) -> str | None:
     return None if acts else why
 
 
-def partnering_findings(inputs: Inputs) -> Iterator[Finding]:
-    """One for each key that asks for anything."""
+def partnering_findings(inputs: Inputs, held: Mask) -> Iterator[Finding]:
+    """One for each key that asks for anything. `held` is where people can be."""
     scenario, types = inputs.scenario, describe_types(inputs.scenario)
-    members, room, overlap = taking_part(inputs), has_room(inputs), overlaps(inputs)
+    partnered = Partnered(inputs, held)
     yield from _shared(scenario, types)
-    for index, (description, layer) in enumerate(zip(types, inputs.layers, strict=True)):
-        own, key, kind = description.keys, description.key, f'of the type "{layer.name}"'
+    for index, (description, rows) in enumerate(zip(types, inputs.types, strict=True)):
+        own, key, of_type = description.keys, description.key, f'of the type "{rows.name}"'
+        members = partnered.forming[index]
         if all(map(asks_for_anything, (own.new_partners_per_year, scenario.partnering.multiplier))):
-            why = f"one sex or both seek no partner {kind} at partnering.ages within the run"
-            yield f"{key}.new_partners_per_year", _unless(members[index].any(), why)
-        if not members[index].any():
+            why = f"one sex or both seek no partner {of_type} at partnering.ages within the run"
+            yield f"{key}.new_partners_per_year", _unless(members.any(), why)
+        if not members.any():
             continue
-        if layer.concurrency != 1:
-            why = f"max_concurrent or among lets nobody with a partner take another {kind}"
-            yield f"{key}.concurrency", _unless(room[:, index].any(), why)
-        if layer.dilution:
-            why = f"nobody with a partner {kind} can have another lasting partner too"
-            yield f"{key}.dilution", _unless(overlap[index].any(), why)
-        if layer.assortativity:
+        if rows.formation.concurrency != 1:
+            why = f"max_concurrent or among lets nobody with a partner take another {of_type}"
+            yield f"{key}.concurrency", _unless(partnered.room[:, index].any(), why)
+        if rows.transmission.dilution:
+            why = f"nobody with a partner {of_type} can have another lasting partner too"
+            yield f"{key}.dilution", _unless(partnered.overlaps[index].any(), why)
+        if rows.formation.assortativity:
             home = key if _has_own(scenario, description, "assortativity") else "partnering"
-            mixes = members[index].sum(axis=1).max() > 1
-            yield f"{home}.assortativity", _unless(mixes, f"only one class takes partners {kind}")
-        yield from _by_class(scenario, description, layer)
-    settings, lasting = scenario.continuum, [layer for layer in inputs.layers if layer.lasts]
+            why = f"only one class takes partners {of_type}"
+            yield f"{home}.assortativity", _unless(members.sum(axis=1).max() > 1, why)
+        yield from _by_class(inputs, description, partnered, index)
+    settings, separations = scenario.continuum, [each.separation for each in inputs.types]
     if settings.duration_phases:
-        shaped = any(layer.distribution != "exponential" for layer in lasting)
+        shaped = any(s.clock is Clock.RATE and s.distribution != "exponential" for s in separations)
         why = "no type that is sought at a rate has durations other than exponential"
         yield "continuum.duration_phases", _unless(shaped, why)
     if settings.pair_states:
@@ -65,18 +68,27 @@ def _shared(scenario: Schema, types: list[Description]) -> Iterator[Finding]:
             yield f"partnering.{key}", None
 
 
-def _by_class(scenario: Schema, description: Description, layer: Layer) -> Iterator[Finding]:
-    """The duration and the cap, of the type and of each of its classes."""
+def _by_class(
+    inputs: Inputs, description: Description, partnered: Partnered, index: int
+) -> Iterator[Finding]:
+    """The duration and the cap, of one type and of each of its classes."""
     own, key, classes = description.keys, description.key, description.keys.classes or {}
-    names = own.among or [each.name or "" for each in scenario.partnering.activity] or [""]
+    rows, every = inputs.types[index], inputs.space.classes
+    names = own.among or every
     habits = [classes.get(name, ClassHabits()) for name in names]
-    one_off = _unless(layer.duration.any(), f"{key}.duration is 0, so no partner is kept")
-    for name in classes:
-        yield f"{key}.classes.{name}", _unless(name in names, f'{key}.among leaves "{name}" out')
+    holders = list(compress(every, partnered.holding[index].any(axis=0)))
+    one_off = _unless(rows.separation.duration.any(), f"{key}.duration is 0, so no partner is kept")
+    for name, given in classes.items():
+        takes_part = name in names or (name in holders and given.duration is not None)
+        why = _unless(partnered.present[:, every.index(name)].any(), unreached(f'"{name}"'))
+        yield (
+            f"{key}.classes.{name}",
+            _unless(takes_part, f'{key}.among leaves "{name}" out') or why,
+        )
     if own.duration_distribution != "exponential":
         yield f"{key}.duration_distribution", one_off
     if asks_for_anything(own.duration):
-        used = any(each.duration is None for each in habits)
+        used = any(classes.get(n, ClassHabits()).duration is None for n in (*names, *holders))
         yield f"{key}.duration", _unless(used, "every class that takes part has its own duration")
     caps = {f"{key}.classes.{n}": classes[n].max_concurrent for n in names if n in classes}
     for home, cap in ({key: own.max_concurrent} | caps).items():
@@ -85,6 +97,6 @@ def _by_class(scenario: Schema, description: Description, layer: Layer) -> Itera
         why = one_off
         if home == key and all(each.max_concurrent for each in habits):
             why = "every class that takes part has its own max_concurrent"
-        elif layer.concurrency == 0 and asks_for_anything(cap, 1):
+        elif rows.formation.concurrency == 0 and asks_for_anything(cap, 1):
             why = f"{key}.concurrency is 0, so nobody takes a second partner"
         yield f"{home}.max_concurrent", why

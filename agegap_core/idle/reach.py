@@ -1,4 +1,4 @@
-"""What a scenario lets happen at all: who can be in each health state, and hold which partners.
+"""What a scenario lets happen at all: who can be in each state, and hold which partners.
 
 Every answer errs toward "it can happen", so that what is ruled out here is ruled out in both
 engines.
@@ -6,57 +6,73 @@ engines.
 
 from collections.abc import Iterable, Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.model.former.transitions import DIES, STAYS, Target
+from agegap_core.model.constants import DIES, STAYS
+from agegap_core.model.events import PersonEvent, Target
 from agegap_core.model.inputs import Inputs
-from agegap_core.types import Mask
-
-Link = tuple[int, int, Mask]
-"""A health state, one that it leads to (or DIES), and the [sex, age] at which it ever does."""
+from agegap_core.types import Integers, Mask
 
 
-def target_links(target: Target) -> Iterator[Link]:
-    """The moves that a target's reviews can make."""
-    asked, weighed = target.goal > 0, target.weight.tables > 0
-    joining = np.asarray((asked & weighed).any(axis=1))
-    for state in np.flatnonzero(target.onward != STAYS).tolist():
-        tables = target.weight.index[target.classes, state]
-        yield state, target.onward[state], np.asarray(joining[tables].any(axis=0))
-    may_leave = target.release | (target.dropout > 0)
-    leaving = np.asarray((may_leave & ~np.isnan(target.goal)).any(axis=0))
-    for state in np.flatnonzero(target.back != STAYS).tolist():
-        yield state, target.back[state], leaving
+class Links(NamedTuple):
+    """Moves from state to state, or to DIES, and `where` each is ever made, [move, sex, age]."""
+
+    source: Integers
+    end: Integers
+    where: Mask
+
+    @classmethod
+    def alike(cls, ends: Integers, where: Mask) -> "Links":
+        """From each state whose end is not STAYS, all at the same [sex, age]."""
+        source = np.flatnonzero(ends != STAYS)
+        return cls(source, ends[source], np.broadcast_to(where, (len(source), *where.shape)))
+
+    def made(self, held: Mask) -> Mask:
+        """Whether each is made by each sex, [move, sex], if people are where `held` says."""
+        return np.asarray((held[self.source] & self.where).any(axis=2))
 
 
-def links(inputs: Inputs) -> Iterator[Link]:
-    """Every change of health state within the run's years, infection by a partner included."""
-    health, moves = inputs.health, inputs.health.moves
-    happens = np.asarray(moves.rate.tables.any(axis=1))
-    yield from zip(moves.source, moves.end, (happens[i] for i in moves.rate.index), strict=True)
-    for target in health.targets:
-        yield from target_links(target)
+def row_links(row: PersonEvent | Target, years: slice = slice(None)) -> Iterator[Links]:
+    """The moves that one row can make."""
+    if isinstance(row, PersonEvent):
+        happens = np.asarray(row.rate.tables[:, years].any(axis=1))
+        yield Links(row.source, row.end, happens[row.rate.index])
+        return
+    goal, source = row.goal[years], np.flatnonzero(row.onward != STAYS)
+    joining = np.asarray(((goal > 0) & (row.weight.tables[:, years] > 0)).any(axis=1))
+    yield Links(source, row.onward[source], joining[row.weight.index[source]])
+    leaving = (row.release | (row.dropout[years] > 0)) & ~np.isnan(goal)
+    yield Links.alike(row.back, np.asarray(leaving.any(axis=0)))
+
+
+def links(inputs: Inputs, by: float = np.inf, more: Iterable[Links] = ()) -> Links:
+    """Every move of the living `by` the end of a calendar year, infection by a partner included."""
+    events, years = inputs.events, slice(np.count_nonzero(inputs.years <= by))
+    rows: list[PersonEvent | Target] = [*events.person, *events.targets]
+    parts = [*more, *(part for row in rows for part in row_links(row, years))]
     exposed = np.logical_or.accumulate(inputs.active, axis=1)  # a partner can outlast those ages
-    for ends, share in zip(health.infected_as, inputs.course.entry, strict=True):
-        entering = exposed & share.any(axis=0)
-        yield from ((state, ends[state], entering) for state in range(health.space.susceptible))
+    for ends, share in zip(*events.infection, strict=True):
+        parts.append(Links.alike(ends, exposed & share[years].any(axis=0)))
+    if debut := events.debut:
+        parts.append(Links(debut.source, debut.end, np.array([exposed | True] * len(debut.end))))
+    source, end, where = map(np.concatenate, zip(*parts, strict=True))
+    return Links(source[end != DIES], end[end != DIES], where[end != DIES])
 
 
-def occupied(inputs: Inputs, also: Mask | None = None, more: Iterable[Link] = ()) -> Mask:
-    """Where anyone can ever be, [health state, sex, age].
+def occupied(inputs: Inputs, also: Mask | None = None, more: Iterable[Links] = ()) -> Mask:
+    """Where anyone can ever be, [state, sex, age].
 
     Args:
         inputs: The scenario's.
         also: Where people may be beside those at the start and the newborn, with the same axes.
         more: Links beside the scenario's own.
     """
-    health = inputs.health
-    held = (health.initial > 0) | (False if also is None else also)
-    born = health.newborn[: 1 + bool(health.mother_to_child.tables.any())]
-    held[..., 0] |= born.any(axis=(0, 2))
-    every = [link for link in (*links(inputs), *more) if link[1] != DIES]
-    source, end, where = map(np.array, zip(*every, strict=True))
+    birth, in_class = inputs.events.birth, inputs.class_share.T[inputs.space.class_of] > 0
+    held = (inputs.initial > 0) & in_class[..., None] | (False if also is None else also)
+    held[..., 0] |= birth.child[: 1 + bool(birth.mother_to_child.tables.any())].any(axis=(0, 2))
+    source, end, where = links(inputs, more=more)
     while True:
         held = np.logical_or.accumulate(held, axis=2)  # people keep their state as they age
         new = held[source] & where & ~held[end]
@@ -65,40 +81,55 @@ def occupied(inputs: Inputs, also: Mask | None = None, more: Iterable[Link] = ()
         np.logical_or.at(held, end[fresh], new[fresh])
 
 
-def can_be_cured(inputs: Inputs) -> bool:
-    """Whether any route leads someone from an infected state back to a susceptible one."""
-    first = inputs.health.space.susceptible
-    cures = [(state, where) for state, end, where in links(inputs) if 0 <= end < first <= state]
-    if not cures:
-        return False
-    held = occupied(inputs)
-    return any((held[state] & where).any() for state, where in cures)
+def can_be_cured(inputs: Inputs, by: float = np.inf) -> bool:
+    """Whether anyone infected can become susceptible again, `by` the end of a calendar year."""
+    every, first = links(inputs, by), inputs.space.susceptible
+    cures = (every.source >= first) & (every.end < first)
+    return bool(cures.any() and every.made(occupied(inputs))[cures].any())
 
 
-def taking_part(inputs: Inputs) -> Mask:
-    """Who can form partnerships of each type, [type, sex, class]."""
-    seeking = np.array([layer.demand_rate.any(axis=(0, 3)) for layer in inputs.layers])
-    seeking &= inputs.class_share > 0
-    one_way = np.array([layer.balance == "none" for layer in inputs.layers])
-    forms = np.asarray(seeking.any(axis=2)).all(axis=1) | one_way
-    return np.asarray(seeking & forms[:, None, None])
+def changes_class(inputs: Inputs) -> bool:
+    """Whether a transition moves people from one activity class to another within the run."""
+    every, class_of = links(inputs), inputs.space.class_of
+    return bool(every.where[class_of[every.source] != class_of[every.end]].any())
 
 
-def has_room(inputs: Inputs) -> Mask:
-    """Whether the caps let someone who holds a partner of one type seek one of another, [2 types].
+class Partnered:
+    """Who can have which partners.
 
-    The first axis is the type held, and the second the type sought, which may be the same.
+    Attributes:
+        present: Whether anyone is ever in each [sex, class].
+        forming: Who can form partnerships of each type, [type, sex, class].
+        holding: Who can have one, likewise. People take their partners along to another class.
+        room: Whether the caps let someone with a partner seek another, [type held, type sought].
+        overlaps: Whether one person can have lasting partners of two types at once, [type, type].
     """
-    layers, members = inputs.layers, taking_part(inputs)
-    room = np.zeros((len(layers),) * 2, bool)
-    for (i, held), (j, sought) in product(enumerate(layers), repeat=2):
-        below_cap = (sought.cap != 1) | (i != j)
-        room[i, j] = held.duration.min() > 0 and (members[i] & members[j] & below_cap).any()
-    return room
+
+    def __init__(self, inputs: Inputs, held: Mask | None = None) -> None:
+        """`held` is from `occupied`, which is called if it is not given."""
+        held = occupied(inputs) if held is None else held
+        types, classes = inputs.types, len(inputs.space.classes)
+        self.present = held.reshape(-1, classes, *held.shape[1:]).any(axis=(0, 3)).T
+        seeking = np.array([each.formation.demand_rate.any(axis=(0, 3)) for each in types])
+        seeking &= self.present
+        one_way = np.array([each.formation.balance == "none" for each in types])
+        forms = np.asarray(seeking.any(axis=2)).all(axis=1) | one_way
+        self.forming: Mask = seeking & forms[:, None, None]
+        lasts = np.array([each.separation.lasts for each in types])
+        moved = (self.forming[..., None] & _class_reach(inputs, held)).any(axis=2)
+        self.holding: Mask = np.where(lasts[:, None, None], moved, self.forming)
+        self.room = np.zeros((len(types),) * 2, bool)
+        for own, sought in product(range(len(types)), repeat=2):
+            may_seek = self.forming[sought] & ((types[sought].formation.cap != 1) | (own != sought))
+            self.room[own, sought] = lasts[own] and (self.holding[own] & may_seek).any()
+        both = self.room & lasts & [each.formation.concurrency > 0 for each in types]
+        self.overlaps: Mask = both | both.T
 
 
-def overlaps(inputs: Inputs) -> Mask:
-    """Whether one person can have lasting partners of two types at once, [type, type]."""
-    goes_on = [layer.concurrency > 0 and layer.duration.min() > 0 for layer in inputs.layers]
-    both = has_room(inputs) & np.array(goes_on)
-    return np.asarray(both | both.T)
+def _class_reach(inputs: Inputs, held: Mask) -> Mask:
+    """Whether someone in one class can come to be in another, [sex, class, later class]."""
+    every, class_of, classes = links(inputs), inputs.space.class_of, len(inputs.space.classes)
+    step = np.array([np.eye(classes, dtype=bool)] * 2)
+    move, sex = np.nonzero(every.made(held))
+    step[sex, class_of[every.source[move]], class_of[every.end[move]]] = True
+    return np.linalg.matrix_power(step, classes)

@@ -19,7 +19,7 @@ from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Mask, Values
 
-_ENOUGH = 8  # scenarios; once no key is in doubt after so many, the rest are not looked at
+_ENOUGH = 8  # scenarios; once no key seems idle after so many, the rest are not looked at
 
 
 def idle_warnings(scenarios: Iterable[Schema], *, steered: bool = False) -> list[str]:
@@ -33,8 +33,9 @@ def idle_warnings(scenarios: Iterable[Schema], *, steered: bool = False) -> list
     reached: set[str] = set()
     for count, scenario in enumerate(scenarios, 1):
         inputs = Inputs.of(scenario)
-        also = np.ones(inputs.health.initial.shape, bool) if steered else _carried(inputs, reached)
-        for key, why in (*HealthKeys(inputs, also).findings(), *partnering_findings(inputs)):
+        also = np.ones(inputs.initial.shape, bool) if steered else _carried(inputs, reached)
+        health = HealthKeys(inputs, also)
+        for key, why in (*health.findings(), *partnering_findings(inputs, health.meant)):
             if reasons.get(key, why) and why and not _came_with_agegap(scenario, key):
                 reasons[key] = why
             else:
@@ -60,7 +61,7 @@ def _carried(inputs: Inputs, reached: set[str]) -> Mask:
 
     An arm of a study may leave people in a state that only a later change acts on.
     """
-    space, held = inputs.health.space, occupied(inputs)
+    space, held = inputs.space, occupied(inputs)
     present = np.flatnonzero(held.any(axis=(1, 2))).tolist()
     own = {name for state in present for name in space.label(state).values()}
     if brought := reached - own:

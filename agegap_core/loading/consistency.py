@@ -3,7 +3,8 @@
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.model.former.layers import Layer
+from agegap_core.model.events import PartnershipType
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import Description, describe_types
 from agegap_core.scenario.partnering import Habits
@@ -20,17 +21,26 @@ def check_consistency(scenario: Schema) -> None:
     inputs = Inputs.of(scenario)
     for sex, name in enumerate(SEXES):
         require(inputs.active[sex].any(), f"partnering.ages: no {name} age is below max_age")
-    for description, layer in zip(types, inputs.layers, strict=True):
-        _check_duration(inputs, description, layer)
-        _check_risk(inputs, description, layer)
+    for description, rows in zip(types, inputs.types, strict=True):
+        _check_duration(inputs, description, rows)
+        _check_risk(description, rows)
     require(
-        inputs.health.mother_to_child.tables.max() <= 1 + 1e-12,
+        inputs.events.birth.mother_to_child.tables.max() <= 1 + 1e-12,
         "infection.mother_to_child: times the states' effects, this is a probability above 1",
     )
-    require(
-        not (inputs.yearly and inputs.lasting and inputs.health.partners.matters),
-        "effects on partners: these do not go with yearly_counts where partners are kept",
-    )
+    for rows in inputs.types:
+        require(
+            not (rows.formation.yearly and rows.separation.lasts and rows.formation.weighted),
+            "effects on partners: these do not go with yearly_counts where partners are kept",
+        )
+    classes = {each.name for each in scenario.partnering.activity}
+    for index, given in enumerate(scenario.transitions):
+        require(
+            not (scenario.demography.births_per_partner and classes & set(given.to)),
+            "demography.births_per_partner: this takes the classes' shares to hold for life, but "
+            f"transitions.{given.name or index} changes them; remove it with false, and give "
+            "demography.fertility in births per woman",
+        )
 
 
 def _check_rules(rules: dict[str, object]) -> None:
@@ -114,12 +124,12 @@ def _check_other_keys(scenario: Schema, types: list[Description]) -> None:
     )
 
 
-def _check_duration(inputs: Inputs, description: Description, layer: Layer) -> None:
-    own, key, lasting = description.keys, description.key, bool(layer.duration.min() > 0)
+def _check_duration(inputs: Inputs, description: Description, rows: PartnershipType) -> None:
+    own, key, lasting = description.keys, description.key, rows.separation.lasts
     _check_rules(
         {
             f"{key}.duration: must be 0 throughout, or above 0 throughout": (
-                lasting or not np.any(layer.duration)
+                lasting or not np.any(rows.separation.duration)
             ),
             f'{key}.duration: one-way exposure (balance = "none") has no partners to keep': (
                 not (lasting and own.balance == "none")
@@ -133,23 +143,24 @@ def _check_duration(inputs: Inputs, description: Description, layer: Layer) -> N
                 (lasting and own.per_act is not None) == (own.acts_per_year is not None)
             ),
             f"{key}.dilution: this needs lasting partnerships that are sought at a rate": (
-                own.dilution is None or layer.lasts
+                own.dilution is None or rows.separation.clock is Clock.RATE
             ),
             f"{key}.concurrency: nobody ever has a partner, as no type of partnership lasts": (
                 own.concurrency is None or inputs.lasting
             ),
             f"{key}.age_gap.sd: yearly_counts matches by whole years of age, so use 1 or more": (
-                not inputs.yearly or layer.narrowest_gap >= 1
+                not rows.formation.yearly or rows.formation.narrowest_gap >= 1
             ),
         }
     )
 
 
-def _check_risk(inputs: Inputs, description: Description, layer: Layer) -> None:
-    strongest = inputs.health.infectivity.tables.max(axis=(0, 3))[:, ::-1, None]
-    highest = layer.risk * inputs.health.susceptibility.tables.max(axis=0) * strongest
+def _check_risk(description: Description, rows: PartnershipType) -> None:
+    row = rows.transmission
+    strongest = row.actor.tables.max(axis=(0, 3))[:, ::-1, None]
+    highest = row.risk * row.other.tables.max(axis=0) * strongest
     require(
-        layer.lasts or highest.max() <= 1 + 1e-12,
+        row.clock is Clock.RATE or highest.max() <= 1 + 1e-12,
         f"{description.risk_key}: times susceptibility and the stages' infectivity, "
         "this is a probability above 1",
     )

@@ -14,7 +14,7 @@ from agegap_core.files_read import FilesRead, files_read, note_again, noting_fil
 from agegap_core.loading.consistency import check_consistency
 from agegap_core.loading.editing import assign, lookup, merge
 from agegap_core.loading.refusals import refusal
-from agegap_core.loading.stage_names import check_stage_names
+from agegap_core.loading.state_names import check_state_names
 from agegap_core.log import LOGGER
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import summed
@@ -80,7 +80,7 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
             assign(data, key, value)
     scenario = _validate(data)
     scenario = _without_stale_sources(scenario, inherited, values or {})
-    check_stage_names(scenario)
+    check_state_names(scenario)
     check_consistency(scenario)
     _heed_population(scenario, inherited, values or {})
     return scenario

@@ -56,6 +56,11 @@ class Formation:
     extra: Integers
 
     @property
+    def yearly(self) -> bool:
+        """Whether its clock is NEW_YEAR."""
+        return self.clock is Clock.NEW_YEAR
+
+    @property
     def narrowest_gap(self) -> float:
         """The least standard deviation of the age gap."""
         return self.preference.narrowest if self.preference else np.inf

@@ -9,16 +9,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from agegap_core.errors import require
 from agegap_core.history import column_names
 from agegap_core.model import distributions
 from agegap_core.model.calendar import Calendar
 from agegap_core.model.compiler import Compiler
 from agegap_core.model.constants import DEBUT_CELLS
-from agegap_core.model.course import Course
+from agegap_core.model.events import PartnershipType
 from agegap_core.model.former.health import Health
 from agegap_core.model.former.interventions import Interventions
-from agegap_core.model.former.layers import read_layer
+from agegap_core.model.former.layers import Layer, read_layer
 from agegap_core.model.shorthands.partnership_types import OTHER_ROUTES, describe_types
 from agegap_core.model.stocks import stocks_of
 from agegap_core.scenario.fields import for_sex
@@ -63,14 +62,13 @@ class Inputs:
         ranges = (for_sex(scenario.partnering.ages, sex) for sex in range(2))
         self.active = np.array([span_mask(ages, self.ages) for ages in ranges])
         self.calendar = Calendar(self.years, self.active)
-        self._interventions = Interventions(scenario, self.calendar)
-        self._read_partnering(basic)
-        self.course = Course(scenario.infection, self.calendar)
-        self.health = Health(scenario, self.calendar, self.course, self._interventions, basic=basic)
-        self._read_demography(basic)
-        compiler = Compiler(scenario, self.calendar)
+        compiler, self._is_basic = Compiler(scenario, self.calendar), basic
+        self.course, self._interventions = compiler.course, compiler.interventions
         self.space, self.events = compiler.space, compiler.table(basic=basic)
         self.types, self.initial = self.events.types, compiler.initial
+        self.class_share = compiler.class_share
+        self.lasting = any(each.separation.lasts for each in self.types)
+        self._read_demography(basic)
         self.stocks = stocks_of(scenario, self.space, compiler.interventions)
         self.routes = (*(each.name for each in self.types), *OTHER_ROUTES)
         self.columns = column_names(
@@ -108,7 +106,12 @@ class Inputs:
     @property
     def burn_in_years(self) -> int:
         """How long partnering runs before the start, with everyone in health state 0."""
-        return max(layer.burn_in_years for layer in self.layers)
+        return max(each.separation.burn_in_years for each in self.types)
+
+    @property
+    def first_type(self) -> PartnershipType:
+        """The main type if there is one. A history's plain columns on partners are of this type."""
+        return self.types[0]
 
     @property
     def duration(self) -> Array:
@@ -118,7 +121,7 @@ class Inputs:
     @property
     def initial_prevalence(self) -> Array:
         """The share infected at the start, [sex, age]."""
-        return np.asarray(self.health.initial[self.health.space.susceptible :].sum(axis=0))
+        return np.asarray(self.initial[self.space.susceptible :: self.space.strata].sum(axis=0))
 
     @property
     def mortality_bands(self) -> Integers:
@@ -128,26 +131,28 @@ class Inputs:
     @property
     def has_reviews(self) -> bool:
         """Whether anything happens at a review."""
-        return bool(self.health.targets) or self.all_cause or self.net_migrants is not None
+        return bool(self.events.targets) or self.all_cause or self.net_migrants is not None
 
-    def _read_partnering(self, basic: bool) -> None:
-        classes = self.scenario.partnering.activity
-        shares = np.array([self.table(c.share, 0) for c in classes] or [self.table(1, 0)])
-        require(
-            not np.ptp(shares, axis=(1, 3)).any(),
-            "partnering.activity: a share is that at birth, so shares vary by sex only",
+    @cached_property
+    def health(self) -> Health:
+        """The former arrays of health."""
+        interventions = Interventions(self.scenario, self.calendar)
+        return Health(
+            self.scenario, self.calendar, self.course, interventions, basic=self._is_basic
         )
-        require(
-            np.allclose(shares.sum(axis=0), 1, atol=1e-6),
-            "partnering.activity: each sex's shares must sum to 1",
-        )
-        self.class_share = np.ascontiguousarray(shares[:, 0, :, 0].T)
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        """The former arrays of each type."""
         types = describe_types(self.scenario)
         layers = [read_layer(self.scenario, self.calendar, each) for each in types]
-        unprotected = 1 if basic else self._interventions.risk_left("condoms")
-        self.layers = [replace(layer, risk=layer.risk * unprotected) for layer in layers]
-        self.yearly = layers[0].counts is not None
-        self.lasting = any(layer.duration.min() > 0 for layer in layers)
+        unprotected = 1 if self._is_basic else self._interventions.risk_left("condoms")
+        return [replace(layer, risk=layer.risk * unprotected) for layer in layers]
+
+    @cached_property
+    def yearly(self) -> bool:
+        """The former form of a row's clock."""
+        return self.first_type.formation.yearly
 
     def _read_demography(self, basic: bool) -> None:
         demography, calendar = self.scenario.demography, self.calendar
@@ -155,7 +160,7 @@ class Inputs:
         self.all_cause = bool(demography.mortality_is_all_cause) and not basic
         self.fertility = self.table(demography.fertility, 0)[:, FEMALE]
         if demography.births_per_partner:
-            rate = self.layers[0].demand_rate[:, FEMALE]
+            rate = self.first_type.formation.demand_rate[:, FEMALE]
             self.fertility = self.fertility * np.einsum("g,yga->ya", self.class_share[FEMALE], rate)
         self.female_share = self.table(demography.female_birth_share, 0)[:, 0, 0]
         self.net_migrants = None

@@ -66,7 +66,7 @@ class Casual(Section):
 
 
 class ActivityClass(Section):
-    """A lifelong level of partner seeking."""
+    """A relative rate of partner acquisition, and the share of people who are born to it."""
 
     name: kind.Name | None = None
     share: kind.Probability

@@ -49,7 +49,7 @@ class Transition(Section):
     within: Literal["band", "age"] | None = None
 
     @model_validator(mode="after")
-    def _one_pace(self) -> Self:
+    def _one_amount(self) -> Self:
         exactly_one(self, PACE_KEYS)
         for key in TARGET_KEYS:
             if self.rate is not None and getattr(self, key) is not None:

@@ -179,7 +179,7 @@ def _types(scenario: Scenario, name: str, target: Target) -> tuple[str, ...]:
     if target.measure not in BEHAVIOURS:
         return ()
     inputs = Inputs.of(scenario)
-    endings = {layer.name: f":{layer.name}" * (i > 0) for i, layer in enumerate(inputs.layers)}
+    endings = {each.name: f":{each.name}" * (i > 0) for i, each in enumerate(inputs.types)}
     require(
         target.type in (None, *endings),
         f"fit.targets.{name}.type: the types of partnership are {', '.join(endings)}",

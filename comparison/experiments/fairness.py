@@ -24,7 +24,7 @@ HOLDS = {
     "acts": "acts a year",
     "nothing": "nothing",
 }
-_KEENEST_RATE, _KEENEST_COUNT = 24.0, 12.0  # the search stops at these partners sought a year
+_HIGHEST_RATE, _HIGHEST_COUNT = 24.0, 12.0  # the search stops at these partners sought a year
 _LEAST_FACTOR = 1e-3
 _PRECISION = 1e-4
 
@@ -74,7 +74,7 @@ def on_quick_grid(scenario: Scenario) -> Scenario:
     """The coarsest cells that resolve the age gaps, unless the scenario names its own."""
     if scenario.continuum.cells_per_year:
         return scenario
-    narrowest = min(layer.narrowest_gap for layer in Inputs.of(scenario).layers)
+    narrowest = min(each.formation.narrowest_gap for each in Inputs.of(scenario).types)
     return scenario.with_values({"continuum.cells_per_year": max(1, math.ceil(1.5 / narrowest))})
 
 
@@ -86,10 +86,10 @@ def first_year_partners(history: History, scenario: Scenario) -> Partners:
         for column in ("population", "current_partners", "new_partners")
     )
     yearly = scenario.partnering.yearly_counts is not None
-    standing = ratio(current, people)
+    at_census = ratio(current, people)
     formed = float(ratio(new[1], people[0] if yearly else people.mean()))
-    reported = float(standing[0]) + formed
-    return Partners(reported, formed, reported if yearly else float(standing.mean()))
+    reported = float(at_census[0]) + formed
+    return Partners(reported, formed, reported if yearly else float(at_census.mean()))
 
 
 def settled_partners(scenario: Scenario) -> Partners:
@@ -148,9 +148,9 @@ def _seek(scenario: Scenario, hold: str, target: float) -> Calibration:
     def excess(log_factor: float) -> float:
         return math.log(max(getattr(trial(log_factor).partners, hold), 1e-300) / target)
 
-    inputs = Inputs.of(scenario)
-    keenest = _KEENEST_COUNT if inputs.yearly else _KEENEST_RATE
-    top = math.log(max(keenest / inputs.layers[0].demand_rate.max(), 2))
+    main = Inputs.of(scenario).first_type.formation
+    most = _HIGHEST_COUNT if main.yearly else _HIGHEST_RATE
+    top = math.log(max(most / main.demand_rate.max(), 2))
     near, step = 0.0, -1.2 * excess(0.0)
     while abs(excess(near)) > _PRECISION:
         far = min(max(near + step, math.log(_LEAST_FACTOR)), top)

@@ -8,8 +8,10 @@ from typing import TypeAlias
 import numpy as np
 
 from agegap_core.errors import InputError, require, whole_number
+from agegap_core.idle.reach import changes_class
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.distributions import dose_for_risk
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import FEMALE, SEXES, key_axis, parse_span, scaled
@@ -33,7 +35,9 @@ def two_way(scenario: Scenario) -> tuple[Scenario, list[str]]:
         scenario = scenario.with_values({"partnering.balance": "harmonic"})
         notes.append('One-way exposure has no partners to keep, so balance is "harmonic" here.')
     inputs = Inputs.of(scenario)
-    if not inputs.yearly and not main_lasts(scenario):
+    if changes_class(inputs):
+        notes.append("People change class, so a measure that is held is so in the first year only.")
+    if not inputs.first_type.formation.yearly and not main_lasts(scenario):
         notes.append(
             "The scenario's contacts are one-off; a lasting partnership is given the risk of one."
         )
@@ -61,7 +65,7 @@ def _require_one_arrangement(scenario: Scenario) -> None:
 
 def main_lasts(scenario: Scenario) -> bool:
     """Whether the main partners are kept."""
-    return bool(Inputs.of(scenario).duration.min() > 0)
+    return Inputs.of(scenario).first_type.separation.lasts
 
 
 def can_cap(scenario: Scenario) -> bool:
@@ -75,7 +79,7 @@ def mean_duration(scenario: Scenario, duration: "Table | None" = None) -> float:
     if not isinstance(duration, Mapping):
         return float(duration)
     inputs = Inputs.of(scenario).basic
-    return float(inputs.duration[0, inputs.active[FEMALE]].mean())
+    return float(inputs.first_type.separation.duration[0, 0, 0, inputs.active[FEMALE]].mean())
 
 
 def cap_label(cap: Cap) -> str:
@@ -101,7 +105,7 @@ def checked_durations(scenario: Scenario, durations: object) -> list[float]:
         if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 100:
             raise InputError(f"--durations: expected years from 0 to 100, not {value!r}")
         found.add(float(value))
-    if min(found) == 0 and Inputs.of(scenario).layers[0].lasts:
+    if min(found) == 0 and Inputs.of(scenario).first_type.separation.clock is Clock.RATE:
         raise InputError(
             "--durations: this scenario's infection passes while partnerships last, so 0 has no "
             "meaning; use a short duration such as 0.02"

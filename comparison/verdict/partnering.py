@@ -15,7 +15,7 @@ def partnering_table(inputs: Inputs, runs: Mapping[str, History]) -> pd.DataFram
 
     The wanted gap is the first year's kernel as written, before the limits of men's ages cut it.
     """
-    preference, parts = inputs.layers[0].preference, []
+    preference, parts = inputs.first_type.formation.preference, []
     stated = preference is not None and preference.gap.sd is not None
     for engine, history in runs.items():
         years = (history["population"][1:] + history["population"][:-1]).sum(axis=0) / 2

@@ -32,7 +32,8 @@ def grid_errors(scenario: Scenario, name: str, criteria: Sequence[Criterion]) ->
     def value(criterion: Criterion) -> float:
         if criterion.name != "R0":
             return criterion.of(history)
-        return criterion.expected.mean if inputs.yearly else Reproduction(second, name).r0
+        yearly = any(each.formation.yearly for each in inputs.types)
+        return criterion.expected.mean if yearly else Reproduction(second, name).r0
 
     return {each.name: (each.expected.mean - value(each)) / scale for each in criteria}
 

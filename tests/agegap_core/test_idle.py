@@ -22,6 +22,7 @@ BASE = {
 B, HALF = "traits.v.effects.b", {"traits.v.shares.b": 0.5}
 PAIRED = {"partnering.duration": 1, "partnering.max_concurrent": 1}
 CLASSES = {"partnering.activity": [{"name": name, "share": 0.5, "rate": 1} for name in "xy"]}
+EMPTY_Y = CLASSES | {"partnering.activity.x.share": 1, "partnering.activity.y.share": 0}
 STAGES = {"infection.stages": [{"name": "early", "duration": 1}, {"name": "late"}]}
 OTHER = {"new_partners_per_year": 1, "age_gap": {"mean": 1, "sd": 3}}
 
@@ -143,6 +144,31 @@ IDLE = [
     (
         {"partnering.new_partners_per_year": False, "partnering.types.other": OTHER},
         *("partnering.age_gap", "its own", {"partnering.types.other.age_gap": False}),
+    ),
+    (
+        EMPTY_Y | {"partnering.assortativity": 0.5},
+        *("partnering.assortativity", "one class", move("x", "y", rate=1)),
+    ),
+    (
+        EMPTY_Y | {"partnering.types.other": OTHER | {"among": "y"}},
+        *("partnering.types.other.new_partners_per_year", "seek no", move("x", "y", share=0.1)),
+    ),
+    (
+        EMPTY_Y | {"partnering.classes.y.rate": 5},
+        *("partnering.classes.y", 'nobody starts in "y"', move("x", "y", rate=1)),
+    ),
+    (EMPTY_Y | move(rate=1, among="y"), "transitions.ab", "nobody starts", move("x", "y", rate=1)),
+    (EMPTY_Y | move("y", "x", rate=1), "transitions.yx", "nobody starts", move("x", "y", rate=1)),
+    (
+        CLASSES | move(rate=1, among="x", weights={"y": 2}),
+        *("transitions.ab.weights.y", 'nobody in "y"', {"transitions.ab.among": False}),
+    ),
+    (  # only someone who takes a partner along to the other class can have both
+        CLASSES
+        | PAIRED
+        | {"partnering.among": "x", "partnering.types.other": OTHER | {"among": "y"}}
+        | {"partnering.types.other.concurrency": 0.5},
+        *("partnering.types.other.concurrency", "among", move("x", "y", rate=1)),
     ),
     ({"continuum.pair_states": "exact"}, "continuum.pair_states", "lasts", PAIRED),
 ]

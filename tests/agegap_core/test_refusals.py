@@ -55,7 +55,7 @@ def test_infected_may_name_a_stage_where_both_readings_are_one():
 
 def test_what_was_saved_with_a_misread_name_still_opens(tmp_path, monkeypatch):
     with monkeypatch.context() as unchecked:
-        unchecked.setattr(loading, "check_stage_names", lambda scenario: None)
+        unchecked.setattr(loading, "check_state_names", lambda scenario: None)
         scenario = agegap.load_scenario("gap-reference", staged(["ill", "dead"], ("ill", "dead")))
         agegap.solve(scenario, out=tmp_path / "solved")
         agegap.HIVModel(scenario, agents=100, seed=1).save(tmp_path / "model.npz")

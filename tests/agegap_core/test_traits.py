@@ -7,6 +7,7 @@ from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
 
 CARE = {"traits.care.states": ["out", "in"]}
+CLASSES = {"partnering.activity": [{"name": name, "share": 0.5, "rate": 1} for name in "xy"]}
 JOIN = {"name": "join", "from": "out", "to": "in", "rate": 1}
 
 
@@ -43,12 +44,23 @@ def joining(**changes):
         ({"partnering.types.main": {"new_partners_per_year": 1}}, "already in use"),
         ({"partnering.among": "high"}, 'partnering.among: "high" is not a class'),
         ({"partnering.dilution": 1}, "partnering.dilution: this needs lasting"),
+        (CLASSES | {"cascade.on_art": "y"}, 'cascade.on_art: "y" is an activity class'),
+        (CLASSES | joining(**{"from": "x", "to": ["x", "y"]}), "at most one state of each trait"),
+        (joining(among="class.0"), 'transitions.join.among: "class.0" is not a state'),
+        (joining(among="debut.past"), 'transitions.join.among: "debut.past" is not a state'),
         ({"include": "hv"}, 'include: "hv" is unknown'),
     ],
 )
 def test_a_mistake_gets_one_message_that_names_its_key(values, message):
     with pytest.raises(InputError, match=message):
         load_scenario("gap-reference", values)
+
+
+def test_births_per_partner_are_refused_where_people_change_class():
+    values = CLASSES | joining(**{"from": "x", "to": "y"}) | {"demography.births_per_partner": True}
+    with pytest.raises(InputError, match=r"births_per_partner: .* transitions.join changes them"):
+        load_scenario("gap-reference", values)
+    assert load_scenario("gap-reference", values | {"demography.births_per_partner": False})
 
 
 def test_a_child_changes_a_transition_of_the_same_name_or_states_and_adds_others(tmp_path):
@@ -73,10 +85,10 @@ def test_effects_multiply_and_a_trait_among_the_infected_ends_with_recovery():
         "traits.care.effects.in.infectivity": 0.5,
         "traits.gene": {"states": ["usual", "rare"], "effects": {"rare": {"infectivity": 0.2}}},
     }
-    health = Inputs.of(load_scenario("gap-reference", values)).health
-    both = health.space.having(["in", "rare", "off_art"])
-    assert health.infectivity.in_year(0)[both] == pytest.approx(0.1)
-    cured = health.space.label(health.space.moved(["susceptible"])[both][0])
+    inputs = Inputs.of(load_scenario("gap-reference", values))
+    both = inputs.space.having(["in", "rare", "off_art"])
+    assert inputs.first_type.transmission.actor.in_year(0)[both] == pytest.approx(0.1)
+    cured = inputs.space.label(inputs.space.moved(["susceptible"])[both][0])
     assert (cured["care"], cured["gene"]) == ("out", "rare")
 
 
@@ -85,6 +97,6 @@ def test_a_matrix_kernel_gives_each_band_of_men_its_share():
     values = {"partnering.age_gap": {"kernel": "matrix", "matrix": matrix}}
     inputs = Inputs.of(load_scenario("gap-reference", values))
     women, men = (inputs.ages[active] + 0.5 for active in inputs.active)
-    hers, _ = inputs.layers[0].preference.choices(0, women, men)
+    hers, _ = inputs.first_type.formation.preference.choices(0, women, men)
     assert hers[:, men < 25].sum(axis=1) == pytest.approx(0.25)
     assert not hers[:, men > 65].any()

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import agegap
 from agegap.cli import app
-from agegap_core.idle.reach import overlaps
+from agegap_core.idle.reach import Partnered
 from agegap_core.model.inputs import Inputs
 from comparison.caveats import caveats, closure_faults
 
@@ -122,7 +122,7 @@ def test_overlap_is_foreseen_exactly_where_the_agents_have_it(main, other):
     values = {"partnering": main | {"activity": CLASSES}, "partnering.types.other": SECOND | other}
     model = agegap.HIVModel(agegap.load_scenario(CURABLE, values), agents=400, seed=1)
     most = max(len(person.partners) for person in model.agents)
-    assert overlaps(inputs(values)).any() == (most > 1)
+    assert Partnered(inputs(values)).overlaps.any() == (most > 1)
 
 
 FEW = {"agents": 640, "replicates": 2, "workers": 1}

@@ -66,7 +66,8 @@ def test_the_agents_have_the_partners_that_were_held(name, duration, cap, hold):
 def test_holding_acts_keeps_hazard_times_partner_time(values):
     def exposure(scenario):
         return (
-            Inputs.of(scenario).layers[0].risk[0, :, 20] * settled_partners(scenario).partner_years
+            Inputs.of(scenario).first_type.transmission.risk[0, :, 20]
+            * settled_partners(scenario).partner_years
         )
 
     original = MONOGAMY.with_values(values)
@@ -122,8 +123,10 @@ def test_seeking_scales_every_main_demand_rate_and_nothing_else(factor, multipli
         }
     )
     before, after = Inputs.of(scenario), Inputs.of(with_seeking(scenario, factor))
-    assert np.allclose(after.layers[0].demand_rate, factor * before.layers[0].demand_rate)
-    assert np.allclose(after.layers[1].demand_rate, before.layers[1].demand_rate)
+    assert np.allclose(
+        after.types[0].formation.demand_rate, factor * before.types[0].formation.demand_rate
+    )
+    assert np.allclose(after.types[1].formation.demand_rate, before.types[1].formation.demand_rate)
     assert np.allclose(after.fertility, before.fertility)
 
 
@@ -134,10 +137,10 @@ SIDE = {"partnering.types.side": {"new_partners_per_year": 0.3, "duration": 0.5}
 def test_other_types_keep_their_demand_and_their_risk(hold):
     original = MONOGAMY.with_values(SIDE)
     found = calibrate(original, duration=1.0, cap=1, hold=hold)
-    before, after = (Inputs.of(each).layers[1] for each in (original, found.scenario))
+    before, after = (Inputs.of(each).types[1] for each in (original, found.scenario))
     assert abs(found.factor - 1) > 0.02
-    assert np.allclose(after.demand_rate, before.demand_rate)
-    assert np.allclose(after.risk, before.risk)
+    assert np.allclose(after.formation.demand_rate, before.formation.demand_rate)
+    assert np.allclose(after.transmission.risk, before.transmission.risk)
 
 
 @pytest.mark.parametrize(

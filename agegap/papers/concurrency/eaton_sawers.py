@@ -55,7 +55,7 @@ def _staged(scenario: Scenario, seed: int) -> _Staged:
 
 def _primary_share(run: Run, scenario: Scenario) -> float:
     """The share of the next moment's infections that go if primary infection does not transmit."""
-    susceptible = Inputs.of(scenario).health.stocks["infected"] == 0
+    susceptible = Inputs.of(scenario).stocks["infected"] == 0
 
     def left_uninfected(values: Values) -> float:
         branch = run.branch(Inputs.of(scenario.with_values(values)))

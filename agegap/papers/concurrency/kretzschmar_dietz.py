@@ -38,7 +38,7 @@ def _first_month(pairs: Scenario, seed: int) -> dict[str, float]:
             "infection.initial_prevalence": {"15+": 0.2},
         }
     )
-    run, infected = Run(Inputs.of(scenario)), Inputs.of(scenario).health.stocks["infected"] > 0
+    run, infected = Run(Inputs.of(scenario)), Inputs.of(scenario).stocks["infected"] > 0
     solved, counted = [], np.zeros(2)
     for time in (1, 1 + 1 / 12):
         run.advance(time)

@@ -110,7 +110,9 @@ def test_no_limit_removes_the_cap():
 
 def test_durations_by_age_keep_their_ratio():
     scenario = kind("by age")
-    duration = Inputs.of(turned(scenario, at(scenario, {DURATION: "5 years"}))).duration[0]
+    duration = Inputs.of(
+        turned(scenario, at(scenario, {DURATION: "5 years"}))
+    ).first_type.separation.duration[0, 0, 0]
     assert duration[15:50].mean() == pytest.approx(5)
     assert duration[30] / duration[20] == pytest.approx(4)
 
@@ -119,7 +121,10 @@ def test_durations_by_age_keep_their_ratio():
 def test_gaps_by_age_keep_their_shape_and_average_to_the_reading(mean, sd):
     scenario = kind("yearly")
     positions = at(scenario, {MEAN: f"{mean} year{'s' * (mean != 1)}", SD: f"{sd} years"})
-    old, new = (Inputs.of(s).layers[0].preference for s in (scenario, turned(scenario, positions)))
+    old, new = (
+        Inputs.of(s).first_type.formation.preference
+        for s in (scenario, turned(scenario, positions))
+    )
     # The scenario's own value stands in for a stop that reads the same to a tenth of a year.
     assert new.mean[0, 15:50].mean() == pytest.approx(mean, abs=0.05)
     assert new.sd[0, 15:50].mean() == pytest.approx(sd, abs=0.05)
@@ -134,8 +139,8 @@ def test_transmission_scales_every_route_between_partners(name):
         casual = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.1}
         scenario = scenario.with_values(casual)
     halved = turned(scenario, at(scenario, {TRANSMISSION: "\N{MULTIPLICATION SIGN} 0.5"}))
-    for old, new in zip(Inputs.of(scenario).layers, Inputs.of(halved).layers, strict=True):
-        np.testing.assert_allclose(new.risk, old.risk / 2)
+    for old, new in zip(Inputs.of(scenario).types, Inputs.of(halved).types, strict=True):
+        np.testing.assert_allclose(new.transmission.risk, old.transmission.risk / 2)
 
 
 @pytest.mark.parametrize(
@@ -160,10 +165,10 @@ def test_holding_acts_undoes_neither_transmission_nor_dilution():
     scenario, shorter = kind("graded"), {DURATION: "1 year"}
     others = {TRANSMISSION: "\N{MULTIPLICATION SIGN} 0.5", DILUTION: "50% less"}
     alone, beside = (
-        Inputs.of(held(scenario, at(scenario, readings), "acts").scenario).layers[0]
+        Inputs.of(held(scenario, at(scenario, readings), "acts").scenario).first_type.transmission
         for readings in (shorter, shorter | others)
     )
-    assert alone.risk.max() > Inputs.of(scenario).layers[0].risk.max()
+    assert alone.risk.max() > Inputs.of(scenario).first_type.transmission.risk.max()
     np.testing.assert_allclose(beside.risk, alone.risk / 2, rtol=1e-3)
     assert beside.diluted(np.array(2)) == 0.5
 

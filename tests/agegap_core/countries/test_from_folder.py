@@ -32,7 +32,7 @@ def test_each_file_reaches_its_key(small_folder):
         (2007.5, "female", 0.085),
         (2007.5, "male", 0.043),
     ]
-    women = inputs.health.targets[0].goal[:, 0, 15:].sum(axis=1)
+    women = inputs.events.targets[0].goal[:, 0, 15:].sum(axis=1)
     assert women[[25, 26, 27, 40]] == pytest.approx([750, 2000, 3000, 3000])
     assert lookup(scenario, "transitions.art.weights.cd4_250_349") == {"2005": 0.02, "2006": 1}
     assert inputs.coverage("circumcision")[[0, 27, 45], 1, 20] == pytest.approx([0.12, 0.12, 0.32])

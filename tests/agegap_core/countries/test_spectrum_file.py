@@ -71,7 +71,7 @@ def test_each_block_reaches_its_key_for_the_right_sex_and_year(make_pjnz):
     assert lookup(scenario, "transitions.deaths_suppressed.rate") == 2
     weights = lookup(scenario, "transitions.art.weights.cd4_250_349")
     assert (weights["2011"], weights["2012"]) == (0.02, 1)
-    goal = inputs.health.targets[0].goal[:, :, 15:].sum(axis=2)
+    goal = inputs.events.targets[0].goal[:, :, 15:].sum(axis=2)
     # Half of the first count in its year; and men's 90% is Spectrum's own 7 x 50 people.
     assert goal[[25, 26, 40]] == pytest.approx(np.array([[100, 50], [200, 100], [200, 350]]))
     assert [(c.year, c.sex, c.ages, c.prevalence, c.low, c.n) for c in scenario.observed] == [
@@ -96,7 +96,7 @@ def yearly(*values):
 
 def on_art(path, year):
     """Women and men."""
-    target = Inputs.of(country_scenario(path, None)).health.targets[0]
+    target = Inputs.of(country_scenario(path, None)).events.targets[0]
     return target.goal[year - 1980, :, 15:].sum(axis=1)
 
 

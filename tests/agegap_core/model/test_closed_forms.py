@@ -13,7 +13,7 @@ from abm import HIVModel
 from agegap_core.history import History, ratio
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model import distributions
-from agegap_core.model.former.transitions import DIES
+from agegap_core.model.constants import DIES
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from pde.solver import solve
@@ -34,17 +34,18 @@ def inputs(values, name="gap-reference"):
 
 def choices(gap, women, men, **how):
     given = inputs({"partnering.age_gap": gap, "partnering.ages": "15-79"})
-    return given.layers[0].preference.choices(0, np.array(women), np.array(men), **how)
+    return given.first_type.formation.preference.choices(0, np.array(women), np.array(men), **how)
 
 
-def state(health, *names):
-    """The first health state that has these."""
-    return int(np.argmax(health.space.having(names)))
+def state(given, *names):
+    """The first state that has these."""
+    return int(np.argmax(given.space.having(names)))
 
 
-def rate(health, source, end):
-    own = (health.moves.source == source) & (health.moves.end == end)
-    return health.moves.rate.in_year(0)[own, 0, 30].sum()
+def rate(given, source, end):
+    moves = given.events.moves
+    own = (moves.source == source) & (moves.end == end)
+    return moves.rate.in_year(0)[own, 0, 30].sum()
 
 
 @pytest.mark.parametrize("kernel", LAWS)
@@ -86,10 +87,10 @@ def test_a_matrix_gives_each_band_its_share_however_wide():
 def test_pmtct_takes_its_efficacy_from_the_share_that_it_covers():
     pmtct = {"coverage": {2001: 0.6}, "efficacy": 0.9}
     given = inputs({"infection.mother_to_child": 0.3, "interventions.pmtct": pmtct})
-    infected = state(given.health, "infected")
-    chances = [given.health.mother_to_child.in_year(year)[infected, 0, 25] for year in (0, 1)]
+    infected = state(given, "infected")
+    chances = [given.events.birth.mother_to_child.in_year(year)[infected, 0, 25] for year in (0, 1)]
     assert chances == pytest.approx([0.3, 0.3 * (1 - 0.6 * 0.9)])
-    assert not given.health.mother_to_child.in_year(1)[0].any()
+    assert not given.events.birth.mother_to_child.in_year(1)[0].any()
 
 
 def test_the_hazard_is_the_risk_per_act_times_the_acts_less_condoms():
@@ -99,7 +100,7 @@ def test_the_hazard_is_the_risk_per_act_times_the_acts_less_condoms():
         "infection.susceptibility": {"15-24": 2},
         "interventions.condoms": {"coverage": 0.5, "efficacy": 0.8},
     }
-    risk = inputs(values, "serial-monogamy").layers[0].risk[0]
+    risk = inputs(values, "serial-monogamy").first_type.transmission.risk[0]
     assert risk[:, [20, 40]] == pytest.approx(np.outer([0.004, 0.002], [2, 1]) * 90 * 0.6)
 
 
@@ -115,8 +116,8 @@ def test_a_risk_per_partnership_is_the_chance_of_infection_before_separation(law
     habits = {"duration": {"15-29": 0.5, "30+": 2}, "duration_distribution": law}
     habits |= {"duration_shape": shape} if shape else {}
     values = {"infection.per_partnership": 0.2, "partnering": habits}
-    layer = inputs(values, "serial-monogamy").layers[0]
-    hazard = layer.risk[0, 1, 20] * layer.pace[0, 0, 0, 40]  # to a man of 20, from a woman of 40
+    row = inputs(values, "serial-monogamy").first_type.transmission
+    hazard = row.risk[0, 1, 20] * row.by_couple[0, 0, 0, 40]  # to a man of 20, from a woman of 40
     assert lengths.expect(lambda years: 1 - math.exp(-hazard * years)) == pytest.approx(
         0.2, rel=1e-3
     )
@@ -125,14 +126,14 @@ def test_a_risk_per_partnership_is_the_chance_of_infection_before_separation(law
 def test_demand_is_the_product_of_its_factors_within_the_active_ages():
     classes = [{"share": 0.8, "rate": 0.5}, {"share": 0.2, "rate": 3}]
     given = inputs({"partnering.activity": classes, "partnering.multiplier": {"30-39": 0.4}})
-    wanted = given.layers[0].demand_rate[0, 0][:, [14, 20, 35, 50]]
+    wanted = given.first_type.formation.demand_rate[0, 0][:, [14, 20, 35, 50]]
     assert wanted == pytest.approx(2.5 * np.outer([0.5, 3], [0, 1, 0.4, 0]))
     assert given.class_share == pytest.approx(np.array([[0.8, 0.2]] * 2))
 
 
 def test_acts_are_diluted_by_each_further_partner():
     values = {"partnering.dilution": 0.5, "partnering.max_concurrent": 3}
-    diluted = inputs(values, "serial-monogamy").layers[0].diluted(np.arange(4))
+    diluted = inputs(values, "serial-monogamy").first_type.transmission.diluted(np.arange(4))
     assert diluted == pytest.approx([1, 1, 2 / 3, 1 / 2])
 
 
@@ -143,7 +144,9 @@ def test_yearly_counts_without_a_spread_are_poisson(mean):
 
 
 def test_half_have_had_their_debut_at_the_median():
-    hazard = inputs({"partnering.debut": {"median": 18, "sd": 3}}).debut_hazard[0, 0]
+    hazard = inputs({"partnering.debut": {"median": 18, "sd": 3}}).events.debut.rate.in_year(0)[
+        0, 0
+    ]
     assert hazard[: 18 * 4].sum() / 4 == pytest.approx(math.log(2))
 
 
@@ -171,14 +174,14 @@ def test_effects_multiply_and_rates_of_one_move_add():
         "traits.care": care,
         "transitions": [testing | {"rate": 0.3}, testing | {"rate": 2, "among": "late"}],
     }
-    health = inputs(values, "serial-monogamy").health
-    acute, late = (state(health, stage, "aware", "on_art") for stage in ("acute", "late"))
-    assert health.infectivity.in_year(0)[acute, 0, 30] == pytest.approx(8 * 0.5 * 0.1)
-    assert rate(health, acute, state(health, "chronic", "aware", "on_art")) == pytest.approx(
-        4 * 0.2
+    given = inputs(values, "serial-monogamy")
+    acute, late = (state(given, stage, "aware", "on_art") for stage in ("acute", "late"))
+    assert given.first_type.transmission.actor.in_year(0)[acute, 0, 30] == pytest.approx(
+        8 * 0.5 * 0.1
     )
-    assert rate(health, late, DIES) == pytest.approx((0.5 + 0.1) * 0.4 * 0.2)
-    assert rate(health, state(health, "late"), state(health, "late", "aware")) == pytest.approx(2.3)
+    assert rate(given, acute, state(given, "chronic", "aware", "on_art")) == pytest.approx(4 * 0.2)
+    assert rate(given, late, DIES) == pytest.approx((0.5 + 0.1) * 0.4 * 0.2)
+    assert rate(given, state(given, "late"), state(given, "late", "aware")) == pytest.approx(2.3)
 
 
 def test_the_start_is_the_stable_population():

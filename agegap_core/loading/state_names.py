@@ -1,4 +1,4 @@
-"""Stages' names that would be misread.
+"""Names of states that would be misread, or that stand where they cannot.
 
 A stage may have any name, even another stage's, so long as nothing can take it for something else.
 """
@@ -6,7 +6,8 @@ A stage may have any name, even another stage's, so long as nothing can take it 
 from collections.abc import Iterator
 
 from agegap_core.errors import require
-from agegap_core.model.former.states import DEAD, INFECTED, SUSCEPTIBLE
+from agegap_core.model.shorthands.activity import activity_traits
+from agegap_core.model.states import DEAD, INFECTED, SUSCEPTIBLE
 from agegap_core.scenario.schema import Schema
 
 
@@ -20,8 +21,24 @@ def _mentions(scenario: Schema) -> Iterator[tuple[str, str]]:
         yield from ((f"cascade.{step}", name) for name in names or ())
 
 
-def check_stage_names(scenario: Schema) -> None:
-    """Raise InputError for the first stage whose name has two meanings where it is used."""
+def check_state_names(scenario: Schema) -> None:
+    """Raise InputError for the first such name."""
+    _check_stages(scenario)
+    stages = {stage.name for stage in scenario.infection.stages}
+    classes = {each.name for each in scenario.partnering.activity}
+    made_up = {
+        name for trait in activity_traits(scenario.partnering).values() for name in trait.states
+    }
+    for key, name in _mentions(scenario):
+        require(name not in made_up - classes - stages, f'{key}: "{name}" is not a state')
+        require(
+            not (key.startswith("cascade.") and name in classes),
+            f'{key}: "{name}" is an activity class; list states of health here',
+        )
+
+
+def _check_stages(scenario: Schema) -> None:
+    """Refuse the first stage whose name has two meanings where it is used."""
     stages = scenario.infection.stages
     names = [stage.name for stage in stages]
 
