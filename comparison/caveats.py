@@ -22,7 +22,7 @@ def closure_faults(inputs: Inputs) -> list[str]:
     """
     if not tracks_pairs(inputs, "pairs"):
         return []
-    overlapping = compress(inputs.types, Partnered(inputs).overlaps.any(axis=1))
+    overlapping = compress(inputs.types, map(any, Partnered(inputs).overlaps))
     risky = [each.transmission for each in overlapping if each.transmission.risk.any()]
     if not risky:
         return []

@@ -109,7 +109,7 @@ class Partnered:
         """`held` is from `occupied`, which is called if it is not given."""
         held = occupied(inputs) if held is None else held
         types, classes = inputs.types, len(inputs.space.classes)
-        self.present = held.reshape(-1, classes, *held.shape[1:]).any(axis=(0, 3)).T
+        self.present = np.transpose(held.reshape(-1, classes, *held.shape[1:]).any(axis=(0, 3)))
         seeking = np.array([each.formation.demand_rate.any(axis=(0, 3)) for each in types])
         seeking &= self.present
         one_way = np.array([each.formation.balance == "none" for each in types])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import compress
 
 import numpy as np
 
@@ -42,16 +43,16 @@ class ByState:
     @classmethod
     def product(cls, factors: Factors, states: Integers, ones: Array) -> "ByState":
         """Of the factors that each of some states has."""
-        index = np.zeros(len(states), np.int64)
-        for holds, _ in factors:
-            if 0 < np.count_nonzero(own := holds[states]) < len(states):
-                index = np.unique(2 * index + own, return_inverse=True)[1]
-        examples = states[np.unique(index, return_index=True)[1]]
-        _require_room(len(examples) * ones.size)
-        tables = np.empty((len(examples), *ones.shape))
-        for table, state in zip(tables, examples, strict=True):
-            table[:] = reduce(np.multiply, [own for holds, own in factors if holds[state]], ones)
-        return cls(tables, index)
+        has = np.array([holds[states] for holds, _ in factors] or [states < 0])
+        keys = [each.tobytes() for each in np.ascontiguousarray(has.T)]
+        places = {key: place for place, key in enumerate(sorted(set(keys)))}
+        _require_room(len(places) * ones.size)
+        tables = np.empty((len(places), *ones.shape))
+        for table, key in zip(tables, places, strict=True):
+            table[:] = ones
+            for _, factor in compress(factors, key):
+                table *= factor
+        return cls(tables, np.array([places[key] for key in keys], np.int64))
 
     @classmethod
     def joined(cls, parts: Sequence["ByState"], ones: Array) -> "ByState":

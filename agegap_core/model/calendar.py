@@ -37,6 +37,8 @@ class Calendar:
 
     def table(self, value: Table, fill: float) -> Array:
         """A table whose missing sexes and ages take `fill`."""
+        if isinstance(value, int | float):
+            return np.full((len(self.years), *self.active.shape), value, float)
         return evaluate(value, self.years, len(self.ages), fill=fill)
 
     def from_first_year(self, value: Table, fill: float) -> Array:
@@ -46,6 +48,8 @@ class Calendar:
     def complete(self, value: Table, key: str, needed: Mask | bool = True) -> Array:
         """A table that must cover every sex and age where it is `needed`."""
         table = self.table(value, np.nan)
+        if not np.isnan(table).any():
+            return table
         for _, sex, age in np.argwhere(np.isnan(table) & needed)[:1]:
             if not np.isfinite(table[:, sex]).any() and np.isfinite(table).any():
                 raise InputError(
@@ -59,6 +63,8 @@ class Calendar:
     def by_her_age(self, value: Table, key: str) -> Array:
         """[year, woman's age]: it covers her active ages, and its ends hold beyond them."""
         table = self.complete(value, key, self.active[FEMALE])[:, FEMALE]
+        if not isinstance(value, Mapping):
+            return table
         given = np.flatnonzero(~np.isnan(self.table(value, np.nan)[0, FEMALE]))
         return table[:, np.clip(self.ages, *given[[0, -1]])] if given.size else table
 

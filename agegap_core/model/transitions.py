@@ -23,7 +23,10 @@ def person_events(
         rates = ByState.product(factors, source, rate * share)
         happens = np.asarray(rates.tables.any(axis=(1, 2, 3)))[rates.index]
         if happens.any():
-            yield PersonEvent(name, source[happens], ends[source[happens]], rates.at(happens))
+            if not happens.all():  # so that no table of zeros is kept
+                source = source[happens]
+                rates = ByState.product(factors, source, rate * share)
+            yield PersonEvent(name, source, ends[source], rates)
 
 
 def certain(ends: Integers, like: Array) -> Outcomes:

@@ -55,7 +55,9 @@ def debut_event(
     edges = np.arange(len(calendar.ages) * DEBUT_CELLS + 1) / DEBUT_CELLS
     median = calendar.complete(debut.median, "partnering.debut.median")[..., :1]
     sd = calendar.complete(debut.sd, "partnering.debut.sd")[..., :1]
-    waiting = np.maximum(distributions.not_yet_active(edges, median, sd), 1e-200)
-    rate = np.maximum(-np.diff(np.log(waiting)), 1e-300) * DEBUT_CELLS
+    distinct, place = np.unique((median + 1j * sd).ravel(), return_inverse=True)
+    waiting = distributions.not_yet_active(edges, distinct.real[:, None], distinct.imag[:, None])
+    rate = np.maximum(-np.diff(np.log(np.maximum(waiting, 1e-200))), 1e-300) * DEBUT_CELLS
+    rate = rate[place.reshape(median.shape[:2])]
     outcome = certain(space.moved([PAST_DEBUT]), rate)
     return next(person_events(None, ~space.past_debut, outcome, rate))
