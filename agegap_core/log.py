@@ -1,4 +1,4 @@
-"""The logger `agegap`: what was taken from each file (INFO), and doubts about inputs (WARNING)."""
+"""The logger `agegap`: what was taken from each file (INFO), and what may be wrong (WARNING)."""
 
 import logging
 from collections.abc import Callable, Iterator

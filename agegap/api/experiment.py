@@ -99,7 +99,7 @@ class Experiment(Result):
 
 
 def _row(outcome: runs.Outcome, replicates: int) -> Record:
-    row = outcome.setting.labels | {key: outcome.figures.get(key, np.nan) for key in _FIGURES}
+    row = outcome.arrangement.labels | {key: outcome.figures.get(key, np.nan) for key in _FIGURES}
     if replicates:
         held = {key: [getattr(p, key) for p in outcome.partners] for key in _FIGURES[1:4]}
         for key, found in (outcome.agents | held).items():
@@ -207,8 +207,10 @@ def experiment(
         progress=progress,
         fit=fit,
     ) as ensemble:
-        settings = [runs.Setting(scenario, d, c, h) for h in holds for c in caps for d in lengths]
-        outcomes = runs.solve_settings(ensemble, settings)
+        arrangements = [
+            runs.Arrangement(scenario, d, c, h) for h in holds for c in caps for d in lengths
+        ]
+        outcomes = runs.solve_arrangements(ensemble, arrangements)
         wanted = [(outcome, quantity) for outcome in outcomes for quantity in runs.QUANTITIES]
         runs.add_replicates(ensemble, wanted, count=replicates, agents=int(agents), seed=int(seed))
     approximations = [

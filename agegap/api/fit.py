@@ -79,7 +79,7 @@ class Fit(Result):
         agents = [(self.agent_curves, self.replicates)] if self.replicates else []
         return epidemic_figure([*agents, (self.curves, 0)], self._summary["scenario"]["observed"])
 
-    def _grids(self, *, every_cell: bool) -> list[words.Grid]:
+    def _grids(self, *, every_cell: bool) -> list[words.TitledTable]:
         summary, drawn = self._summary, words.has_draws(self._summary)
         grids = [words.estimates(summary)]
         grids += [words.targets(summary)] if drawn else []

@@ -10,9 +10,9 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap.teaching.lesson_page import lesson_page
-from agegap.teaching.lesson_plan import Slider, choose_sliders, settings_of
+from agegap.teaching.lesson_plan import LessonSlider, choose_sliders, settings_of
 from agegap.teaching.lesson_runs import FIGURES, LessonSetting
-from agegap.teaching.sliders import dial_named, turned
+from agegap.teaching.scenario_sliders import at_positions, slider_named
 from agegap_core.errors import InputError, whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
@@ -55,26 +55,29 @@ class Lesson(Result):
         return lesson_page(self._summary, self.curves)
 
 
-def _described(slider: Slider) -> Record:
+def _described(offered: LessonSlider) -> Record:
     return {
-        "name": slider.name,
-        "title": slider.dial.title,
-        "note": slider.dial.note,
-        "readings": slider.readings,
-        "home": slider.places.index(slider.dial.home),
+        "name": offered.name,
+        "title": offered.slider.title,
+        "note": offered.slider.note,
+        "readings": offered.readings,
+        "home": offered.places.index(offered.slider.home),
     }
 
 
-def _row(task: LessonSetting, sliders: list[Slider], found: Record) -> Record:
+def _row(task: LessonSetting, sliders: list[LessonSlider], found: Record) -> Record:
     """The readings and figures of one setting; `idle` says why any slider has no effect there."""
-    now = {each.name: dial_named(task.original, each.name, task.positions) for each in sliders}
+    now = {each.name: slider_named(task.original, each.name, task.positions) for each in sliders}
     return {
-        **{each.name: each.dial.stops[task.positions[each.dial.title]].reading for each in sliders},
+        **{
+            each.name: each.slider.stops[task.positions[each.slider.title]].reading
+            for each in sliders
+        },
         **{key: found.get(key, float("nan")) for key in FIGURES},
         "lasting": found.get("lasting", False),
         "note": found.get("note", ""),
         "problem": found.get("problem", ""),
-        "idle": {name: dial.note for name, dial in now.items() if not dial.enabled},
+        "idle": {name: slider.note for name, slider in now.items() if not slider.enabled},
     }
 
 
@@ -146,7 +149,7 @@ def lesson(
     notes += dict.fromkeys(text for table in tables for text in table.attrs.get("warnings", ()))
     fields |= {"ages": adult_ages(scenario), "notes": notes, "settings": rows}
     settings = pd.DataFrame(rows).drop(columns="idle")
-    variants = (turned(scenario, tasks[index].positions) for index in reversed(computed))
+    variants = (at_positions(scenario, tasks[index].positions) for index in reversed(computed))
     result = Lesson(scenario, fields, {"settings": settings, "curves": curves}, variants=variants)
     result.write_to(ensemble.store)
     return result

@@ -23,9 +23,9 @@ from comparison.experiments.fairness import HOLDS, adult_ages, checked_hold
 from comparison.experiments.fairness_runs import (
     CONTINUA,
     QUANTITIES,
-    Setting,
+    Arrangement,
     problems,
-    solve_settings,
+    solve_arrangements,
     until,
 )
 from comparison.verdict.checks import DISAGREE, INCONCLUSIVE
@@ -195,8 +195,8 @@ def validity(
         progress=progress,
         fit=fit,
     ) as ensemble:
-        settings = [Setting(scenario, d, cap, hold) for cap in caps for d in lengths]
-        outcomes = solve_settings(ensemble, settings)
+        arrangements = [Arrangement(scenario, d, cap, hold) for cap in caps for d in lengths]
+        outcomes = solve_arrangements(ensemble, arrangements)
         if not any(outcome.scenario for outcome in outcomes):
             raise InputError(f"no cell of the map can be run. {problems(outcomes)[0]}")
         rows = errors.measure_errors(ensemble, outcomes, tolerance=tolerance, **runs)

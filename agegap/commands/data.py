@@ -32,7 +32,7 @@ def init(
     path = agegap.init(file, source=source, country=country, overwrite=overwrite)
     sources = agegap.load_scenario(path).sources if source else {}
     if as_json:
-        o.print_json({"file": str(path)} | (template.by_standing(sources) if source else {}))
+        o.print_json({"file": str(path)} | (template.by_provenance(sources) if source else {}))
     else:
         print(template.advice(path, sources))
 

@@ -10,7 +10,7 @@ from mesa.visualization.utils import update_counter
 
 from agegap.dashboard import charts, continua
 from agegap.dashboard.background import Outcome, use_later
-from agegap.dashboard.runs import RUNS, Frame, Runs
+from agegap.dashboard.runs import RUNS, Frame, LiveRuns
 from agegap.teaching.words import glossed, misreadings
 from agegap_core.history import History
 from agegap_core.log import WARNING
@@ -29,7 +29,7 @@ Numbers = Outcome[tuple[float, float]]
 
 
 @solara.component
-def Board(runs: Runs, waiting: bool) -> None:
+def Board(runs: LiveRuns, waiting: bool) -> None:
     """Everything that is drawn from the runs and their continua, while others may be `waiting`."""
     update_counter.get()  # Mesa's controls raise it after each step
     setting, frame = runs.setting, runs.frame

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from urllib.parse import parse_qsl, urlencode
 
-from agegap.teaching.sliders import SLIDERS
+from agegap.teaching.scenario_sliders import SLIDERS
 from agegap_core.errors import require
 from comparison.experiments.fairness import HOLDS
 

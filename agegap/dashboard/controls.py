@@ -9,14 +9,14 @@ import solara
 from agegap.dashboard.choices import SIZES, Choices
 from agegap.dashboard.runs import RUNS
 from agegap.dashboard.setting import Setting, positions_of
-from agegap.teaching.dials import Dial, Stop
-from agegap.teaching.sliders import SLIDERS, dials
+from agegap.teaching.scenario_sliders import SLIDERS, sliders_of
+from agegap.teaching.sliders import Slider, Stop
 from comparison.experiments.fairness import HOLDS
 
 _HOLDS = {words: name for name, words in HOLDS.items()}
 _HOLD_LABEL = "As duration and concurrency move, hold"
 _NAMES = {title: name for name, title in SLIDERS.items()}
-_POPULATION = Dial(
+_POPULATION = Slider(
     "Population",
     f"At the start of each of the {RUNS} runs.",
     tuple(Stop(f"{size:,} agents", {}) for size in SIZES),
@@ -40,9 +40,9 @@ def Controls(
     def change(**values: object) -> None:
         want(replace(wanted.peek(), **values))  # type: ignore[arg-type]
 
-    def move(dial: Dial, position: int) -> None:
-        reading = None if position == dial.home else dial.stops[position].reading
-        want(wanted.peek().moved(_NAMES[dial.title], reading))
+    def move(slider: Slider, position: int) -> None:
+        reading = None if position == slider.home else slider.stops[position].reading
+        want(wanted.peek().moved(_NAMES[slider.title], reading))
 
     def choose(name: str) -> None:
         want(wanted.peek().opened(name))
@@ -59,8 +59,8 @@ def Controls(
         solara.Text(setting.base.description, classes=["agegap-note"])
         with solara.Div(classes=["agegap-hold"]):
             solara.Select(_HOLD_LABEL, list(_HOLDS), HOLDS[now.hold], on_value=hold, dense=True)
-        for dial in dials(setting.base, positions):
-            _slider(dial, dial.position(positions), partial(move, dial), frozen=opening)
+        for slider in sliders_of(setting.base, positions):
+            _slider(slider, slider.position(positions), partial(move, slider), frozen=opening)
         _slider(_POPULATION, SIZES.index(now.agents), lambda place: change(agents=SIZES[place]))
         _OtherKeys(in_force.keys, enter).key(in_force.scenario)
         with solara.Div(classes=["agegap-buttons"]):
@@ -97,23 +97,23 @@ def _OtherKeys(in_force: str, on_enter: Callable[[str], None]) -> None:
 
 
 def _slider(
-    dial: Dial, position: int, on_position: Callable[[int], None], *, frozen: bool = False
+    slider: Slider, position: int, on_position: Callable[[int], None], *, frozen: bool = False
 ) -> None:
-    state = ["agegap-off"] * (not dial.enabled) + ["agegap-moved"] * (position != dial.home)
-    with solara.Div(classes=["agegap-dial", *state]):
+    state = ["agegap-off"] * (not slider.enabled) + ["agegap-moved"] * (position != slider.home)
+    with solara.Div(classes=["agegap-slider", *state]):
         with solara.Div(classes=["agegap-reading"]):
-            solara.Text(dial.title)
-            solara.Text(dial.stops[position].reading)
+            solara.Text(slider.title)
+            solara.Text(slider.stops[position].reading)
         # The key makes a new slider when the stops change, or it would clip its old position
         # to the new range and report that as a move.
         solara.v.Slider(
             v_model=position,
             on_v_model=on_position,
             min=0,
-            max=max(len(dial.stops) - 1, 1),
-            disabled=frozen or not dial.enabled,
+            max=max(len(slider.stops) - 1, 1),
+            disabled=frozen or not slider.enabled,
             dense=True,
             hide_details=True,
-            attributes={"aria-label": dial.title},
-        ).key(repr([dial.title, *(stop.reading for stop in dial.stops)]))
-        solara.Text(dial.note, classes=["agegap-note"])
+            attributes={"aria-label": slider.title},
+        ).key(repr([slider.title, *(stop.reading for stop in slider.stops)]))
+        solara.Text(slider.note, classes=["agegap-note"])

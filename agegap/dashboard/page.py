@@ -16,7 +16,7 @@ from agegap.dashboard.board import Board
 from agegap.dashboard.choices import Choices
 from agegap.dashboard.controls import Controls
 from agegap.dashboard.player import Player
-from agegap.dashboard.runs import Runs, first_runs
+from agegap.dashboard.runs import LiveRuns, first_runs
 from agegap.dashboard.sharing import Address, Sharing
 from agegap.teaching.words import definitions
 
@@ -42,7 +42,7 @@ def Page() -> None:
     refusal, refuse = solara.use_state(first_refusal)
     asked = wanted.value
     waiting = asked != setting.choices
-    built = use_later(Runs.of, asked, library, wanted=waiting, delay=_DRAGGING)
+    built = use_later(LiveRuns.of, asked, library, wanted=waiting, delay=_DRAGGING)
 
     def want(choices: Choices) -> None:
         if choices != wanted.peek():

@@ -3,13 +3,13 @@
 import solara
 from mesa.visualization.solara_viz import ModelController
 
-from agegap.dashboard.runs import Runs
+from agegap.dashboard.runs import LiveRuns
 
 _YEAR = 200  # milliseconds between the years of play
 
 
 @solara.component
-def Player(runs: solara.Reactive[Runs]) -> None:
+def Player(runs: solara.Reactive[LiveRuns]) -> None:
     """Drives the runs. Reset replaces them with new ones of the same setting."""
     reset_to = solara.use_memo(lambda: {"current": lambda: runs.peek().setting}, [])
     # Mesa's buttons remember that a run has ended, so the runs that follow it get new ones.

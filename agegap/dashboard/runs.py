@@ -30,7 +30,7 @@ class Frame:
         return int(self.histories[0].years[-1])
 
 
-class Runs(mesa.Model):
+class LiveRuns(mesa.Model):
     """Independent runs of `HIVModel`, side by side.
 
     Args:
@@ -57,7 +57,7 @@ class Runs(mesa.Model):
         self._take_frame()
 
     @classmethod
-    def of(cls, choices: Choices, library: Library) -> "Runs":
+    def of(cls, choices: Choices, library: Library) -> "LiveRuns":
         """At the start of the chosen setting."""
         setting = Setting.of(choices, library)
         return cls(lambda: setting)
@@ -82,14 +82,14 @@ class Runs(mesa.Model):
         first.run_state.world.forget_ended()
 
 
-def first_runs(query: str, library: Library) -> tuple[Runs, str]:
+def first_runs(query: str, library: Library) -> tuple[LiveRuns, str]:
     """The runs that an address asks for. Failing that, others, and a message that says why."""
     usual = Choices(library.opening)
     try:
-        return Runs.of(Choices.from_query(query, usual.scenario), library), ""
+        return LiveRuns.of(Choices.from_query(query, usual.scenario), library), ""
     except (InputError, MemoryError) as error:
         refusal = f"The address was not applied: {str(error) or 'out of memory'}"
     try:
-        return Runs.of(usual, library), refusal
+        return LiveRuns.of(usual, library), refusal
     except InputError as error:  # its file has been spoilt since the dashboard started
-        return Runs.of(Choices(Library.source), library), f"Not applied: {error}"
+        return LiveRuns.of(Choices(Library.source), library), f"Not applied: {error}"

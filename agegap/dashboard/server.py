@@ -88,6 +88,6 @@ def _listen(host: str, port: int) -> socket.socket:
 def _warm_up() -> None:
     """Load or compile the kernels now, so that the first page does not hang on them."""
     from agegap.dashboard.choices import Choices
-    from agegap.dashboard.runs import Runs
+    from agegap.dashboard.runs import LiveRuns
 
-    Runs.of(Choices(library().opening), library()).step()
+    LiveRuns.of(Choices(library().opening), library()).step()

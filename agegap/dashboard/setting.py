@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from agegap.dashboard.choices import Choices
 from agegap.dashboard.library import Library
-from agegap.teaching.dials import Positions
-from agegap.teaching.sliders import CURE, SLIDERS, describe_hold, dial_named, held
+from agegap.teaching.scenario_sliders import CURE, SLIDERS, describe_hold, held, slider_named
+from agegap.teaching.sliders import Positions
 from agegap_core.errors import require
 from agegap_core.loading.scenarios import Scenario
 
@@ -41,7 +41,7 @@ class Setting:
 
     def without_cure(self) -> Scenario | None:
         """The same scenario but for its cure, if the slider has added one."""
-        cure = dial_named(self.base, "cure", self.positions)
+        cure = slider_named(self.base, "cure", self.positions)
         if CURE not in self.positions or cure.home:
             return None
         return self.scenario.with_values(dict.fromkeys(cure.values(self.positions), False))
@@ -60,10 +60,10 @@ def positions_of(base: Scenario, choices: Choices) -> Positions:
     """Where the chosen readings are on the sliders that they move."""
     positions: dict[str, int] = {}
     for name in filter(choices.readings.__contains__, SLIDERS):
-        dial, reading = dial_named(base, name, positions), choices.readings[name]
-        offered = [stop.reading for stop in dial.stops]
-        if dial.enabled:
+        slider, reading = slider_named(base, name, positions), choices.readings[name]
+        offered = [stop.reading for stop in slider.stops]
+        if slider.enabled:
             require(reading in offered, f"{name}: choose from {', '.join(offered)}")
-            if offered.index(reading) != dial.home:
-                positions[dial.title] = offered.index(reading)
+            if offered.index(reading) != slider.home:
+                positions[slider.title] = offered.index(reading)
     return positions

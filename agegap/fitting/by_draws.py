@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from agegap.fitting.doubts import far_from, with_doubts
 from agegap.fitting.shared import Findings
+from agegap.fitting.warnings import far_from, with_warnings
 from agegap.reports.display import Advance
 from agegap_core.errors import require, whole_number
 from agegap_core.loading.scenarios import Scenario
@@ -105,7 +105,7 @@ class PosteriorFit:
             "chi_square": float((fitted["residual"] ** 2).sum()),
             "degrees_of_freedom": len(fitted) - len(priors),
             "inside": int(fitted["inside"].sum()),
-            "warnings": [*evidence.warnings, *_doubts(found, priors, targets, far_from(fitted))],
+            "warnings": [*evidence.warnings, *_warnings(found, priors, targets, far_from(fitted))],
             "solves": found.solves,
         }
         names = pd.Index(list(priors.by_name), name="key")
@@ -120,7 +120,7 @@ class PosteriorFit:
             "bands": _bands(evidence, found),
         }
         scenario = _fitted(priors, estimates, len(fitted))
-        fields = with_doubts(fields, scenario, found.history)
+        fields = with_warnings(fields, scenario, found.history)
         return Findings(scenario, found.history, fields, tables)
 
 
@@ -212,7 +212,7 @@ def _targets(observations: pd.DataFrame, sizes: dict[str, Array]) -> list[Record
     return rows
 
 
-def _doubts(
+def _warnings(
     found: Posterior, priors: Priors, targets: list[Record], far: dict[str, str]
 ) -> Iterator[str]:
     sample = found.sample

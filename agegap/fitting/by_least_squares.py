@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from agegap.fitting.doubts import far_from, with_doubts
 from agegap.fitting.shared import Findings
+from agegap.fitting.warnings import far_from, with_warnings
 from agegap.reports.display import Advance
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
@@ -47,7 +47,7 @@ class LeastSquaresFit:
         )
         fitted = _with_sources(self.scenario, found, self._unknowns, len(self._targets.observed))
         fields, tables = _describe(found, self._unknowns, self._targets)
-        return Findings(fitted, found.history, with_doubts(fields, fitted, found.history), tables)
+        return Findings(fitted, found.history, with_warnings(fields, fitted, found.history), tables)
 
 
 def _with_sources(

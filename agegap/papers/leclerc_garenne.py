@@ -87,13 +87,13 @@ def reproduce(*, seed: int = 0) -> Reproduction:
     runs = {name: _run(name) for name in _TABLE_4}
     weaker = {name: _run(name, {_RISK: 0.9 * _value(name, _RISK)}) for name in _TABLE_4}
     others = _tables(weaker)
-    tally = f"{sum(row.reproduced for row in others)} of these {len(others)} figures reproduce"
+    score = f"{sum(row.reproduced for row in others)} of these {len(others)} figures reproduce"
     rows = []
     for row, other in zip(_tables(runs), others, strict=True):
         reason = (
             "The count is already above theirs in 1980, and their curve of debut is unpublished."
             if "susceptible" in row.quantity
-            else f"{_UNKNOWN} With the risk a tenth lower this is {other.ours:.3g}, and {tally}."
+            else f"{_UNKNOWN} With the risk a tenth lower this is {other.ours:.3g}, and {score}."
         )
         rows.append(row if row.reproduced else replace(row, note=f"{row.note} {reason}"))
     rows = [*_searches(), *rows, _conclusion(runs), *_wider_gap(runs["H1"])]

@@ -11,7 +11,7 @@ from agegap_core.scenario.fitting import NUMBERS, SHARES
 from agegap_core.types import Record
 
 
-class Grid(NamedTuple):
+class TitledTable(NamedTuple):
     """A table's title, and what `display.table` and `pages.table` take."""
 
     title: str
@@ -79,7 +79,7 @@ def remarks(summary: Record, observations: pd.DataFrame) -> list[str]:
     return lines
 
 
-def estimates(summary: Record) -> Grid:
+def estimates(summary: Record) -> TitledTable:
     """The fitted values."""
     rows = [
         (
@@ -94,10 +94,10 @@ def estimates(summary: Record) -> Grid:
         for row in summary["estimates"]
     ]
     last = ("Prior's 95%", "Narrowed by") if has_draws(summary) else ("Bounds",)
-    return Grid("Fitted values", ("Key", "Fitted", "95% interval", *last), rows)
+    return TitledTable("Fitted values", ("Key", "Fitted", "95% interval", *last), rows)
 
 
-def targets(summary: Record) -> Grid:
+def targets(summary: Record) -> TitledTable:
     """How near the model comes to each target."""
     counts = ("name", "measure", "kind", "figures", "fitted", "inside")
     rows = [
@@ -105,7 +105,7 @@ def targets(summary: Record) -> Grid:
         for row in summary["targets"]
     ]
     header = ("Target", "Measure", "Kind", "Figures", "Fitted", "Model inside", "Model's error")
-    return Grid("Targets", header, rows, 3)
+    return TitledTable("Targets", header, rows, 3)
 
 
 def writer(measure: str) -> Callable[[float], str]:
@@ -120,7 +120,7 @@ def writer(measure: str) -> Callable[[float], str]:
     return write
 
 
-def cells(summary: Record, observations: pd.DataFrame) -> Grid:
+def cells(summary: Record, observations: pd.DataFrame) -> TitledTable:
     """Each observation beside the model."""
     engines = ["continuum", "agents"] if summary["replicates"] else ["continuum"]
     labels, rows = ["target", "role"] if has_draws(summary) else [], []
@@ -139,10 +139,12 @@ def cells(summary: Record, observations: pd.DataFrame) -> Grid:
             )
         )
     header = [*labels, "year", "sex", "ages", "observed", "95% interval", *engines, "inside"]
-    return Grid("Observations", [word.capitalize() for word in header], rows, 3 + len(labels))
+    return TitledTable(
+        "Observations", [word.capitalize() for word in header], rows, 3 + len(labels)
+    )
 
 
-def forecasts(observations: pd.DataFrame) -> Grid:
+def forecasts(observations: pd.DataFrame) -> TitledTable:
     """Each held-out survey figure beside its forecast."""
     rows = []
     for row in observations.query("role == 'held out' and kind == 'survey'").to_dict("records"):
@@ -159,4 +161,4 @@ def forecasts(observations: pd.DataFrame) -> Grid:
             )
         )
     header = ("Target", "Year", "Sex", "Ages", "Observed", "Last survey", "Forecast")
-    return Grid("Forecasts", (*header, "95% interval", "Inside"), rows, 4)
+    return TitledTable("Forecasts", (*header, "95% interval", "Inside"), rows, 4)

@@ -64,7 +64,7 @@ infection = "assumed: placeholders"
 """  # noqa: E501
 
 
-def by_standing(sources: Mapping[str, str]) -> dict[str, dict[str, str]]:
+def by_provenance(sources: Mapping[str, str]) -> dict[str, dict[str, str]]:
     """Notes of sources, split into what is "stated" and what is "assumed" of each key."""
     parts: dict[str, dict[str, str]] = {"stated": {}, "assumed": {}}
     for key, note in sources.items():
@@ -81,8 +81,8 @@ def advice(path: Path, sources: Mapping[str, str]) -> str:
     if not sources:
         return f"Wrote {path}. Edit it, then see what was read with: agegap check {path}"
     lines = []
-    for standing, notes in by_standing(sources).items():
-        lines += [f"{standing.capitalize()}:"]
+    for provenance, notes in by_provenance(sources).items():
+        lines += [f"{provenance.capitalize()}:"]
         for key, note in sorted(notes.items()):
             lines += textwrap.wrap(
                 f"{key}: {note}", 100, initial_indent="  ", subsequent_indent=" " * 6

@@ -9,7 +9,7 @@ import pandas as pd
 from agegap.reports import pages
 from agegap.results import plain
 from agegap.teaching.questions import questions
-from agegap.teaching.sliders import describe_hold
+from agegap.teaching.scenario_sliders import describe_hold
 from agegap.teaching.words import definitions
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Record

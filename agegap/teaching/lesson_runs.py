@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from agegap.reports.continuum import describe_continuum
-from agegap.teaching.dials import Positions
-from agegap.teaching.sliders import dials, held
+from agegap.teaching.scenario_sliders import held, sliders_of
+from agegap.teaching.sliders import Positions
 from agegap.teaching.words import age_bands, glossed, misreadings
 from agegap_core.errors import InputError
 from agegap_core.history import History
@@ -50,7 +50,9 @@ class LessonSetting:
     @property
     def name(self) -> str:
         """See `Task`. Settings that differ only in a disabled slider have one name."""
-        changes = [dial.values(self.positions) for dial in dials(self.original, self.positions)]
+        changes = [
+            slider.values(self.positions) for slider in sliders_of(self.original, self.positions)
+        ]
         runs = [self.hold, self.agents, self.replicates, self.seed]
         return f"lesson-{fingerprint([self.original.to_dict(), changes, runs])}"
 

@@ -1,189 +1,94 @@
-"""All of a scenario's sliders, and the scenario that their positions stand for."""
+"""A slider over a scenario: its positions, and the keys that each of them changes."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
 
-from agegap.teaching.dials import Dial, Positions, as_factor, in_years, typical
-from agegap.teaching.partnership_dials import CAP, DILUTION, DURATION, GRADED, partnership_dials
-from agegap_core.loading.editing import lookup
-from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
-from agegap_core.model.shorthands.partnership_types import describe_types
-from agegap_core.scenario.tables import scaled
-from agegap_core.types import Table, Values
-from comparison.experiments.fairness import HOLDS, restore
+from agegap_core.scenario.tables import FEMALE, span_mask
+from agegap_core.types import Array, Values
 
-GAP_MEAN, GAP_SD, TRANSMISSION = "Age gap, mean", "Age gap, SD", "Transmission"
-CURE = "Cure"
-SLIDERS = {
-    "duration": DURATION,
-    "max_concurrent": CAP,
-    "concurrency": GRADED,
-    "dilution": DILUTION,
-    "transmission": TRANSMISSION,
-    "cure": CURE,
-    "gap_sd": GAP_SD,
-    "gap_mean": GAP_MEAN,
-}
-"""Each slider's title. A slider can depend only on those before it."""
-
-REARRANGING = (DURATION, CAP, GRADED)
-"""The sliders against whose moves a measure of sexual activity is held."""
-
-_GAP_MEANS = tuple(dict.fromkeys((0, 10, 5, 15, -5, 2, 7, *range(-5, 16))))
-_GAP_SDS = (2, 10, 6, 1, 15, 3, 8, 1.5, 4, 5, 12)
-_FACTORS = (0.5, 1.5, 0.8, 1.25, 2, 0.25, 0.6, 0.9, 1.1, 0.7, 1.75, 2.5, 3, 4, 0)
-_YEARS_TO_CURE = (2, 5, 1, 10, 0.5, 20)
-_RISK_NAMES = {
-    "per_partnership": "the risk per partnership",
-    "per_act": "the risk per act",
-    "hazard": "the hazard within a partnership",
-    "yearly_risk": "the yearly risk",
-}
+Positions: TypeAlias = Mapping[str, int]
+"""Of the sliders that were moved, by title."""
 
 
-def dials(scenario: Scenario, positions: Positions) -> list[Dial]:
-    """The scenario's sliders. Where one stands can disable another."""
-    inputs = Inputs.of(scenario)
-    infection = _transmission(scenario), _cure(scenario)
-    return [*partnership_dials(inputs, positions), *infection, *_gaps(inputs)]
+@dataclass(frozen=True)
+class Stop:
+    """One position of a slider: its reading, and the dotted keys that it changes."""
+
+    reading: str
+    values: Values
 
 
-def dial_named(scenario: Scenario, name: str, positions: Positions) -> Dial:
-    """One of `SLIDERS`, while the others stand at these positions."""
-    return next(dial for dial in dials(scenario, positions) if dial.title == SLIDERS[name])
+@dataclass(frozen=True)
+class Slider:
+    """A slider.
 
-
-def turned(scenario: Scenario, positions: Positions) -> Scenario:
-    """The scenario with its sliders at these positions."""
-    values: dict[str, object] = {}
-    for dial in dials(scenario, positions):
-        values |= dial.values(positions)
-    return scenario.with_values(values)
-
-
-class Held(NamedTuple):
-    """A scenario, and the factor that holding a measure put on seeking partners, or on acts."""
-
-    scenario: Scenario
-    factor: float = 1.0
-
-
-def describe_hold(hold: str, factor: float) -> str:
-    """What holding a measure has changed beside the sliders' own keys, if anything."""
-    if factor == 1:
-        return ""
-    how = f"people seek partners {factor:.3g} times as keenly"
-    if hold == "acts":
-        how = f"partners have sex {factor:.3g} times as often"
-    return f"To hold {HOLDS[hold]}, {how}."
-
-
-def held(scenario: Scenario, positions: Positions, hold: str) -> Held:
-    """As `turned`, with one measure brought back to its value before duration or concurrency moved.
-
-    Raises:
-        InputError: Where that value cannot be reached.
+    Attributes:
+        title: What it sets.
+        note: What that means, or why it is disabled.
+        stops: Its positions, in order; a disabled slider has just one.
+        home: The position that leaves the scenario as it is.
+        by_interest: The positions, from home to those that a short lesson can best do without.
     """
-    moved = turned(scenario, positions)
-    rearranged = any(
-        dial.values(positions) for dial in dials(scenario, positions) if dial.title in REARRANGING
-    )
-    if hold == "nothing" or not rearranged:
-        return Held(moved)
-    others = {title: place for title, place in positions.items() if title not in REARRANGING}
-    found = restore(moved, original=turned(scenario, others), hold=hold)
-    return Held(found.scenario, found.factor)
+
+    title: str
+    note: str
+    stops: tuple[Stop, ...]
+    home: int = 0
+    by_interest: tuple[int, ...] = ()
+
+    @classmethod
+    def disabled(cls, title: str, reason: str, reading: str = "") -> "Slider":
+        """A slider that can do nothing."""
+        return cls(title, reason, (Stop(reading, {}),))
+
+    @classmethod
+    def over(
+        cls,
+        title: str,
+        note: str,
+        own: float,
+        levels: Iterable[float],
+        reading: Callable[[float], str],
+        values: Callable[[float], Values],
+    ) -> "Slider":
+        """A slider over `levels`, given by interest, and the scenario's `own`.
+
+        That replaces a level that reads the same.
+        """
+        kept = [own, *(level for level in levels if reading(level) != reading(own))]
+        rising = sorted(kept)
+        stops = (Stop(reading(level), {} if level == own else values(level)) for level in rising)
+        return cls(title, note, tuple(stops), rising.index(own), tuple(map(rising.index, kept)))
+
+    @property
+    def enabled(self) -> bool:
+        """Whether it can be moved."""
+        return len(self.stops) > 1
+
+    def position(self, positions: Positions) -> int:
+        """Where it stands."""
+        return positions.get(self.title, self.home) if self.enabled else self.home
+
+    def values(self, positions: Positions) -> Values:
+        """The keys that it changes there."""
+        return self.stops[self.position(positions)].values
 
 
-def _shifted(table: Table, years: float) -> Table:
-    if isinstance(table, Mapping):
-        return {key: _shifted(inner, years) for key, inner in table.items()}
-    return table + years
+def typical(inputs: Inputs, table: Array) -> float:
+    """The first year's average of a table [year, woman's age], over active ages within 15-49."""
+    active = inputs.active[FEMALE]
+    adults = active & span_mask("15-49", inputs.ages)
+    return round(float(table[0, adults if adults.any() else active].mean()), 9)
 
 
-def _gaps(inputs: Inputs) -> list[Dial]:
-    formation = inputs.first_type.formation
-    preference = formation.preference
-    if preference is None:
-        return _no_gaps("The contact matrix already sets the age gaps.")
-    gap = preference.gap
-    if gap != inputs.scenario.partnering.age_gap:
-        return _no_gaps("The age gaps are given in partnering.types.")
-    if gap.kernel == "proportionate":
-        return _no_gaps("Partners are chosen whatever their age.")
-    if gap.mean is None or gap.sd is None:
-        return _no_gaps(f"The age gaps come from a {gap.kernel} of weights.")
-    means, sds = gap.mean, gap.sd
-    mean, sd = typical(inputs, preference.mean), typical(inputs, preference.sd)
-    # Yearly counts match by whole years of age, so the SD must stay above a year at every age.
-    least = sd / preference.narrowest * (1 if formation.yearly else 0.1)
-
-    def note(table: Table, text: str) -> str:
-        return f"{text} Average at 15-49." if isinstance(table, Mapping) else text
-
-    def spread(level: float) -> Table:
-        return scaled(sds, level / sd) if isinstance(sds, Mapping) else level
-
-    return [
-        Dial.over(
-            GAP_MEAN,
-            note(means, "His age less hers, as wanted."),
-            mean,
-            _GAP_MEANS,
-            in_years,
-            lambda level: {"partnering.age_gap.mean": _shifted(means, level - mean)},
-        ),
-        Dial.over(
-            GAP_SD,
-            note(sds, "How much the gap varies."),
-            sd,
-            [level for level in _GAP_SDS if level >= least],
-            in_years,
-            lambda level: {"partnering.age_gap.sd": spread(level)},
-        ),
-    ]
+def in_years(length: float) -> str:
+    """A length of time as a slider reads it."""
+    number = f"{round(length, 1) if abs(length) >= 1 else length:.3g}"
+    return f"{number} year" if number == "1" else f"{number} years"
 
 
-def _no_gaps(reason: str) -> list[Dial]:
-    return [Dial.disabled(title, reason) for title in (GAP_MEAN, GAP_SD)]
-
-
-def _transmission(scenario: Scenario) -> Dial:
-    types, data = describe_types(scenario), scenario.to_dict()
-    tables = {each.risk_key: lookup(data, each.risk_key) for each in types}
-    risk = _RISK_NAMES[str(types[0].keys.risk_key)]
-    return Dial.over(
-        TRANSMISSION,
-        f"Multiplies {risk if len(types) == 1 else 'the risk in every type of partnership'}.",
-        1,
-        _FACTORS,
-        as_factor,
-        lambda factor: {key: scaled(table, factor) for key, table in tables.items()},
-    )
-
-
-def _cure(scenario: Scenario) -> Dial:
-    recoveries = [move for move in scenario.transitions if "susceptible" in move.to]
-    name, own = "cure", 0.0
-    if recoveries:
-        move = recoveries[0]
-        plain = list(move.source) == ["infected"] and not (move.among or move.weights)
-        if recoveries[1:] or not (plain and move.name and isinstance(move.rate, int | float)):
-            return Dial.disabled(CURE, "The scenario's transitions already say who recovers.")
-        name, own = move.name, move.rate
-    elif any(move.name == name for move in scenario.transitions):
-        return Dial.disabled(CURE, "The scenario has a transition of its own named cure.")
-
-    def values(rate: float) -> Values:
-        move = {"from": "infected", "to": "susceptible", "rate": rate}
-        return {f"transitions.{name}": move if rate else False}
-
-    return Dial.over(
-        CURE,
-        "The mean wait for it. The cured can be infected again.",
-        own,
-        (0, *(1 / years for years in _YEARS_TO_CURE)),
-        lambda rate: f"after {in_years(1 / rate)}" if rate else "none",
-        values,
-    )
+def as_factor(factor: float) -> str:
+    """A factor as a slider reads it."""
+    return f"\N{MULTIPLICATION SIGN} {factor:.3g}"

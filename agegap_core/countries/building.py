@@ -6,7 +6,7 @@ from pathlib import Path
 from agegap_core.countries.from_folder import from_folder
 from agegap_core.countries.from_spectrum import from_spectrum
 from agegap_core.countries.spectrum_file import SpectrumFile
-from agegap_core.countries.suitability import doubts_of_recipe
+from agegap_core.countries.suitability import recipe_warnings
 from agegap_core.countries.writing import to_toml
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario, load_scenario
@@ -40,7 +40,7 @@ def country_text(source: Path, country: str | None, *, until: float | None = Non
         scenario = load_scenario(tomllib.loads(text))
     except InputError as error:
         raise InputError(f"{source} holds values that a scenario cannot take: {error}") from None
-    for sentence in doubts_of_recipe(scenario):
+    for sentence in recipe_warnings(scenario):
         LOGGER.warning(sentence)
     return text
 

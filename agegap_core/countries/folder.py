@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from agegap_core.errors import InputError, require, suggestion
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.labels import fold, listing, parse_sex, quoted
 from agegap_core.files.meaning import report
 from agegap_core.files.meaning.headings import describe_columns
@@ -194,7 +194,7 @@ class Folder:
         spec = {"file": str(file.resolve()), **country, **sheet, **keys, **own}
         return {key: value for key, value in spec.items() if value is not False}
 
-    def rows(self, file: Path, **keys: object) -> Grid:
+    def rows(self, file: Path, **keys: object) -> TextGrid:
         """The country's rows as they stand."""
         spec = {k: v for k, v in self.spec(file).items() if k in _CHOOSING_ROWS} | keys
         with self.reading(file):
@@ -230,7 +230,7 @@ def _why_no_table(entry: Path) -> str:
     return ""
 
 
-def numbers(grid: Grid, *columns: int | str) -> list[list[float | None]]:
+def numbers(grid: TextGrid, *columns: int | str) -> list[list[float | None]]:
     """Some columns, by position from 0 or by name, with None for a missing value."""
     places = [grid.find(column) if isinstance(column, str) else column for column in columns]
     return [

@@ -15,7 +15,7 @@ UNSUITED = (
 )
 
 
-def doubts_of_recipe(scenario: Scenario) -> list[str]:
+def recipe_warnings(scenario: Scenario) -> list[str]:
     """A warning, if the scenario has the recipe's priors and its data are of a small epidemic."""
     recipe = read_toml(PARTS / f"{RECIPE}.toml")["fit"]["priors"]
     if not (scenario.fit and {*recipe} <= {*scenario.fit.priors}):

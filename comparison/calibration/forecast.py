@@ -21,7 +21,7 @@ def predict(
     """Predictions with their 95% intervals, and draws of the size of each target's model error.
 
     A prediction is the model plus what its errors at the fitted figures say of its error here.
-    The interval has doubt about the values, about that error, and the figure's own sampling error.
+    The interval covers uncertainty in the values and that error, and the figure's sampling error.
 
     Args:
         evidence: The figures; fitted ones get NaN.

@@ -179,7 +179,7 @@ def calibrate(
     covariance = np.linalg.inv(slopes.T @ slopes + 1e-4 * np.eye(len(unknowns)))
     sd = np.sqrt(np.diag(covariance))
     ends = np.clip(best[:, None] + np.outer(sd, ndtri([0.025, 0.975])), 0, 1)
-    warnings = _doubts(unknowns, best, slopes, ends)
+    warnings = _warnings(unknowns, best, slopes, ends)
     nearby = best + 5e-3 * np.r_[np.eye(len(best)), -np.eye(len(best))]
     if limit := next(filter(None, map(search.refusal, nearby)), None):
         warnings.append(f"The search stopped at a limit of the model. Just beyond it, {limit}.")
@@ -202,12 +202,12 @@ def calibrate(
     )
 
 
-def _doubts(unknowns: Sequence[Unknown], best: Array, slopes: Array, ends: Array) -> list[str]:
+def _warnings(unknowns: Sequence[Unknown], best: Array, slopes: Array, ends: Array) -> list[str]:
     """Keys with no effect, keys whose effects cancel, and keys that the bounds decide."""
     keys = np.array([u.key for u in unknowns])
     sizes = np.linalg.norm(slopes, axis=0)
     felt = sizes > 1e-3
-    doubts = [
+    warnings = [
         f"{key} has no effect on the fit here; its value means nothing." for key in keys[~felt]
     ]
     tangled = np.zeros(len(keys), dtype=bool)
@@ -216,7 +216,7 @@ def _doubts(unknowns: Sequence[Unknown], best: Array, slopes: Array, ends: Array
         tangled[felt] = np.linalg.norm(directions[strengths < _TANGLED], axis=0) > 0.2
     if tangled.any():
         *others, last = keys[tangled]
-        doubts.append(
+        warnings.append(
             f"The data cannot tell {', '.join(others)} and {last} apart: a change in one is nearly "
             "undone by the rest. Fix one of them, or add data."
         )
@@ -224,7 +224,7 @@ def _doubts(unknowns: Sequence[Unknown], best: Array, slopes: Array, ends: Array
         unknown = unknowns[index]
         if min(best[index], 1 - best[index]) < 2e-3:
             bound = unknown.value_at(round(best[index]))
-            doubts.append(f"{unknown.key} stopped at its bound, {bound:.4g}.")
+            warnings.append(f"{unknown.key} stopped at its bound, {bound:.4g}.")
         elif np.ptp(ends[index]) == 1 and not tangled[index]:
-            doubts.append(f"The data do not narrow {unknown.key} within its bounds.")
-    return doubts
+            warnings.append(f"The data do not narrow {unknown.key} within its bounds.")
+    return warnings

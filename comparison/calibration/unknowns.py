@@ -87,8 +87,8 @@ def other_shares(scenario: Scenario, changes: Values) -> dict[str, Table]:
     data = {"partnering": {"activity": [c.model_dump(exclude_none=True) for c in classes]}}
     fitted = set()
     for key, value in changes.items():
-        for index, group in enumerate(classes):
-            homes = (f"partnering.activity.{name}.share." for name in (index, group.name))
+        for index, activity in enumerate(classes):
+            homes = (f"partnering.activity.{name}.share." for name in (index, activity.name))
             if f"{key}.".startswith(tuple(homes)):
                 assign(data, key, value)
                 fitted.add(index)

@@ -159,7 +159,7 @@ def _seek(scenario: Scenario, hold: str, target: float) -> Calibration:
         if far == near:
             nearest = getattr(trial(far).partners, hold)
             why = (
-                f"have only {nearest:.2f}, even if they look for new ones far more keenly"
+                f"have only {nearest:.2f}, even if they seek new ones at a far higher rate"
                 if nearest < target
                 else f"have {nearest:.2f}, even if they hardly look for new ones"
             )

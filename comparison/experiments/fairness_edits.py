@@ -177,7 +177,7 @@ def _spelled_out(table: Table, max_age: int) -> Table:
 
 
 def with_seeking(scenario: Scenario, factor: float) -> Scenario:
-    """Main partners are sought `factor` times as keenly; other types and births stay."""
+    """Main partners are sought at `factor` times the rate; other types and births stay."""
     partnering, demography = scenario.partnering, scenario.demography
     multiplier = _spelled_out(partnering.multiplier, demography.max_age)
     values = {"partnering.multiplier": scaled(multiplier, factor)}

@@ -1,4 +1,4 @@
-"""Both continua and the agents at each setting of duration and concurrency."""
+"""Both continua and the agents at each arrangement of duration and concurrency."""
 
 import json
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ def _last_prevalence(history: History, scenario: Scenario) -> float:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Arrangement:
     """A duration and a cap with one measure held; as a `Task`, it calibrates and solves."""
 
     original: Scenario
@@ -64,7 +64,7 @@ class Setting:
         }
 
     def run(self) -> pd.DataFrame:
-        """One row; `problem` says why, where the setting cannot be had."""
+        """One row; `problem` says why, where the arrangement cannot be had."""
         try:
             found = calibrate(self.original, duration=self.duration, cap=self.cap, hold=self.hold)
             require_sparse(found.partners)
@@ -81,10 +81,10 @@ class Setting:
 
 @dataclass
 class Outcome:
-    """What is known about one setting.
+    """What is known about one arrangement.
 
     Attributes:
-        figures: The row of `Setting.run`.
+        figures: The row of `Arrangement.run`.
         scenario: The calibrated scenario; None where there is a problem.
         agents: Each quantity in each replicate so far.
         partners: The agents' partners in each epidemic's first year.
@@ -92,7 +92,7 @@ class Outcome:
         unsettled: Measurements of R0 whose mix of cases was still drifting.
     """
 
-    setting: Setting
+    arrangement: Arrangement
     figures: Record
     scenario: Scenario | None
     agents: dict[str, list[float]] = field(default_factory=lambda: {q: [] for q in QUANTITIES})
@@ -101,13 +101,13 @@ class Outcome:
     unsettled: int = 0
 
 
-def solve_settings(ensemble: Ensemble, settings: Sequence[Setting]) -> list[Outcome]:
-    """Calibrate each setting and solve its continua."""
+def solve_arrangements(ensemble: Ensemble, arrangements: Sequence[Arrangement]) -> list[Outcome]:
+    """Calibrate each arrangement and solve its continua."""
     outcomes = []
-    for setting, table in zip(settings, ensemble.tables(settings), strict=True):
+    for arrangement, table in zip(arrangements, ensemble.tables(arrangements), strict=True):
         figures = table.to_dict("records")[0]
         text = figures.pop("scenario", None)
-        outcomes.append(Outcome(setting, figures, text and load_scenario(json.loads(text))))
+        outcomes.append(Outcome(arrangement, figures, text and load_scenario(json.loads(text))))
     return outcomes
 
 
@@ -137,9 +137,11 @@ def add_replicates(
 
 
 def problems(outcomes: Sequence[Outcome]) -> list[str]:
-    """A sentence for each setting that could not be had."""
+    """A sentence for each arrangement that could not be had."""
     return [
-        "Left out at duration {duration:g}, concurrency {concurrency}: ".format(**o.setting.labels)
+        "Left out at duration {duration:g}, concurrency {concurrency}: ".format(
+            **o.arrangement.labels
+        )
         + f"{o.figures['problem']}."
         for o in outcomes
         if o.scenario is None

@@ -67,7 +67,7 @@ def _judged(outcome: Outcome, quantity: str, tolerance: float, agents: int) -> l
             for truth in (mean, mean + half, mean - half)
         )
         rows.append(
-            outcome.setting.labels
+            outcome.arrangement.labels
             | {"continuum": name, "quantity": quantity, "value": value}
             | {"agents": mean, "agents_half_width": half, "replicates": len(values)}
             | {"error": error, "low": low, "high": high, "tolerance": allowed}
@@ -106,8 +106,8 @@ def limits(rows: Sequence[Record], continuum: str) -> list[Record]:
     found = []
     for cap in dict.fromkeys(row["concurrency"] for row in rows):
         own = [r for r in rows if r["concurrency"] == cap and r["continuum"] == continuum]
-        doubt = min((r["duration"] for r in own if r["verdict"] != AGREE), default=math.inf)
-        trusted = max((r["duration"] for r in own if r["duration"] < doubt), default=None)
+        untrusted = min((r["duration"] for r in own if r["verdict"] != AGREE), default=math.inf)
+        trusted = max((r["duration"] for r in own if r["duration"] < untrusted), default=None)
         fails = min((r["duration"] for r in own if r["verdict"] == DISAGREE), default=None)
         found.append({"concurrency": cap, "trusted_to": trusted, "fails_at": fails})
     return found

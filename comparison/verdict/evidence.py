@@ -11,7 +11,7 @@ from agegap_core.types import Array
 from comparison.execution.ensemble import Ensemble, R0Replicate, Replicate
 from comparison.verdict.checks import DISAGREE, INCONCLUSIVE, Check, Estimate, overall
 from comparison.verdict.criteria import Criterion
-from comparison.verdict.sequential import Plan
+from comparison.verdict.sequential import SequentialDesign
 from comparison.verdict.summaries import Summary
 
 _KEPT_BYTES = 100e6  # of histories, for finding what parts first
@@ -71,7 +71,7 @@ def gather_evidence(
     """
     tracing, epidemic = _Series(R0Replicate, [r0] if r0 else []), _Series(Replicate, criteria)
     both = [series for series in (tracing, epidemic) if series.criteria]
-    plan, evidence = Plan.of(interim_sizes, len(criteria) + bool(r0)), Evidence()
+    plan, evidence = SequentialDesign.of(interim_sizes, len(criteria) + bool(r0)), Evidence()
     for size in interim_sizes:
         going = [series for series in both if not series.finished]
         ensemble.expect(sum(plan.likely_size(s.checks) - size for s in going if s.checks))

@@ -23,7 +23,7 @@ STANDARD_AGENTS = 100_000
 ENOUGH = 2000  # agents or events in one run, for a cell to stand alone; its noise is then 2%
 ADULT = 15
 _CHILD_CUTS, _AGE_CUTS = (5,), (25, 35, 50)
-_USUAL_GROWTH = 3  # agents are thinned so as to number two to four times as many as at the start
+_USUAL_GROWTH = 3  # downsampling keeps two to four times as many agents as at the start
 
 
 def people_per_agent(population: Array, agents: int) -> Array:

@@ -38,7 +38,7 @@ def pocock_level(sizes: Sequence[int], overall: float) -> float:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SequentialDesign:
     """When the checks are made, and at what levels.
 
     A false `agree` needs the one check that is truly outside its tolerance to pass, so it needs no
@@ -56,7 +56,7 @@ class Plan:
     error_rate: float
 
     @classmethod
-    def of(cls, sizes: Sequence[int], checks: int) -> "Plan":
+    def of(cls, sizes: Sequence[int], checks: int) -> "SequentialDesign":
         """The plan for so many checks."""
         return cls(sizes, pocock_level(sizes, _FALSE_AGREEMENT), ERROR_RATE / checks / len(sizes))
 

@@ -76,8 +76,8 @@ def test_numbers_on_art_rise_and_fall_with_one_key():
 
 def test_with_a_rate_more_testing_treats_more_people():
     usual = run({"transitions.art.rate": 2})
-    keener = run({"transitions.art.rate": 2, "transitions.testing.rate": 1})
-    assert adults(keener, "on_art")[5] > 1.5 * adults(usual, "on_art")[5]
+    faster = run({"transitions.art.rate": 2, "transitions.testing.rate": 1})
+    assert adults(faster, "on_art")[5] > 1.5 * adults(usual, "on_art")[5]
 
 
 def test_treating_the_sickest_first_saves_more_lives():

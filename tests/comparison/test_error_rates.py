@@ -11,7 +11,7 @@ from agegap import Tolerances, load_scenario
 from agegap_core.model.inputs import Inputs
 from comparison.verdict.checks import ERROR_RATE, Estimate, interim_sizes
 from comparison.verdict.references import Counts, r0_criterion
-from comparison.verdict.sequential import Plan, pocock_level
+from comparison.verdict.sequential import SequentialDesign, pocock_level
 from comparison.verdict.summaries import Summary
 from pde.solver import solve
 
@@ -37,7 +37,7 @@ def pool():
 
 def test_intervals_hold_together_as_often_as_they_claim(pool):
     criteria, values, least = pool
-    plan = Plan.of([IN_A_GROUP], len(criteria))
+    plan = SequentialDesign.of([IN_A_GROUP], len(criteria))
     missed = sum(
         any(plan.judge(*each).differs for each in zip(criteria, group.T, least, strict=True))
         for group in np.split(values, GROUPS)
@@ -47,7 +47,7 @@ def test_intervals_hold_together_as_often_as_they_claim(pool):
 
 def test_single_intervals_are_neither_too_narrow_nor_far_too_wide(pool):
     criteria, values, _ = pool
-    plan = Plan([IN_A_GROUP], 0.1, 0.2)
+    plan = SequentialDesign([IN_A_GROUP], 0.1, 0.2)
     missed = [
         plan.judge(criterion, column, 0).differs
         for group in np.split(values, GROUPS)
@@ -59,7 +59,7 @@ def test_single_intervals_are_neither_too_narrow_nor_far_too_wide(pool):
 
 def false_agreements(draw, trials):
     """How often a check agrees, when its true difference is the tolerance, which is 1."""
-    plan, agreed = Plan.of(SIZES, 100), 0
+    plan, agreed = SequentialDesign.of(SIZES, 100), 0
     criterion = replace(r0_criterion(0, Tolerances()), expected=Estimate(0), tolerance=1)
     for _ in range(trials):
         values, check = draw(SIZES[-1]), None

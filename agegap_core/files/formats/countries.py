@@ -94,7 +94,7 @@ def collect(
     seen: dict[str, None] = {}
     rows: list[Row] = []
     tail: list[Row] = []
-    doubtful: dict[str, list[Row]] = {}
+    warningful: dict[str, list[Row]] = {}
     for row in source:
         number, cells = row
         name = cells[naming] if places and naming < len(cells) else ""
@@ -106,7 +106,7 @@ def collect(
             continue
         follows = bool(rows) and rows[-1][0] == number - 1
         if _resembles(name, country or "") or (follows and _GARBLED.search(name)):
-            doubtful.setdefault(name, []).append(row)
+            warningful.setdefault(name, []).append(row)
         if extent(cells) > 2:
             tail.clear()
         elif len(tail) < SAMPLE_ROWS:
@@ -115,7 +115,7 @@ def collect(
         raise _absent(path, country, seen)
     rows, notes = split_notes(rows) if header.row else (rows, "")  # Stata's files have no prose.
     prose = [cell for _, cells in tail if not has_data(cells) for cell in cells]
-    return header, rows, " ".join([notes, *prose]).strip(), list(_lost(header, rows, doubtful))
+    return header, rows, " ".join([notes, *prose]).strip(), list(_lost(header, rows, warningful))
 
 
 def refuse_too_many(path: Path, cells: int, *, by_country: bool = False) -> None:
@@ -132,7 +132,7 @@ def _collect_by_content(
     path: Path, header: Header, source: Iterable[Row], country: str
 ) -> tuple[Header, list[Row], str, list[str]]:
     """With no heading for countries, look for the country in every column."""
-    _, rows, notes, doubts = collect(path, header, source, None)
+    _, rows, notes, warnings = collect(path, header, source, None)
     wanted = spellings(country)
     texts = {
         index: dict.fromkeys(cells[index] for _, cells in rows if index < len(cells))
@@ -142,8 +142,8 @@ def _collect_by_content(
     for index, present in texts.items():
         if wanted & set(map(fold, present)):
             roles = ["country" if i == index else old for i, old in enumerate(header.roles)]
-            header, kept, _, doubts = collect(path, replace(header, roles=roles), rows, country)
-            return header, kept, notes, doubts
+            header, kept, _, warnings = collect(path, replace(header, roles=roles), rows, country)
+            return header, kept, notes, warnings
     words = [t for ts in texts.values() for t in ts if not (is_missing(t) or has_data([t]))]
     mentions = fold(" ".join([header.title, notes, path.name, *header.names]))
     if not any(name in mentions for name in wanted):
@@ -151,7 +151,7 @@ def _collect_by_content(
             f"{path} has no column of countries, and does not mention {quoted(country)}."
             f"{suggestion(country, words)} Correct or remove the key country."
         )
-    return header, rows, notes, doubts
+    return header, rows, notes, warnings
 
 
 def _matches(cells: list[str], places: list[int], wanted: set[str]) -> bool:
@@ -175,11 +175,11 @@ def _resembles(name: str, country: str) -> bool:
     return not is_other and bool(get_close_matches(fold(name), spellings(country), 1, 0.8))
 
 
-def _lost(header: Header, rows: list[Row], doubtful: dict[str, list[Row]]) -> Iterator[str]:
+def _lost(header: Header, rows: list[Row], warningful: dict[str, list[Row]]) -> Iterator[str]:
     """Warn of rows that may be the country's. Those of a slip repeat none of its own labels."""
     places = [
         index
-        for index, role in enumerate(header.roles if doubtful else ())
+        for index, role in enumerate(header.roles if warningful else ())
         if role in ("year", "sex", "age", "indicator")
         or all(
             parse_years(t) or parse_sex(t) for _, cells in rows for t in cells[index : index + 1]
@@ -190,7 +190,7 @@ def _lost(header: Header, rows: list[Row], doubtful: dict[str, list[Row]]) -> It
         return tuple(cells[index] for index in places if index < len(cells))
 
     own = {labels(cells) for _, cells in rows}
-    for name, others in doubtful.items():
+    for name, others in warningful.items():
         lost = [row for row in others if has_data(row[1]) and not is_total(row[1][0])]
         if lost and not (name and any(labels(cells) in own for _, cells in lost)):
             said = f"the country {quoted(name)}" if name else "no country"

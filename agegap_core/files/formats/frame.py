@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.formats.reader import read_grid
 from agegap_core.files.grammar.numerals import is_missing, is_number
 
@@ -28,7 +28,7 @@ def read_frame(
     return frame_of(read_grid(Path(path), sheet=sheet, decimal=decimal))
 
 
-def frame_of(grid: Grid) -> "pd.DataFrame":
+def frame_of(grid: TextGrid) -> "pd.DataFrame":
     """The same, for a file that has been read."""
     import pandas as pd
 
@@ -48,7 +48,7 @@ def frame_of(grid: Grid) -> "pd.DataFrame":
     return pd.DataFrame(columns, index=pd.Index([row for row, _ in grid.rows], name="row"))
 
 
-def _value(grid: Grid, text: str, row: int, column: int) -> float | str:
+def _value(grid: TextGrid, text: str, row: int, column: int) -> float | str:
     if not is_number(text) and not is_missing(text):
         return text
     value = grid.number(text, row=row, column=column)

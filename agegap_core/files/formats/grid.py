@@ -12,7 +12,7 @@ from agegap_core.files.grammar.labels import quoted
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """A table of text. Every row has one cell for each name.
 
     Attributes:
@@ -27,7 +27,7 @@ class Grid:
         unread: The variables of a Stata file that were not asked for.
         implied_unit: The unit in which the publisher of this layout gives its values.
         chosen: The choices that have narrowed the rows, in words.
-        doubts: What the user should be warned of. Copies made while reading share the list.
+        warnings: What the user should be warned of. Copies made while reading share the list.
     """
 
     path: Path
@@ -41,7 +41,7 @@ class Grid:
     unread: tuple[str, ...] = ()
     implied_unit: str | None = None
     chosen: tuple[str, ...] = ()
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def columns(self, wanted: str) -> list[int]:
         """The columns that have a role, such as `age`."""
@@ -66,7 +66,7 @@ class Grid:
         labels = [text for text in texts if not numerals.printed(text)]
         return len(texts) - len(labels) > sum(bool(parse_age(text)) for text in labels)
 
-    def with_roles(self, roles: dict[int, str | None]) -> "Grid":
+    def with_roles(self, roles: dict[int, str | None]) -> "TextGrid":
         """The same table, with new roles for some columns."""
         changed = [roles.get(index, old) for index, old in enumerate(self.header.roles)]
         return replace(self, header=replace(self.header, roles=changed))

@@ -10,7 +10,7 @@ from pathlib import Path
 from agegap_core.errors import InputError
 from agegap_core.files.formats import countries, delimited, stata, workbook
 from agegap_core.files.formats.delimited import SAMPLE_ROWS, SPACES, Row
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.formats.header import Header, extent, find_header
 from agegap_core.files.formats.text import (
     LARGE_BYTES,
@@ -53,7 +53,7 @@ def read_grid(
     decimal: str | None = None,
     roles: Iterable[tuple[str, str]] = (),
     keep: Callable[[str], bool] | None = None,
-) -> Grid:
+) -> TextGrid:
     """Read a file.
 
     Args:
@@ -71,10 +71,10 @@ def read_grid(
     # A large file is often asked for twice, once for each sex. A workbook is packed tenfold.
     size = request.state[0] * (10 if path.suffix.lower() == ".xlsx" else 1)
     grid = (_read_cached if size > LARGE_BYTES else _read)(request)
-    return replace(grid, decimal=decimal or grid.decimal, doubts=list(grid.doubts))
+    return replace(grid, decimal=decimal or grid.decimal, warnings=list(grid.warnings))
 
 
-def _read(request: _Request) -> Grid:
+def _read(request: _Request) -> TextGrid:
     path, country = request.path, request.country
     start = first_bytes(path, limit=MAX_TABLE_BYTES)
     delimiter, encoding = None, ""
@@ -104,7 +104,7 @@ def _read(request: _Request) -> Grid:
     source: Iterable[Row] = chain(sample, filled)
     if delimiter and request.state[0] > LARGE_BYTES:
         source = countries.skimmed(path, header, delimiter, country) or source
-    header, rows, notes, doubts = countries.collect(path, header, _body(header, source), country)
+    header, rows, notes, warnings = countries.collect(path, header, _body(header, source), country)
     if not rows:
         whose = f" for {quoted(country)}" if country else ""
         raise InputError(f"{path} has no rows{whose} under its header, row {header.row}. Add some.")
@@ -112,10 +112,10 @@ def _read(request: _Request) -> Grid:
         header = header.widened(max(extent(cells) for _, cells in rows))
         countries.refuse_too_many(path, len(rows) * len(header.names))
     if encoding == MIXED:
-        doubts.append(f"its rows are in two encodings, {MIXED}. Each was read in its own.")
+        warnings.append(f"its rows are in two encodings, {MIXED}. Each was read in its own.")
     rows = [_fitted(path, header, row, spaced=delimiter == SPACES) for row in rows]
-    grid = Grid(
-        path, header, rows, notes, _decimal_mark(rows, delimiter), unread=unread, doubts=doubts
+    grid = TextGrid(
+        path, header, rows, notes, _decimal_mark(rows, delimiter), unread=unread, warnings=warnings
     )
     return replace(grid, sheet=sheet.name, sheets=tuple(sheet.names), encoding=encoding)
 

@@ -130,7 +130,7 @@ def ages_among(texts: Iterable[str]) -> dict[str, tuple[Age, ...]]:
 
 
 def read_together(
-    ages: Iterable[Age | None], doubts: list[str], *, fives: bool = False
+    ages: Iterable[Age | None], warnings: list[str], *, fives: bool = False
 ) -> dict[Age | None, Age]:
     """The bands that leave out their upper number, as `25-30` does beside `30-35`.
 
@@ -139,7 +139,7 @@ def read_together(
 
     Args:
         ages: The labels of one survey or series, each read with both its ends.
-        doubts: Gains a warning if the labels are of both kinds.
+        warnings: Gains a warning if the labels are of both kinds.
         fives: It is proof enough that every band spans a multiple of five.
     """
     present = {age for age in ages if age}
@@ -151,7 +151,7 @@ def read_together(
     if not shared and not (fives and all((last - a.start) % 5 == 0 for a, last in lasts.items())):
         return {}
     whole: dict[float, Age] = {age.start: age for age, last in lasts.items() if last % 5 == 4}
-    doubts += [
+    warnings += [
         f'the ages "{age_key(*age.band)}" are read as {age_key(age.start, last)}, since '
         f'"{age_key(*whole[last].band)}" includes both its ends. Write them so, or set ages to one '
         "band to read it as it is written."

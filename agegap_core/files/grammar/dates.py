@@ -107,7 +107,7 @@ def parse_years(text: str, *, months: bool = False) -> Years | None:
     return Years(year, year, round(part, 3), months=round(12 * (period[1] - period[0])))
 
 
-def read_dates(labels: Collection[str], doubts: list[str]) -> dict[str, Years | None]:
+def read_dates(labels: Collection[str], warnings: list[str]) -> dict[str, Years | None]:
     """Read a column's labels, of which one may show what the others mean.
 
     Beside `2016-07`, `2003-07` is a month. Beside `31/01/2016`, `01/02/2016` is in February.
@@ -120,7 +120,7 @@ def read_dates(labels: Collection[str], doubts: list[str]) -> dict[str, Years | 
     orders = {int(day[1]) > 12 for day in days if max(int(day[1]), int(day[2])) > 12}
     order = r"\3-\2-\1" if orders == {True} else r"\3-\1-\2" if orders == {False} else r"\g<0>"
     if days and len(orders) != 1:
-        doubts.append(
+        warnings.append(
             f'"{days[0][0]}" may have the day or the month first, so only the years are read. '
             "Write dates as 1990-07-31."
         )

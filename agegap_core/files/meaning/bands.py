@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from itertools import pairwise
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import ALL_AGES, Age, age_key, fill, is_total
 from agegap_core.files.grammar.labels import listing
 from agegap_core.files.grammar.numerals import is_missing
@@ -20,7 +20,7 @@ _ABRIDGED_STARTS = ([0, 1, 5], [0, 1, 2, 3, 4, 5])
 
 
 def resolve_bands(
-    grid: Grid, rows: Mapping[Age, int], *, uneven: bool = False, apart: bool = False
+    grid: TextGrid, rows: Mapping[Age, int], *, uneven: bool = False, apart: bool = False
 ) -> dict[Age, Band]:
     """The band of each label, youngest first.
 
@@ -63,7 +63,7 @@ def resolve_bands(
     return bands
 
 
-def refuse_absent_ages(grid: Grid, groups: list[list[Cell]]) -> None:
+def refuse_absent_ages(grid: TextGrid, groups: list[list[Cell]]) -> None:
     """Refuse a year or a sex that lacks a band of the others, as when a file is cut off."""
     fullest = {cell.age: cell.row for cell in max(groups, key=len) if cell.age}
     for group in groups:
@@ -79,7 +79,7 @@ def refuse_absent_ages(grid: Grid, groups: list[list[Cell]]) -> None:
             )
 
 
-def within_ages(grid: Grid, cells: list[Cell], wanted: Age | None) -> list[Cell]:
+def within_ages(grid: TextGrid, cells: list[Cell], wanted: Age | None) -> list[Cell]:
     """Keep the band that was asked for, or else those inside it."""
     if wanted is None or not any(cell.age for cell in cells):
         return cells
@@ -100,7 +100,7 @@ def within_ages(grid: Grid, cells: list[Cell], wanted: Age | None) -> list[Cell]
     return [cell._replace(age=kept[cell.age]) for cell in cells if cell.age and cell.age in kept]
 
 
-def without_totals(grid: Grid, cells: list[Cell]) -> list[Cell]:
+def without_totals(grid: TextGrid, cells: list[Cell]) -> list[Cell]:
     """Leave out each total beside its parts, and each empty band that overlaps a filled one."""
     kept: list[Cell] = []
     lost: list[str] = []
@@ -121,7 +121,9 @@ def without_totals(grid: Grid, cells: list[Cell]) -> list[Cell]:
                 lost += [] if any(map(is_total, cell.fields)) else [str(cell.row)]
     if lost:
         rows = ", ".join(list(dict.fromkeys(lost))[:10])
-        grid.doubts.append(f"values with no ages are left out beside those with ages: row {rows}.")
+        grid.warnings.append(
+            f"values with no ages are left out beside those with ages: row {rows}."
+        )
     return kept
 
 
@@ -129,7 +131,7 @@ def _overlap(one: Age, other: Age) -> bool:
     return one.start < other.band[1] and other.start < one.band[1]
 
 
-def _refuse_uneven(grid: Grid, ages: list[Age], rows: Mapping[Age, int]) -> None:
+def _refuse_uneven(grid: TextGrid, ages: list[Age], rows: Mapping[Age, int]) -> None:
     starts = [age.start for age in ages]
     for abridged in _ABRIDGED_STARTS:
         if starts[: len(abridged)] == abridged and starts[len(abridged) :][:1] in ([], [10]):

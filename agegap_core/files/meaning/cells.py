@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import Age, read_together
 from agegap_core.files.grammar.dates import Years, parse_years, year_key, years_in
 from agegap_core.files.grammar.labels import fold, listing, quoted
@@ -49,7 +49,7 @@ class Cell(NamedTuple):
         return self.fields[self.column]
 
 
-def melt(grid: Grid, spec: Spec, columns: list[Column]) -> list[Cell]:
+def melt(grid: TextGrid, spec: Spec, columns: list[Column]) -> list[Cell]:
     """Label each value by its row and its column."""
     grid = _without_grand_total(grid)
     ages = row_ages(grid, spec)
@@ -59,7 +59,7 @@ def melt(grid: Grid, spec: Spec, columns: list[Column]) -> list[Cell]:
         pairs = zip(columns, written, strict=True)
         columns = [replace(c, age=age or c.age) for c, age in pairs]
     elif any(age and age != c.age for c, age in zip(columns, written, strict=True)):
-        read_together(written, grid.doubts)
+        read_together(written, grid.warnings)
     return [
         Cell(
             row,
@@ -85,7 +85,7 @@ def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list
 
 
 def choose_years(
-    grid: Grid, spec: Spec, cells: list[Cell], *, parts: bool = False, flow: bool = False
+    grid: TextGrid, spec: Spec, cells: list[Cell], *, parts: bool = False, flow: bool = False
 ) -> list[Cell]:
     """Keep the years asked for. Periods become inclusive, and a survey takes its last year.
 
@@ -129,7 +129,7 @@ def choose_years(
     return [cell._replace(years=kept[cell.years]) for cell in cells if cell.years in kept]
 
 
-def _heed_lengths(grid: Grid, cells: list[Cell], read: Mapping[Years, Years]) -> None:
+def _heed_lengths(grid: TextGrid, cells: list[Cell], read: Mapping[Years, Years]) -> None:
     """Refuse a count of events that is not for twelve months, and warn where that is not sure."""
     column = label_column(grid, "year")
     remedy = "Give one total for each twelve months, dated as 2016 or as Oct 2015 - Sep 2016."
@@ -153,13 +153,13 @@ def _heed_lengths(grid: Grid, cells: list[Cell], read: Mapping[Years, Years]) ->
         if is_moved or years.last > years.first:
             unsure.append(f"{label} as {year_key(read[years])}")
     if unsure:
-        grid.doubts.append(
+        grid.warnings.append(
             f"each count is taken to be for one year, reading {listing(unsure, most=3)}. "
             "Give one total for each calendar year."
         )
 
 
-def refuse_duplicates(grid: Grid, cells: list[Cell]) -> None:
+def refuse_duplicates(grid: TextGrid, cells: list[Cell]) -> None:
     """Refuse two values for one year, sex and age, and say what would tell them apart."""
     seen: dict[Hashable, Cell] = {}
     for cell in cells:
@@ -180,7 +180,7 @@ def refuse_duplicates(grid: Grid, cells: list[Cell]) -> None:
         )
 
 
-def _how_to_tell(grid: Grid, cells: list[Cell], cell: Cell, other: Cell) -> str:
+def _how_to_tell(grid: TextGrid, cells: list[Cell], cell: Cell, other: Cell) -> str:
     names, values = grid.header.names, {c.column for c in cells}
     differing = [
         index
@@ -213,7 +213,7 @@ def _how_to_tell(grid: Grid, cells: list[Cell], cell: Cell, other: Cell) -> str:
     )
 
 
-def _without_grand_total(grid: Grid) -> Grid:
+def _without_grand_total(grid: TextGrid) -> TextGrid:
     """Leave out a last row that says `Total` where a year belongs, or with no age."""
     last = grid.rows[-1][1]
     placed = any(parse_years(last[column]) for column in grid.columns("year"))

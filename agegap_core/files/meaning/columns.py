@@ -2,7 +2,7 @@
 
 import re
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import ALL_AGES, ages_in
 from agegap_core.files.grammar.dates import years_in
 from agegap_core.files.grammar.labels import fold, listing
@@ -12,7 +12,7 @@ from agegap_core.files.meaning.spec import Spec
 
 
 def value_columns(
-    grid: Grid, spec: Spec, *, usual: str, measure: str | None = None
+    grid: TextGrid, spec: Spec, *, usual: str, measure: str | None = None
 ) -> list[Column]:
     """The columns of one subject.
 
@@ -78,7 +78,7 @@ def value_columns(
     return columns
 
 
-def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[str, int]]:
+def companions(grid: TextGrid, spec: Spec, chosen: list[Column]) -> dict[int, dict[str, int]]:
     """For each chosen column, those of its standard error, its interval and its sample size."""
     columns = describe_columns(grid)
     found: dict[int, dict[str, int]] = {column.index: {} for column in chosen}
@@ -117,7 +117,7 @@ def companions(grid: Grid, spec: Spec, chosen: list[Column]) -> dict[int, dict[s
     return found
 
 
-def _measures(grid: Grid, spec: Spec, index: int, wanted: str | None = None) -> list[str]:
+def _measures(grid: TextGrid, spec: Spec, index: int, wanted: str | None = None) -> list[str]:
     """What a heading names. Beside a column of units, `on ART` may be a number and a share."""
     heading = f"{grid.label(index)} {grid.header.units[index]}"
     units = ["", *(text for column in grid.columns("unit") for text in grid.distinct(column))]
@@ -126,7 +126,7 @@ def _measures(grid: Grid, spec: Spec, index: int, wanted: str | None = None) -> 
     ]
 
 
-def _named(grid: Grid, columns: list[Column], name: str) -> list[Column]:
+def _named(grid: TextGrid, columns: list[Column], name: str) -> list[Column]:
     """The column of a name, or those that share it as their subject or as a merged heading."""
     header = grid.header
     named = [
@@ -142,7 +142,7 @@ def _named(grid: Grid, columns: list[Column], name: str) -> list[Column]:
     return [c for c in columns if c.index == index] or [describe(grid, index)]
 
 
-def _choice(grid: Grid, spec: Spec, columns: list[Column]) -> str:
+def _choice(grid: TextGrid, spec: Spec, columns: list[Column]) -> str:
     labels = [grid.label(c.index) for c in columns]
     if len(set(labels)) < len(labels):
         first = columns[0].index + 1

@@ -2,7 +2,7 @@
 
 A row's own columns and the headings come first. Then come phrases in the row, such as an
 indicator's name, and then the spec's keys and the title. What is still unsaid is the caller's to
-assume, and `accounting` warns if anything left in the file could say otherwise.
+assume, and `unused` warns if anything left in the file could say otherwise.
 """
 
 import re
@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import (
     ALL_AGES,
     Age,
@@ -57,7 +57,7 @@ class Context:
         titled: Which of sex, age, year and measure came from the title.
     """
 
-    grid: Grid
+    grid: TextGrid
     spec: Spec
     columns: list[int]
     title: str
@@ -67,7 +67,7 @@ class Context:
     titled: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, grid: Grid, spec: Spec, cells: list[Cell]) -> "Context":
+    def of(cls, grid: TextGrid, spec: Spec, cells: list[Cell]) -> "Context":
         """Gather the prose around some values."""
         header = grid.header
         taken = {cell.column for cell in cells}
@@ -220,7 +220,7 @@ class Context:
         for column in sorted(self.followed.get("year", set()) - set(surveys)):
             for text in dict.fromkeys(cell.fields[column] for cell in cells):
                 if years_in(text) and (left := self.unexplained(text, cells[0].measure)):
-                    self.grid.doubts.append(
+                    self.grid.warnings.append(
                         f"the date {quoted(text)} is read without {listing(left)}. Write the date "
                         "alone, as 1990, 1990Q3 or 1990-07-31."
                     )
@@ -264,7 +264,7 @@ class Context:
                 ]
                 lost = [c.fields[column] for c in cells if c.text and c.fields[column] in others]
                 if aged and lost:
-                    self.grid.doubts.append(
+                    self.grid.warnings.append(
                         f"the rows for {listing(lost, most=5)} are left out: in column "
                         f"{self.grid.header.spelled(column)}, they name no ages."
                     )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import (
     ALL_AGES,
     Age,
@@ -72,7 +72,7 @@ class Column:
         return self.sex, self.years, self.age
 
 
-def describe_columns(grid: Grid) -> list[Column]:
+def describe_columns(grid: TextGrid) -> list[Column]:
     """Every column that may hold values, or their uncertainty."""
     header = grid.header
     letters = _letters(grid)
@@ -110,7 +110,7 @@ def describe_columns(grid: Grid) -> list[Column]:
 
 
 def describe(
-    grid: Grid, index: int, letters: Mapping[str, str] | None = None, aged: Collection[str] = ()
+    grid: TextGrid, index: int, letters: Mapping[str, str] | None = None, aged: Collection[str] = ()
 ) -> Column:
     """Read one heading, and the one over it. A number after an `aged` subject is an age."""
     letters = _letters(grid) if letters is None else letters
@@ -120,7 +120,7 @@ def describe(
     return Column(index, subject + over, sex, years or their_years, age or their_age)
 
 
-def date_error(grid: Grid, row: int, text: str) -> InputError:
+def date_error(grid: TextGrid, row: int, text: str) -> InputError:
     """The error for an age band that has become a date."""
     return grid.error(
         row,
@@ -129,7 +129,7 @@ def date_error(grid: Grid, row: int, text: str) -> InputError:
     )
 
 
-def _letters(grid: Grid) -> dict[str, str]:
+def _letters(grid: TextGrid) -> dict[str, str]:
     headings = {*grid.header.names, *grid.header.groups}
     return sex_letters(word for heading in headings for word in words(heading))
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.labels import fold
 from agegap_core.files.grammar.measures import measures_in
 from agegap_core.files.grammar.numerals import readings
@@ -17,7 +17,7 @@ _NAOMI_INDICATORS = {
 _PORTAL_UNITS = {"population by": "people", "fertility rates by age": "per 1000"}
 
 
-def adapted(grid: Grid) -> Grid:
+def adapted(grid: TextGrid) -> TextGrid:
     """The table, with what its layout implies made explicit."""
     names = {fold(name): index for index, name in enumerate(grid.header.names)}
     if {"indicatorid", "locationid", "indicatorname"} <= set(names):
@@ -34,7 +34,7 @@ def adapted(grid: Grid) -> Grid:
     return grid
 
 
-def dhs_prevalence(grid: Grid) -> Grid:
+def dhs_prevalence(grid: TextGrid) -> TextGrid:
     """In the DHS Program's layout, the rows of prevalence, whose codes stand for percentages."""
     names = [fold(name) for name in grid.header.names]
     if "indicatorid" not in names:
@@ -45,7 +45,7 @@ def dhs_prevalence(grid: Grid) -> Grid:
     return replace(grid, rows=rows, implied_unit="percent" if coded else grid.implied_unit)
 
 
-def _naomi(grid: Grid) -> Grid:
+def _naomi(grid: TextGrid) -> TextGrid:
     """Naomi gives fractions, and lists antenatal and other indicators beside the main ones."""
     rows = grid.rows
     for column in grid.columns("indicator")[:1]:
@@ -56,13 +56,13 @@ def _naomi(grid: Grid) -> Grid:
     return replace(grid, rows=rows, implied_unit="fraction")
 
 
-def _data_portal(grid: Grid, indicator: int) -> Grid:
+def _data_portal(grid: TextGrid, indicator: int) -> TextGrid:
     name = grid.rows[0][1][indicator].lower()
     unit = next((unit for start, unit in _PORTAL_UNITS.items() if name.startswith(start)), None)
     return replace(grid, implied_unit=unit)
 
 
-def _estimates_first(grid: Grid, variant: int) -> Grid:
+def _estimates_first(grid: TextGrid, variant: int) -> TextGrid:
     """The UN's projections begin with the last year of its estimates, which is kept once."""
     year = grid.columns("year")[0]
     past = {cells[year] for _, cells in grid.rows if fold(cells[variant]) == "estimates"}
@@ -72,7 +72,7 @@ def _estimates_first(grid: Grid, variant: int) -> Grid:
     return replace(grid, rows=rows)
 
 
-def _gbd(grid: Grid, names: dict[str, int]) -> Grid:
+def _gbd(grid: TextGrid, names: dict[str, int]) -> TextGrid:
     """The Global Burden of Disease gives a `Rate` per 100,000, and a `Percent` as a fraction.
 
     Its `Percent` is a share of the cases of all causes. That is near the prevalence, since almost

@@ -57,7 +57,7 @@ def of_one_measure(
             )
         is_plain = not context.unexplained(words_for(context, cells[0]), spec.measure)
         if any(found) and (is_chosen or is_plain):
-            grid.doubts.append(
+            grid.warnings.append(
                 f"{quoted(words_for(context, cells[0]))} is read as {described(spec.measure)}, as "
                 "asked, though it seems to be something else."
             )
@@ -93,7 +93,7 @@ def question_words(context: Context, cells: list[Cell], measure: str, *, stated:
                 f"taken for {described(measure)}. {remedy.format(keys[text])}"
             )
     for text in [text for text, said in left.items() if said][:3]:
-        context.grid.doubts.append(
+        context.grid.warnings.append(
             f"{quoted(text)} is taken for {described(measure)}, without regard to "
             f"{listing(left[text], most=5)}. {remedy.format(keys[text])}"
         )

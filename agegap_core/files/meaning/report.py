@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Iterable
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.formats.text import MIXED
 from agegap_core.files.grammar.ages import age_key
 from agegap_core.files.grammar.dates import Years, year_key
@@ -16,23 +16,23 @@ _SEXES = {"female": "women", "male": "men", "both": "both sexes"}
 _ENCODINGS = {"cp1252": "Windows-1252", MIXED: MIXED}
 
 
-def announce(grid: Grid, taken: Iterable[str], *, unused: Iterable[str] = ()) -> None:
-    """Log what was taken as information, and each of the grid's doubts as a warning."""
+def announce(grid: TextGrid, taken: Iterable[str], *, unused: Iterable[str] = ()) -> None:
+    """Log what was taken as information, and then each of the grid's warnings."""
     about = [f"sheet {quoted(grid.sheet)}"] if len(grid.sheets) > 1 else []
     about += [_ENCODINGS[grid.encoding]] if grid.encoding in _ENCODINGS else []
     about += grid.chosen
     where = f" ({', '.join(about)})" if about else ""
     left = f" Columns not used: {names}." if (names := listing(unused, most=40)) else ""
     LOGGER.info("Read %s%s: %s.%s", grid.path.name, where, "; ".join(filter(None, taken)), left)
-    for doubt in dict.fromkeys(grid.doubts):
-        LOGGER.warning("%s: %s", grid.path.name, doubt)
+    for warning in dict.fromkeys(grid.warnings):
+        LOGGER.warning("%s: %s", grid.path.name, warning)
 
 
-def note_flagged(grid: Grid, texts: Iterable[str]) -> None:
+def note_flagged(grid: TextGrid, texts: Iterable[str]) -> None:
     """Warn of values in brackets or with a footnote's sign."""
     values = ((text, printed(text)) for text in texts)
     if flagged := [text for text, value in values if value and (value.bracketed or value.marked)]:
-        grid.doubts.append(
+        grid.warnings.append(
             f"the marks on {listing(flagged, most=3)} are passed over. "
             "They often mean a small sample."
         )

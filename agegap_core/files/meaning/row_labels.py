@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from agegap_core.files.formats.delimited import SAMPLE_ROWS
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import (
     ALL_AGES,
     Age,
@@ -35,7 +35,7 @@ class RowAge(NamedTuple):
     total: bool = False
 
 
-def label_column(grid: Grid, role: str) -> int | None:
+def label_column(grid: TextGrid, role: str) -> int | None:
     """The column to read, of those with one role: the first that says most without a key."""
 
     def clarity(column: int) -> int:
@@ -53,7 +53,7 @@ def label_column(grid: Grid, role: str) -> int | None:
     return max(columns, key=clarity, default=None)
 
 
-def row_years(grid: Grid, rows: list[int]) -> dict[int, Years]:
+def row_years(grid: TextGrid, rows: list[int]) -> dict[int, Years]:
     """The date of each of these rows, if a column gives it. Another may add a quarter or month."""
     column, wanted = label_column(grid, "year"), set(rows)
     if column is None:
@@ -64,7 +64,7 @@ def row_years(grid: Grid, rows: list[int]) -> dict[int, Years]:
             date = f"{fields[column]}{mark if fields[part].isdecimal() else ' '}{fields[part]}"
             if row in wanted and parse_years(date):
                 texts[row] = date
-    dates = read_dates(dict.fromkeys(texts.values()), grid.doubts)
+    dates = read_dates(dict.fromkeys(texts.values()), grid.warnings)
     for row, text in texts.items():
         if not dates[text]:
             problem = "is not a date. Write 1990, 1990-1994, 1990Q3 or 1990-07-31."
@@ -72,7 +72,7 @@ def row_years(grid: Grid, rows: list[int]) -> dict[int, Years]:
     return {row: years for row, text in texts.items() if (years := dates[text])}
 
 
-def row_sexes(grid: Grid, spec: Spec, rows: list[int]) -> dict[int, str | None]:
+def row_sexes(grid: TextGrid, spec: Spec, rows: list[int]) -> dict[int, str | None]:
     """The sex of each of these rows. It is None for an unknown code that `where` has chosen."""
     column, wanted = label_column(grid, "sex"), set(rows)
     if column is None:
@@ -93,7 +93,7 @@ def row_sexes(grid: Grid, spec: Spec, rows: list[int]) -> dict[int, str | None]:
     return {row: known[fields[column]] for row, fields in grid.rows if row in wanted}
 
 
-def codes_advice(grid: Grid, column: int) -> str:
+def codes_advice(grid: TextGrid, column: int) -> str:
     """How to say what the codes in a column of sexes stand for."""
     return (
         "Say what the codes mean with sex_codes = { female = ..., male = ... }, from "
@@ -101,7 +101,7 @@ def codes_advice(grid: Grid, column: int) -> str:
     )
 
 
-def row_ages(grid: Grid, spec: Spec) -> dict[int, RowAge]:
+def row_ages(grid: TextGrid, spec: Spec) -> dict[int, RowAge]:
     """The ages of each row. Rows that are for no band of whole years are left out."""
     column = label_column(grid, "age")
     if column is None:
@@ -120,7 +120,9 @@ def row_ages(grid: Grid, spec: Spec) -> dict[int, RowAge]:
         read_age(grid, *next(iter(passed.items())))
     if passed:
         names = listing(passed.values())
-        grid.doubts.append(f"the rows for {names} are left out: they are no bands of whole years.")
+        grid.warnings.append(
+            f"the rows for {names} are left out: they are no bands of whole years."
+        )
     labels = {row: age for row, (age, total) in ages.items() if age and not total}
     labels |= (ends := _with_ends(grid, labels))
     if not grid.columns("age_span"):
@@ -132,14 +134,14 @@ def row_ages(grid: Grid, spec: Spec) -> dict[int, RowAge]:
     return ages | {row: RowAge(age) for row, age in labels.items()}
 
 
-def survey_columns(grid: Grid) -> list[int]:
+def survey_columns(grid: TextGrid) -> list[int]:
     """The columns of surveys' names."""
     names = enumerate(map(fold, grid.header.names))
     return [i for i, name in names if re.fullmatch("(survey|study)(id|name)?", name)]
 
 
 def in_series(
-    grid: Grid, spec: Spec, written: list[tuple[list[str], Age]], *, fives: bool = False
+    grid: TextGrid, spec: Spec, written: list[tuple[list[str], Age]], *, fives: bool = False
 ) -> list[Age]:
     """Each row's band, read beside those of its own date, survey and sex. The key `ages` wins."""
     if any(age == spec.ages for _, age in written):
@@ -154,31 +156,31 @@ def in_series(
     series: dict[tuple[str, ...], set[Age]] = {}
     for key, (_, age) in zip(keys, written, strict=True):
         series.setdefault(key, set()).add(age)
-    bands = {key: read_together(ages, grid.doubts, fives=fives) for key, ages in series.items()}
+    bands = {key: read_together(ages, grid.warnings, fives=fives) for key, ages in series.items()}
     cut = {age for changed in bands.values() for age in changed}
     if both := sorted({a.band for key in series for a in series[key] & cut if a not in bands[key]}):
-        grid.doubts.append(
+        grid.warnings.append(
             f"the ages {listing(age_key(*band) for band in both)} leave out their upper number "
             "only where the next band starts with it. Write every band with both ends, as 25-29."
         )
     return [bands[key].get(age, age) for key, (_, age) in zip(keys, written, strict=True)]
 
 
-def _alone(grid: Grid, spec: Spec, column: int, age: Age) -> Age:
+def _alone(grid: TextGrid, spec: Spec, column: int, age: Age) -> Age:
     """The start of the only band has no neighbour to show where it ends."""
     is_start = not age.start or re.search("start|from|min|lo", fold(grid.header.names[column]))
     if age.end or not is_start:
         return age
     if spec.ages and spec.ages.start == age.start:
         return Age(*spec.ages.band)
-    grid.doubts.append(
+    grid.warnings.append(
         f"its only band starts at age {age.start}, and is taken to have no end. "
         f'Set ages = "{age.start}+" to confirm that, or to the band that is meant.'
     )
     return Age(age.start, math.inf)
 
 
-def read_age(grid: Grid, row: int, text: str) -> Age:
+def read_age(grid: TextGrid, row: int, text: str) -> Age:
     """Read an age label, or explain what is wrong with it."""
     age = parse_age(text)
     if age is not None:
@@ -190,7 +192,7 @@ def read_age(grid: Grid, row: int, text: str) -> Age:
     raise grid.error(row, f"{quoted(text)} is not an age. Write whole years, as 7, 15-19 or 85+.")
 
 
-def _sex(grid: Grid, spec: Spec, row: int, text: str, column: int) -> str | None:
+def _sex(grid: TextGrid, spec: Spec, row: int, text: str, column: int) -> str | None:
     for code, meaning in spec.sex_codes.items():
         if same_cell(text, code):
             return meaning
@@ -215,7 +217,7 @@ def _sex(grid: Grid, spec: Spec, row: int, text: str, column: int) -> str | None
     raise grid.error(row, problem, column=column)
 
 
-def _with_ends(grid: Grid, ages: dict[int, Age]) -> dict[int, Age]:
+def _with_ends(grid: TextGrid, ages: dict[int, Age]) -> dict[int, Age]:
     """The bands that a column of their last ages or of their widths makes of bare starts."""
     spans, ends, bands = grid.columns("age_span"), grid.columns("age_end"), {}
     are_bands = any(age.start and (age.end or math.inf) < math.inf for age in ages.values())

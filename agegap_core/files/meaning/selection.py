@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from agegap_core.errors import InputError
 from agegap_core.files.formats.countries import naming_column
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.formats.reader import read_grid
 from agegap_core.files.grammar.ages import is_no_band, is_total, is_usual_band, parse_age
 from agegap_core.files.grammar.dates import parse_years
@@ -29,7 +29,7 @@ _GENERAL = re.compile(r"|(background)?c(h)?aracteristi(c|que|ca)s?(label)?|band|
 _AMOUNT = re.compile(rf"{PLAIN_VALUE}|pop.*|people|persons|count|total|births|size")
 
 
-def select_rows(spec: Spec, *, by_content: bool = True) -> Grid:
+def select_rows(spec: Spec, *, by_content: bool = True) -> TextGrid:
     """Read the file, and keep the rows that `country` and `where` choose.
 
     Args:
@@ -65,7 +65,7 @@ def same_cell(text: str, wanted: str) -> bool:
     return fold(text) == fold(wanted)
 
 
-def _where(grid: Grid, name: str, wanted: list[str]) -> Grid:
+def _where(grid: TextGrid, name: str, wanted: list[str]) -> TextGrid:
     column = grid.find(name)
     present = dict.fromkeys(cells[column] for _, cells in grid.rows)
     for value in wanted:
@@ -82,7 +82,7 @@ def _where(grid: Grid, name: str, wanted: list[str]) -> Grid:
     )
 
 
-def _one_country(grid: Grid, spec: Spec) -> Grid:
+def _one_country(grid: TextGrid, spec: Spec) -> TextGrid:
     if not grid.columns("country"):
         return grid
     countries = {fold(text): text for text in grid.distinct(naming_column(grid.header))}
@@ -94,7 +94,7 @@ def _one_country(grid: Grid, spec: Spec) -> Grid:
     return replace(grid, chosen=(*list(countries.values())[:1], *grid.chosen))
 
 
-def _with_recognised(grid: Grid, spec: Spec) -> Grid:
+def _with_recognised(grid: TextGrid, spec: Spec) -> TextGrid:
     columns = describe_columns(grid)
     unnamed = [i for i, name in enumerate(grid.header.names) if not name and grid.distinct(i)]
     columns += [describe(grid, index, {}) for index in unnamed]
@@ -118,7 +118,7 @@ def _with_recognised(grid: Grid, spec: Spec) -> Grid:
             grid = grid.with_roles({column.index: found})
         if found in ("age", "year") and found not in hints(name) and not is_general(name):
             spelled = grid.header.spelled(column.index)
-            grid.doubts.append(
+            grid.warnings.append(
                 f"column {spelled} looks like {found}s, and is read so. Confirm that with "
                 f"columns = {{ {found} = {spelled} }}, or set ignore = [{spelled}]."
             )
@@ -133,7 +133,7 @@ def _are_sexes(texts: list[str]) -> bool:
     return None not in sexes and sexes != {"both"} and is_clear
 
 
-def _are_ages(grid: Grid, column: Column, texts: list[str], columns: list[Column]) -> bool:
+def _are_ages(grid: TextGrid, column: Column, texts: list[str], columns: list[Column]) -> bool:
     parts = [text for text in texts if not is_total(text) and not is_no_band(text)]
     ages = [parse_age(text) for text in parts]
     bands = [age for age in ages if age and age.end]
@@ -157,7 +157,7 @@ def _are_ages(grid: Grid, column: Column, texts: list[str], columns: list[Column
     return True
 
 
-def _surrounds(grid: Grid, ranges: int, values: int) -> bool:
+def _surrounds(grid: TextGrid, ranges: int, values: int) -> bool:
     """Whether each row's range holds that row's value, as an interval would."""
     for _, cells in grid.rows:
         band, found = parse_age(cells[ranges]), readings(cells[values])
@@ -168,7 +168,7 @@ def _surrounds(grid: Grid, ranges: int, values: int) -> bool:
     return True
 
 
-def _are_years(grid: Grid, column: Column, texts: list[str], columns: list[Column]) -> bool:
+def _are_years(grid: TextGrid, column: Column, texts: list[str], columns: list[Column]) -> bool:
     years = [parse_years(text) for text in texts]
     if any(c.years for c in columns) or not all(y and 1900 <= y.first <= 2100 for y in years):
         return False

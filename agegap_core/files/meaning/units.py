@@ -3,7 +3,7 @@
 import re
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.labels import fold, listing, plain, quoted
 from agegap_core.files.grammar.numerals import is_missing, printed
 from agegap_core.files.meaning.cells import Cell
@@ -62,7 +62,7 @@ _STATEMENTS = {
 
 
 def find_unit(
-    grid: Grid, spec: Spec, cells: list[Cell], *, quantity: str, implied: str | None = None
+    grid: TextGrid, spec: Spec, cells: list[Cell], *, quantity: str, implied: str | None = None
 ) -> str:
     """The unit of the cells, as a key of `FACTORS[quantity]`.
 
@@ -137,7 +137,7 @@ def scaled(value: float, factor: float) -> float:
     return value if factor == 1 else float(f"{value * factor:.15g}")
 
 
-def _given(grid: Grid, written: str, quantity: str) -> str:
+def _given(grid: TextGrid, written: str, quantity: str) -> str:
     spelled = _SPELLINGS.get(fold(written) or written.strip(), written)
     for unit in FACTORS[quantity]:
         if fold(unit) == fold(spelled):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from statistics import NormalDist, median
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar import numerals
 from agegap_core.files.grammar.labels import quoted
 from agegap_core.files.grammar.measures import MEASURES
@@ -29,7 +29,7 @@ class Estimates:
 
     def __init__(
         self,
-        grid: Grid,
+        grid: TextGrid,
         spec: Spec,
         measure: str,
         cells: list[Cell],

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import ADULTS, ALL_AGES, Age, age_key, parse_age
 from agegap_core.files.grammar.dates import Years, years_in
 from agegap_core.files.grammar.labels import fold, listing, quoted
 from agegap_core.files.grammar.measures import MEASURES, OTHER, Measure, described, measures_in
 from agegap_core.files.grammar.numerals import is_missing, printed
 from agegap_core.files.meaning import layouts, report
-from agegap_core.files.meaning.accounting import account
 from agegap_core.files.meaning.bands import resolve_bands, within_ages, without_totals
 from agegap_core.files.meaning.cells import Cell, choose_years, grouped, melt, refuse_duplicates
 from agegap_core.files.meaning.columns import companions, value_columns
@@ -28,6 +27,7 @@ from agegap_core.files.meaning.measuring import (
 from agegap_core.files.meaning.row_labels import label_column, survey_columns
 from agegap_core.files.meaning.selection import select_rows
 from agegap_core.files.meaning.spec import parse_spec
+from agegap_core.files.meaning.unused import question_assumptions
 from agegap_core.files.surveys.estimates import Estimates
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def settled_measure(
         is_other = len(prose) > 2 and not re.search("hiv|vih", fold(words))
         measure = OTHER if is_other else "prevalence"
         if prose:
-            grid.doubts.append(
+            grid.warnings.append(
                 f"{quoted(words)} was not understood, and is taken for HIV prevalence. "
                 "Set measure to what it is."
             )
@@ -92,11 +92,11 @@ def settled_years(context: Context, cells: list[Cell]) -> list[Cell]:
         )
     titled = years_in(context.title)
     if titled and not any(years.first <= year < years.last + 1 for years in titled):
-        context.grid.doubts.append(f"its title names {titled[0].first:g}, but year is {year:g}.")
+        context.grid.warnings.append(f"its title names {titled[0].first:g}, but year is {year:g}.")
     return [cell._replace(years=Years(year, year)) for cell in cells]
 
 
-def with_surveys(grid: Grid, cells: list[Cell]) -> list[Cell]:
+def with_surveys(grid: TextGrid, cells: list[Cell]) -> list[Cell]:
     """Tell apart surveys of one date, by a column of their names."""
     columns = survey_columns(grid)
     return [
@@ -149,7 +149,7 @@ def settled_ages(
             problem = f'{quoted(word)} does not say which ages. Set ages, as to "15-49" or "all".'
             raise context.grid.error(row, problem)
         rows = ", ".join(map(str, list(vague)[:10]))
-        context.grid.doubts.append(f"{quoted(word)} gives no ages, so rows are left out: {rows}.")
+        context.grid.warnings.append(f"{quoted(word)} gives no ages, so rows are left out: {rows}.")
         if len(vague) == len(words):
             return [cell for cell in cells if cell.age]
     assumed.add("age")
@@ -275,7 +275,7 @@ def _read(
 
     cells = list(filter(is_exact, cells))
     read |= {index for column in read for index in uncertainty[column].values()}
-    unused = account(context, assumed=assumed, strict=True, read=read, observed=True)
+    unused = question_assumptions(context, assumed=assumed, strict=True, read=read, observed=True)
     is_sized = any(row[-1] > 0 for row in rows)
     beside: list[str] = []
     for statistic, i in dict.fromkeys(
@@ -309,7 +309,7 @@ def _usable(context: Context, cells: list[Cell]) -> list[Cell]:
     cells = without_totals(grid, [cell for cell in cells if not cell.statistic])
     hidden = [c.text for c in cells if not is_exact(c) and (c.text[:1] == "*" or printed(c.text))]
     if hidden:
-        grid.doubts.append(
+        grid.warnings.append(
             f"values that are withheld or only bounds are left out: {listing(hidden, most=3)} "
             f"({len(hidden)} in all)."
         )

@@ -4,12 +4,11 @@ import re
 from dataclasses import replace
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import Age, age_key, is_total, parse_age, read_together
 from agegap_core.files.grammar.labels import parse_sex, sexes_within, words
 from agegap_core.files.grammar.roles import role
 from agegap_core.files.meaning import report
-from agegap_core.files.meaning.accounting import names_to_report, unused_columns
 from agegap_core.files.meaning.bands import resolve_bands
 from agegap_core.files.meaning.cells import Cell, choose_years, grouped, melt, refuse_duplicates
 from agegap_core.files.meaning.columns import value_columns
@@ -18,6 +17,7 @@ from agegap_core.files.meaning.row_labels import read_age
 from agegap_core.files.meaning.selection import select_rows
 from agegap_core.files.meaning.spec import Spec
 from agegap_core.files.meaning.units import FACTORS, find_unit, scaled
+from agegap_core.files.meaning.unused import names_to_report, unused_columns
 
 Entry = tuple[Age, Age, Cell]
 """The woman's ages, the man's, and their value."""
@@ -53,14 +53,14 @@ def read_matrix(spec: Spec) -> dict[str, dict[str, float]]:
     return matrix
 
 
-def _entries(grid: Grid, spec: Spec, side: int, cells: list[Cell]) -> list[Entry]:
+def _entries(grid: TextGrid, spec: Spec, side: int, cells: list[Cell]) -> list[Entry]:
     """Pair the age in column `side` with each cell's own age."""
     cells = [
         c for c in choose_years(grid, spec, cells) if not (c.total or is_total(c.fields[side]))
     ]
     entries = []
     groups = grouped(cells, lambda c: read_age(grid, c.row, c.fields[side]))
-    bands = read_together(groups, grid.doubts)
+    bands = read_together(groups, grid.warnings)
     for age, group in groups.items():
         refuse_duplicates(grid, group)
         entries += [(bands.get(age, age), cell.age, cell) for cell in group if cell.age]
@@ -69,19 +69,19 @@ def _entries(grid: Grid, spec: Spec, side: int, cells: list[Cell]) -> list[Entry
     return entries
 
 
-def _renamed(grid: Grid, names: dict[int, str]) -> Grid:
+def _renamed(grid: TextGrid, names: dict[int, str]) -> TextGrid:
     renamed = [names.get(index, name) for index, name in enumerate(grid.header.names)]
     changed = {i: role(name) for i, name in names.items() if name != grid.header.names[i]}
     return replace(grid, header=replace(grid.header, names=renamed)).with_roles(changed)
 
 
-def _parents_as_sexes(grid: Grid) -> Grid:
+def _parents_as_sexes(grid: TextGrid) -> TextGrid:
     """Tables of births say mother and father. Elsewhere those words do not name a sex."""
     names = (re.sub(r"(?i)mother('?s)?", "female", name) for name in grid.header.names)
     return _renamed(grid, {i: re.sub(r"(?i)father('?s)?", "male", n) for i, n in enumerate(names)})
 
 
-def _wide(grid: Grid, spec: Spec) -> tuple[list[int], list[Entry]]:
+def _wide(grid: TextGrid, spec: Spec) -> tuple[list[int], list[Entry]]:
     columns = [column for column in describe_columns(grid) if column.age]
     values = {column.index for column in columns}
     others = [i for i, found in enumerate(grid.header.roles) if found in (None, "age")]
@@ -115,7 +115,7 @@ def _wide(grid: Grid, spec: Spec) -> tuple[list[int], list[Entry]]:
     return [side], [(woman, man, cell) for man, woman, cell in entries]
 
 
-def _long(grid: Grid, spec: Spec) -> tuple[list[int], list[Entry]]:
+def _long(grid: TextGrid, spec: Spec) -> tuple[list[int], list[Entry]]:
     sides: dict[str | None, int] = {}
     for index, name in enumerate(grid.header.names):
         rest = [

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.dates import Years
 from agegap_core.files.grammar.labels import fold, quoted
 from agegap_core.files.meaning.bands import Band, resolve_bands
@@ -28,7 +28,7 @@ def hazard(probability: float, *, years: float) -> float:
     return -math.log1p(-probability) / years
 
 
-def life_expectancy_column(grid: Grid) -> int:
+def life_expectancy_column(grid: TextGrid) -> int:
     """The column that tells model life tables apart."""
     names = [fold(name) for name in grid.header.names]
     column = next((i for i, name in enumerate(names) if name in ("e0", "lifeexpectancy")), None)
@@ -40,7 +40,7 @@ def life_expectancy_column(grid: Grid) -> int:
     return column
 
 
-def at_life_expectancy(grid: Grid, wanted: float, read: Callable[[Grid], Series]) -> Series:
+def at_life_expectancy(grid: TextGrid, wanted: float, read: Callable[[TextGrid], Series]) -> Series:
     """Interpolate the logarithm of the death rates between the two nearest model life tables."""
     column = life_expectancy_column(grid)
     tables: dict[float, list[tuple[int, list[str]]]] = {}
@@ -110,7 +110,7 @@ _OLDEST_AGES = 80
 
 
 def schedule_of(
-    grid: Grid, spec: Spec, cells: list[Cell], *, quantity: str, unit: str, signed: bool
+    grid: TextGrid, spec: Spec, cells: list[Cell], *, quantity: str, unit: str, signed: bool
 ) -> Schedule:
     """The values of these cells by age band. Only `signed` counts, as of migrants, go below 0."""
     by_age = {cell.age: cell for cell in cells if cell.age}
@@ -165,7 +165,7 @@ def _is_open(band: Band, cell: Cell, quantity: str) -> bool:
 
 
 def _check_range(
-    grid: Grid, cell: Cell, value: float, band: Band | None, quantity: str, unit: str
+    grid: TextGrid, cell: Cell, value: float, band: Band | None, quantity: str, unit: str
 ) -> None:
     if quantity == "number":
         return
@@ -188,7 +188,7 @@ def _check_range(
         )
 
 
-def _refuse_survival(grid: Grid, cells: list[Cell], values: list[float | None]) -> None:
+def _refuse_survival(grid: TextGrid, cells: list[Cell], values: list[float | None]) -> None:
     """No table has most of its young adults die each year: such values are of survival."""
     young = [
         (cell, value)

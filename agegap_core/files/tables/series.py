@@ -4,13 +4,12 @@ import re
 from dataclasses import dataclass, replace
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import ADULTS, ALL_AGES
 from agegap_core.files.grammar.labels import fold, listing, quoted, sex_in, spaced
 from agegap_core.files.grammar.measures import BIRTHS, DEATHS, MEASURES, described, measures_in
 from agegap_core.files.grammar.numerals import is_missing, printed
 from agegap_core.files.meaning import report
-from agegap_core.files.meaning.accounting import account, file_words
 from agegap_core.files.meaning.bands import refuse_absent_ages, within_ages, without_totals
 from agegap_core.files.meaning.cells import Cell, choose_years, grouped, melt, refuse_duplicates
 from agegap_core.files.meaning.columns import value_columns
@@ -25,6 +24,7 @@ from agegap_core.files.meaning.measuring import (
 from agegap_core.files.meaning.row_labels import codes_advice, label_column
 from agegap_core.files.meaning.spec import Spec
 from agegap_core.files.meaning.units import find_unit
+from agegap_core.files.meaning.unused import file_words, question_assumptions
 from agegap_core.files.tables.schedules import (
     Place,
     Series,
@@ -73,10 +73,10 @@ def sexes_for(context: Context, cells: list[Cell], use: Use) -> list[Cell]:
     if sexes == {None} and use.sex and not context.spec.sex:
         for source in (grid.sheet, file_words(grid)):
             if sex_in(source) not in (None, "both", use.sex):
-                grid.doubts.append(f"{quoted(source)} is used for {use.sex}. Is it that sex's?")
+                grid.warnings.append(f"{quoted(source)} is used for {use.sex}. Is it that sex's?")
     column = label_column(grid, "sex")
     if column is not None and sexes == {None} and not wanted and use.quantity != "fertility":
-        grid.doubts.append(
+        grid.warnings.append(
             f"the rows of one sex's code are taken for both sexes. {codes_advice(grid, column)}."
         )
     prose = spaced(f"{context.title} {words_for(context, cells[0])}")
@@ -99,13 +99,13 @@ def ages_for(context: Context, cells: list[Cell], use: Use) -> list[Cell]:
     # DHS and the World Bank give most indicators for 15-49 alone, to stand for everyone.
     is_headline = context.grid.columns("indicator") and "age" not in context.titled
     if aged[0].age == ADULTS and is_headline and not spec.ages:
-        context.grid.doubts.append(
+        context.grid.warnings.append(
             'its indicator is for ages 15-49, and is taken for all ages. Set ages = "15-49" to '
             'keep it to those, or ages = "all" to confirm.'
         )
         return cells
     if not aged[0].age and (word := context.age_word(cells)):
-        context.grid.doubts.append(
+        context.grid.warnings.append(
             f"it speaks of {quoted(word)} and gives no ages, so the values are taken for all ages. "
             "Set ages to those of the values."
         )
@@ -147,11 +147,11 @@ _USUAL_COLUMNS = {
 }
 
 
-def read_series(grid: Grid, spec: Spec, use: Use) -> Series:
+def read_series(grid: TextGrid, spec: Spec, use: Use) -> Series:
     """Take the values, and say what was taken."""
     read: list[tuple[Context, list[Cell], str]] = []
 
-    def series_of(part: Grid) -> Series:
+    def series_of(part: TextGrid) -> Series:
         context, cells = _cells(part, spec, use)
         quantity = "number" if use.quantity == "shares" else use.quantity
         chosen = _choose_sex(part, cells, spec.sex or use.sex, quantity)
@@ -174,7 +174,7 @@ def read_series(grid: Grid, spec: Spec, use: Use) -> Series:
     return series
 
 
-def _cells(grid: Grid, spec: Spec, use: Use) -> tuple[Context, list[Cell]]:
+def _cells(grid: TextGrid, spec: Spec, use: Use) -> tuple[Context, list[Cell]]:
     usual = use.quantity
     if usual == "mortality":
         unit = fold(spec.unit or "")
@@ -205,13 +205,13 @@ def _cells(grid: Grid, spec: Spec, use: Use) -> tuple[Context, list[Cell]]:
         lost = before - {(cell.years, cell.sex) for cell in cells}
         if any(sex != "both" for _, sex in lost):
             years = report.years_taken(years for years, _ in lost)
-            grid.doubts.append(
+            grid.warnings.append(
                 f"totals over ages are left out, and nothing else is given: {years}."
             )
     return context, [c._replace(age=None) if c.total and c.age == ALL_AGES else c for c in cells]
 
 
-def _filled_groups(grid: Grid, cells: list[Cell], quantity: str) -> dict[Place, list[Cell]]:
+def _filled_groups(grid: TextGrid, cells: list[Cell], quantity: str) -> dict[Place, list[Cell]]:
     groups = {
         key: group
         for key, group in grouped(cells, lambda cell: (cell.years, cell.sex)).items()
@@ -228,10 +228,12 @@ def _filled_groups(grid: Grid, cells: list[Cell], quantity: str) -> dict[Place, 
     return groups
 
 
-def _heed_marks(grid: Grid, cells: list[Cell], quantity: str) -> None:
+def _heed_marks(grid: TextGrid, cells: list[Cell], quantity: str) -> None:
     values = [(cell, printed(cell.text)) for cell in cells]
     if bounds := [cell.text for cell, value in values if value and value.censored]:
-        grid.doubts.append(f"each of {listing(bounds, most=3)} is only a bound, and is read as it.")
+        grid.warnings.append(
+            f"each of {listing(bounds, most=3)} is only a bound, and is read as it."
+        )
     for cell, value in values:
         if value and value.bracketed and quantity in ("number", "population"):
             problem = f"{quoted(cell.text)} may be negative or uncertain. Write a plain number."
@@ -239,7 +241,7 @@ def _heed_marks(grid: Grid, cells: list[Cell], quantity: str) -> None:
     report.note_flagged(grid, (cell.text for cell in cells))
 
 
-def _choose_sex(grid: Grid, cells: list[Cell], wanted: str | None, quantity: str) -> list[Cell]:
+def _choose_sex(grid: TextGrid, cells: list[Cell], wanted: str | None, quantity: str) -> list[Cell]:
     present = {cell.sex for cell in cells}
     wanted = wanted or ("female" if quantity == "fertility" and "female" in present else None)
     if wanted is None:
@@ -277,7 +279,9 @@ def _announce(context: Context, cells: list[Cell], unit: str, series: Series, us
         grid = replace(grid, chosen=(*grid.chosen, f"life expectancy {spec.life_expectancy:g}"))
     values = {c.index for c in describe_columns(grid) if not c.statistic}
     values |= {cell.column for cell in cells}
-    unused = account(context, assumed=assumed, strict=use.quantity == "proportion", read=values)
+    unused = question_assumptions(
+        context, assumed=assumed, strict=use.quantity == "proportion", read=values
+    )
     what = {"shares": "shares of births", "number": "numbers", "proportion": "proportions"}
     subject = what.get(use.quantity, use.quantity)
     is_plain = spec.measure or not context.unexplained(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agegap_core.errors import InputError
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import age_key
 from agegap_core.files.grammar.dates import Years, year_key
 from agegap_core.files.grammar.labels import fold
@@ -91,7 +91,7 @@ def _joined(specs: list[Spec], use: Use) -> Series:
     return joined
 
 
-def _projections(grid: Grid, spec: Spec) -> list[Spec]:
+def _projections(grid: TextGrid, spec: Spec) -> list[Spec]:
     """The sheets of the UN's medium variant, which go on where its estimates end."""
     if spec.sheet is not None or fold(grid.sheet) != "estimates":
         return []

@@ -117,14 +117,14 @@ def shown(page):
     return page.locator(".agegap-setting")
 
 
-def dial(page, title):
-    return page.locator(".agegap-dial").filter(has=page.get_by_text(title, exact=True))
+def slider(page, title):
+    return page.locator(".agegap-slider").filter(has=page.get_by_text(title, exact=True))
 
 
 def slide(page, title, share):
     """Click a slider at a share of its length."""
-    track = dial(page, title).locator(".v-slider")
-    expect(dial(page, title).locator(".v-slider--disabled")).to_have_count(0)
+    track = slider(page, title).locator(".v-slider")
+    expect(slider(page, title).locator(".v-slider--disabled")).to_have_count(0)
     box = track.bounding_box()
     track.click(position={"x": 1 + share * (box["width"] - 2), "y": box["height"] / 2})
 
@@ -167,8 +167,8 @@ def test_step_play_slide_and_reset_change_the_figures(page):
 
     reported = tile(page, "partners").inner_text()
     slide(page, "Concurrency", 0)
-    expect(dial(page, "Concurrency")).to_contain_text("one at a time")
-    expect(dial(page, "Coital dilution")).to_contain_text("Nobody can have a second partner")
+    expect(slider(page, "Concurrency")).to_contain_text("one at a time")
+    expect(slider(page, "Coital dilution")).to_contain_text("Nobody can have a second partner")
     expect(tile(page, "year")).to_have_text("2000")
     expect(tile(page, "partners")).to_have_text(reported)  # held, until the teacher lets go
     page.locator(".agegap-hold .v-select__slot").click()
@@ -191,8 +191,8 @@ def test_refused_input_never_looks_applied(page):
     page.locator(".agegap-controls .v-select__slot").first.click()
     page.get_by_role("option", name="zambia", exact=True).click()
     expect(tile(page, "year")).to_have_text("1980")
-    expect(dial(page, "Concurrency")).to_contain_text("Yearly counts already set")
-    expect(dial(page, "Concurrency").locator(".v-slider--disabled")).to_have_count(1)
+    expect(slider(page, "Concurrency")).to_contain_text("Yearly counts already set")
+    expect(slider(page, "Concurrency").locator(".v-slider--disabled")).to_have_count(1)
     expect(page.locator(".agegap-moved")).to_have_count(0)
 
     message, keys = page.locator(".agegap-refusal [role=alert]"), page.locator(".agegap-keys")
@@ -200,8 +200,10 @@ def test_refused_input_never_looks_applied(page):
     height = chart.bounding_box()["height"]
     slide(page, "Transmission", 1)
     expect(message).to_contain_text("infection.yearly_risk: a probability must be from 0 to 1")
-    expect(dial(page, "Transmission")).to_contain_text("\N{MULTIPLICATION SIGN} 1")
-    expect(dial(page, "Transmission").get_by_role("slider")).to_have_attribute("aria-valuenow", "7")
+    expect(slider(page, "Transmission")).to_contain_text("\N{MULTIPLICATION SIGN} 1")
+    expect(slider(page, "Transmission").get_by_role("slider")).to_have_attribute(
+        "aria-valuenow", "7"
+    )
     assert chart.bounding_box()["height"] == height >= 180
     field = page.get_by_label("Other keys")
     field.fill("years=5")

@@ -10,14 +10,14 @@ from agegap.dashboard import charts, continua
 from agegap.dashboard.choices import Choices
 from agegap.dashboard.library import Library
 from agegap.dashboard.network import MOST_PEOPLE
-from agegap.dashboard.runs import Runs
+from agegap.dashboard.runs import LiveRuns
 from agegap.teaching.words import misreadings
 from pde.solver import solve
 
 
 def run(preset, years, values=None, agents=1000):
     library = Library(preset, values or {})
-    runs = Runs.of(Choices(library.opening, agents=agents, seed=3), library)
+    runs = LiveRuns.of(Choices(library.opening, agents=agents, seed=3), library)
     for _ in range(years):
         runs.step()
     return runs

@@ -15,9 +15,9 @@ from agegap.cli import app
 from agegap.dashboard import continua, export
 from agegap.dashboard.choices import SIZES, Choices
 from agegap.dashboard.library import Library
-from agegap.dashboard.runs import Runs, first_runs
+from agegap.dashboard.runs import LiveRuns, first_runs
 from agegap.dashboard.setting import Setting
-from agegap.teaching.sliders import SLIDERS, dial_named
+from agegap.teaching.scenario_sliders import SLIDERS, slider_named
 from agegap_core.loading.editing import parse_assignments
 from comparison.experiments.fairness import HOLDS
 
@@ -55,7 +55,9 @@ def test_the_pages_r0_is_that_of_its_command_and_its_file(hold, tmp_path):
 
 
 def test_the_command_for_the_agents_repeats_the_pages_runs():
-    runs = Runs.of(Choices(QUICK.opening, "", {"cure": "after 2 years"}, agents=500, seed=7), QUICK)
+    runs = LiveRuns.of(
+        Choices(QUICK.opening, "", {"cure": "after 2 years"}, agents=500, seed=7), QUICK
+    )
     runs.step(), runs.step()
     shares = [history.prevalence()[-1] for history in runs.frame.histories]
     found = run(export.commands(runs.setting)["The agents' runs"], "--workers", "1")
@@ -66,11 +68,13 @@ def test_the_command_for_the_agents_repeats_the_pages_runs():
 @given(st.sampled_from(["classroom", "zambia", "gap-reference", "eaton"]), st.data())
 def test_any_sliders_come_back_from_the_address_and_the_command(name, data):
     base, positions, readings = agegap.load_scenario(name), {}, {}
-    for slider in SLIDERS:
-        dial = dial_named(base, slider, positions)
-        last = dial.home if slider == "transmission" else len(dial.stops) - 1  # risks stay below 1
-        positions[dial.title] = place = data.draw(st.integers(0, last))
-        readings |= {slider: dial.stops[place].reading} if place != dial.home else {}
+    for name in SLIDERS:
+        slider = slider_named(base, name, positions)
+        last = (
+            slider.home if name == "transmission" else len(slider.stops) - 1
+        )  # risks stay below 1
+        positions[slider.title] = place = data.draw(st.integers(0, last))
+        readings |= {name: slider.stops[place].reading} if place != slider.home else {}
     agents, seed = data.draw(st.sampled_from(SIZES)), data.draw(st.integers(0, 10**9 - 1))
     choices = Choices(name, 'description=it\'s "$HOME" & 5%', readings, "nothing", agents, seed)
     assert Choices.from_query(choices.to_query(), "another") == choices

@@ -89,7 +89,7 @@ def test_the_command_writes_one_file_here(tmp_path, monkeypatch):
 def test_the_usual_sliders_suit_the_scenario(preset, names):
     sliders = choose_sliders(agegap.load_scenario(preset), None, 4)
     assert [slider.name for slider in sliders] == names
-    assert all(len(each.places) == 4 and each.dial.home in each.places for each in sliders)
+    assert all(len(each.places) == 4 and each.slider.home in each.places for each in sliders)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_it_works_offline_on_a_phone(folder, tmp_path):
             ]
             written = re.search(r"classic (.*)%", page.locator("#final").inner_text())[1]
             assert float(written) == pytest.approx(100 * classic.iloc[-1], abs=0.06)
-            assert ("times as keenly" in page.locator("#held").inner_text()) == (row["factor"] != 1)
+            assert ("times the rate" in page.locator("#held").inner_text()) == (row["factor"] != 1)
             heights = np.array(re.findall(r",(\S+)", line("pairs")), float)
             assert np.corrcoef(heights, adults)[0, 1] < -0.999
 

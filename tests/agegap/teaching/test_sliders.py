@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agegap
-from agegap.teaching.sliders import dial_named, dials, held, turned
+from agegap.teaching.scenario_sliders import at_positions, held, slider_named, sliders_of
 from agegap_core.model.inputs import Inputs
 from comparison.experiments.fairness import settled_partners
 
@@ -67,27 +67,29 @@ def at(scenario, readings):
     """The positions at which the sliders show these readings."""
     positions = {}
     for title, reading in readings.items():
-        dial = next(dial for dial in dials(scenario, positions) if dial.title == title)
-        positions[title] = [stop.reading for stop in dial.stops].index(reading)
+        slider = next(slider for slider in sliders_of(scenario, positions) if slider.title == title)
+        positions[title] = [stop.reading for stop in slider.stops].index(reading)
     return positions
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_only_sliders_with_no_meaning_are_disabled(name):
-    assert {dial.title for dial in dials(kind(name), {}) if not dial.enabled} == KINDS[name][2]
+    assert {slider.title for slider in sliders_of(kind(name), {}) if not slider.enabled} == KINDS[
+        name
+    ][2]
 
 
 @pytest.mark.parametrize("name", [*KINDS, *agegap.presets()])
 def test_sliders_start_at_the_scenario_and_their_ends_change_it(name):
     scenario = kind(name) if name in KINDS else agegap.load_scenario(name)
-    assert turned(scenario, {}) == scenario
-    for dial in dials(scenario, {}):
-        assert len({stop.reading for stop in dial.stops}) == len(dial.stops)
-        for end in {0, len(dial.stops) - 1} - {dial.home}:
+    assert at_positions(scenario, {}) == scenario
+    for slider in sliders_of(scenario, {}):
+        assert len({stop.reading for stop in slider.stops}) == len(slider.stops)
+        for end in {0, len(slider.stops) - 1} - {slider.home}:
             try:
-                moved = turned(scenario, {dial.title: end})
+                moved = at_positions(scenario, {slider.title: end})
             except agegap.InputError as error:
-                assert dial.title == TRANSMISSION and end > dial.home, error
+                assert slider.title == TRANSMISSION and end > slider.home, error
                 assert str(error).startswith("infection.")
             else:
                 assert moved != scenario
@@ -96,22 +98,23 @@ def test_sliders_start_at_the_scenario_and_their_ends_change_it(name):
 def test_a_duration_unlocks_concurrency_and_one_off_contacts_drop_the_cap():
     scenario = kind("one-off")
     positions = at(scenario, {DURATION: "2 years", CONCURRENCY: "up to 2"})
-    partnering = turned(scenario, positions).partnering
+    partnering = at_positions(scenario, positions).partnering
     assert (partnering.duration, partnering.max_concurrent) == (2, 2)
-    assert turned(scenario, positions | at(scenario, {DURATION: "one-off"})) == scenario
+    assert at_positions(scenario, positions | at(scenario, {DURATION: "one-off"})) == scenario
 
 
 def test_no_limit_removes_the_cap():
     scenario = kind("caps")
     assert (
-        turned(scenario, at(scenario, {CONCURRENCY: "no limit"})).partnering.max_concurrent is None
+        at_positions(scenario, at(scenario, {CONCURRENCY: "no limit"})).partnering.max_concurrent
+        is None
     )
 
 
 def test_durations_by_age_keep_their_ratio():
     scenario = kind("by age")
     duration = Inputs.of(
-        turned(scenario, at(scenario, {DURATION: "5 years"}))
+        at_positions(scenario, at(scenario, {DURATION: "5 years"}))
     ).first_type.separation.duration[0, 0, 0]
     assert duration[15:50].mean() == pytest.approx(5)
     assert duration[30] / duration[20] == pytest.approx(4)
@@ -123,7 +126,7 @@ def test_gaps_by_age_keep_their_shape_and_average_to_the_reading(mean, sd):
     positions = at(scenario, {MEAN: f"{mean} year{'s' * (mean != 1)}", SD: f"{sd} years"})
     old, new = (
         Inputs.of(s).first_type.formation.preference
-        for s in (scenario, turned(scenario, positions))
+        for s in (scenario, at_positions(scenario, positions))
     )
     # The scenario's own value stands in for a stop that reads the same to a tenth of a year.
     assert new.mean[0, 15:50].mean() == pytest.approx(mean, abs=0.05)
@@ -138,7 +141,7 @@ def test_transmission_scales_every_route_between_partners(name):
     if name == "hazard":
         casual = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.1}
         scenario = scenario.with_values(casual)
-    halved = turned(scenario, at(scenario, {TRANSMISSION: "\N{MULTIPLICATION SIGN} 0.5"}))
+    halved = at_positions(scenario, at(scenario, {TRANSMISSION: "\N{MULTIPLICATION SIGN} 0.5"}))
     for old, new in zip(Inputs.of(scenario).types, Inputs.of(halved).types, strict=True):
         np.testing.assert_allclose(new.transmission.risk, old.transmission.risk / 2)
 
@@ -174,13 +177,13 @@ def test_holding_acts_undoes_neither_transmission_nor_dilution():
 
 
 def test_a_cure_is_added_changed_or_left_to_the_scenarios_own_transitions():
-    cured = turned(kind("graded"), at(kind("graded"), {"Cure": "after 2 years"}))
+    cured = at_positions(kind("graded"), at(kind("graded"), {"Cure": "after 2 years"}))
     (move,) = cured.transitions
     assert (move.source, move.to, move.rate) == (("infected",), ("susceptible",), 0.5)
-    assert at(cured, {"Cure": "after 2 years"}) == {"Cure": dial_named(cured, "cure", {}).home}
-    assert turned(cured, at(cured, {"Cure": "after 5 years"})).transitions[0].rate == 0.2
-    assert turned(cured, at(cured, {"Cure": "none"})).transitions == ()
-    assert not dial_named(agegap.load_scenario("eaton"), "cure", {}).enabled
+    assert at(cured, {"Cure": "after 2 years"}) == {"Cure": slider_named(cured, "cure", {}).home}
+    assert at_positions(cured, at(cured, {"Cure": "after 5 years"})).transitions[0].rate == 0.2
+    assert at_positions(cured, at(cured, {"Cure": "none"})).transitions == ()
+    assert not slider_named(agegap.load_scenario("eaton"), "cure", {}).enabled
 
 
 def test_acts_cannot_be_held_in_one_off_contacts():

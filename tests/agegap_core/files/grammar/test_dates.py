@@ -37,11 +37,11 @@ def test_a_month_is_dated_by_its_middle(year, month, form):
     ),
 )
 def test_a_day_is_read_in_the_order_that_its_column_shows(day, form):
-    label, doubts = day.strftime(form), []
-    found = read_dates([label, datetime.date(2000, 1, 31).strftime(form)], doubts)[label]
+    label, warnings = day.strftime(form), []
+    found = read_dates([label, datetime.date(2000, 1, 31).strftime(form)], warnings)[label]
     part = (day - day.replace(month=1, day=1)).days / (365 + calendar.isleap(day.year))
     assert found[:3] == pytest.approx((day.year, day.year, part), abs=6e-4)
-    assert not doubts
+    assert not warnings
 
 
 @quick

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from agegap.teaching.dials import Dial, Positions, as_factor, in_years, typical
+from agegap.teaching.sliders import Positions, Slider, as_factor, in_years, typical
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.partnering import Partnering
@@ -21,11 +21,11 @@ _NO_MAIN = "This sets the main partnerships, and all here are in partnering.type
 _ONE_AT_A_TIME = "Nobody can have a second partner: allow some concurrency first."
 
 
-def partnership_dials(inputs: Inputs, positions: Positions) -> list[Dial]:
+def partnership_sliders(inputs: Inputs, positions: Positions) -> list[Slider]:
     """Duration, the cap on partners, graded concurrency and coital dilution."""
     partnering = inputs.scenario.partnering
     if not partnering.has_demand:
-        return [Dial.disabled(title, _NO_MAIN) for title in (DURATION, CAP, GRADED, DILUTION)]
+        return [Slider.disabled(title, _NO_MAIN) for title in (DURATION, CAP, GRADED, DILUTION)]
     others_last = any(each.separation.clock is Clock.RATE for each in inputs.types[1:])
     duration = _duration(inputs, others_last)
     main = inputs.first_type
@@ -36,29 +36,31 @@ def partnership_dials(inputs: Inputs, positions: Positions) -> list[Dial]:
         reason = "One-off contacts cannot overlap: they need a duration."
     elif partnering.contact_matrix is not None:
         reason = "The contact matrix already sets everyone's contacts."
-        fixed = (Dial.disabled(title, reason) for title in (CAP, GRADED))
+        fixed = (Slider.disabled(title, reason) for title in (CAP, GRADED))
         return [duration, *fixed, _dilution(partnering)]
     else:
         return [duration, *_overlap(partnering, positions, others_last)]
-    return [duration, *(Dial.disabled(title, reason) for title in (CAP, GRADED, DILUTION))]
+    return [duration, *(Slider.disabled(title, reason) for title in (CAP, GRADED, DILUTION))]
 
 
 def _by_class(partnering: Partnering, key: str) -> bool:
     return any(getattr(own, key) is not None for own in (partnering.classes or {}).values())
 
 
-def _duration(inputs: Inputs, others_last: bool) -> Dial:
+def _duration(inputs: Inputs, others_last: bool) -> Slider:
     partnering, infection = inputs.scenario.partnering, inputs.scenario.infection
     own = typical(inputs, inputs.first_type.separation.duration[:, 0, 0])
     brief = "new each year" if inputs.first_type.formation.yearly else "one-off"
     if _by_class(partnering, "duration"):
-        return Dial.disabled(DURATION, "Each class has its own, in partnering.classes.")
+        return Slider.disabled(DURATION, "Each class has its own, in partnering.classes.")
     if partnering.balance == "none":
-        return Dial.disabled(DURATION, "One-way exposure has no partners to keep.", brief)
+        return Slider.disabled(DURATION, "One-way exposure has no partners to keep.", brief)
     if not own and partnering.contact_matrix is not None:
-        return Dial.disabled(DURATION, "The contact matrix counts contacts, not partners.", brief)
+        return Slider.disabled(DURATION, "The contact matrix counts contacts, not partners.", brief)
     if not own and infection.per_act is not None:
-        return Dial.disabled(DURATION, "Each contact is one act here, so it has no length.", brief)
+        return Slider.disabled(
+            DURATION, "Each contact is one act here, so it has no length.", brief
+        )
 
     def values(level: float) -> Values:
         if not level:
@@ -71,7 +73,7 @@ def _duration(inputs: Inputs, others_last: bool) -> Dial:
 
     needs_time = infection.hazard is not None or infection.per_act is not None
     which = "main " * (len(inputs.types) > 1)
-    return Dial.over(
+    return Slider.over(
         DURATION,
         f"How long {which}partnerships last on average.",
         own,
@@ -81,21 +83,21 @@ def _duration(inputs: Inputs, others_last: bool) -> Dial:
     )
 
 
-def _overlap(partnering: Partnering, positions: Positions, others_last: bool) -> list[Dial]:
+def _overlap(partnering: Partnering, positions: Positions, others_last: bool) -> list[Slider]:
     cap, graded = _cap(partnering), _graded(partnering)
     most = cap.values(positions).get("partnering.max_concurrent", partnering.max_concurrent)
     if most == 1 and cap.enabled and not others_last:
-        return [cap, *(Dial.disabled(title, _ONE_AT_A_TIME) for title in (GRADED, DILUTION))]
-    keenness = graded.values(positions).get("partnering.concurrency", partnering.concurrency)
-    if keenness == 0 and not others_last:
-        return [cap, graded, Dial.disabled(DILUTION, _ONE_AT_A_TIME)]
+        return [cap, *(Slider.disabled(title, _ONE_AT_A_TIME) for title in (GRADED, DILUTION))]
+    relative_rate = graded.values(positions).get("partnering.concurrency", partnering.concurrency)
+    if relative_rate == 0 and not others_last:
+        return [cap, graded, Slider.disabled(DILUTION, _ONE_AT_A_TIME)]
     return [cap, graded, _dilution(partnering)]
 
 
-def _cap(partnering: Partnering) -> Dial:
+def _cap(partnering: Partnering) -> Slider:
     own = partnering.max_concurrent
     if _by_class(partnering, "max_concurrent"):
-        return Dial.disabled(CAP, "Each class has its own limit, in partnering.classes.")
+        return Slider.disabled(CAP, "Each class has its own limit, in partnering.classes.")
 
     def reading(cap: float) -> str:
         if cap % 1 == 0.5 and isinstance(own, Mapping):
@@ -104,7 +106,7 @@ def _cap(partnering: Partnering) -> Dial:
 
     # A cap for each sex stands between the whole numbers, just above the lower of the two.
     home = min(own.values()) + 0.5 if isinstance(own, Mapping) else own or math.inf
-    return Dial.over(
+    return Slider.over(
         CAP,
         "The most partners that one person has at once.",
         home,
@@ -114,10 +116,10 @@ def _cap(partnering: Partnering) -> Dial:
     )
 
 
-def _graded(partnering: Partnering) -> Dial:
-    return Dial.over(
+def _graded(partnering: Partnering) -> Slider:
+    return Slider.over(
         GRADED,
-        "How keenly those with a partner seek another.",
+        "The rate at which the partnered seek another.",
         1 if partnering.concurrency is None else partnering.concurrency,
         _GRADES,
         lambda factor: {0.0: "not at all", 1.0: "as if single"}.get(factor, as_factor(factor)),
@@ -125,8 +127,8 @@ def _graded(partnering: Partnering) -> Dial:
     )
 
 
-def _dilution(partnering: Partnering) -> Dial:
-    return Dial.over(
+def _dilution(partnering: Partnering) -> Slider:
+    return Slider.over(
         DILUTION,
         "Sex with each partner, for someone with two.",
         partnering.dilution or 0,

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import agegap
-from agegap.fitting.doubts import with_doubts
+from agegap.fitting.warnings import with_warnings
 from agegap.reports.fit import writer
 from pde.solver import solve
 
@@ -65,7 +65,7 @@ def test_the_recipe_is_said_not_to_suit_a_small_epidemic():
     history = solve(scenario)
 
     def warnings(**changes):
-        return with_doubts({"warnings": []}, scenario.model_copy(update=changes), history)[
+        return with_warnings({"warnings": []}, scenario.model_copy(update=changes), history)[
             "warnings"
         ]
 

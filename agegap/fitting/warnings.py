@@ -5,7 +5,7 @@ import pandas as pd
 
 from agegap.reports.fit import writer
 from agegap.reports.health import describe_health, health_parts
-from agegap_core.countries.suitability import doubts_of_recipe
+from agegap_core.countries.suitability import recipe_warnings
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Record
@@ -39,8 +39,8 @@ def far_from(observations: pd.DataFrame) -> dict[str, str]:
     return warnings
 
 
-def with_doubts(fields: Record, scenario: Scenario, history: History) -> Record:
+def with_warnings(fields: Record, scenario: Scenario, history: History) -> Record:
     """A result's fields with `unmet_targets`, as `solve` has, and the scenario's own warnings."""
     unmet = {"unmet_targets": describe_health(scenario, history)["unmet_targets"]}
-    warnings = [*fields["warnings"], *doubts_of_recipe(scenario), *map(str, health_parts(unmet))]
+    warnings = [*fields["warnings"], *recipe_warnings(scenario), *map(str, health_parts(unmet))]
     return fields | unmet | {"warnings": warnings}

@@ -1,9 +1,9 @@
-"""Account for every column, and for any prose that could contradict what was assumed."""
+"""The columns that were not used, and any prose that could contradict what was assumed."""
 
 import re
 from collections.abc import Collection, Iterator
 
-from agegap_core.files.formats.grid import Grid
+from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import age_key, age_word_in, ages_in, parse_age
 from agegap_core.files.grammar.dates import parse_years
 from agegap_core.files.grammar.labels import fold, listing, parse_sex, quoted, sex_in
@@ -20,7 +20,7 @@ _OLDEST = 100
 _KEYS = {"sex": "sex", "age": "ages", "year": "year", "measure": "measure"}
 
 
-def unused_columns(grid: Grid, spec: Spec, used: Collection[int]) -> list[int]:
+def unused_columns(grid: TextGrid, spec: Spec, used: Collection[int]) -> list[int]:
     """The columns with cells that were not read, and that no key has chosen by or set aside."""
     read = {*used, *(grid.find(name) for name in spec.where)}
     chosen = {role: label_column(grid, role) for role in ("year", "sex", "age")}
@@ -32,7 +32,7 @@ def unused_columns(grid: Grid, spec: Spec, used: Collection[int]) -> list[int]:
     ]
 
 
-def names_to_report(grid: Grid, unused: list[int]) -> list[str]:
+def names_to_report(grid: TextGrid, unused: list[int]) -> list[str]:
     """The headings of those of them that are not known to be harmless."""
     names, several = grid.header.names, len(set(grid.header.groups) - {""}) > 1
     return [
@@ -43,7 +43,7 @@ def names_to_report(grid: Grid, unused: list[int]) -> list[str]:
     ]
 
 
-def account(
+def question_assumptions(
     context: Context,
     *,
     assumed: Collection[str],
@@ -75,7 +75,7 @@ def account(
             f"{n} ({listing(grid.distinct(i), most=3)})"
             for n, i in zip(names, unknown, strict=True)
         )
-        grid.doubts.append(
+        grid.warnings.append(
             f"column {' and '.join(shown)} was not understood. If it gives the "
             f"{' or the '.join(roles)}, say so, as with columns = {{ {roles[0]} = {names[0]} }}. "
             f"Otherwise set ignore = [{', '.join(names)}]."
@@ -89,7 +89,7 @@ def account(
     ]
 
 
-def file_words(grid: Grid) -> str:
+def file_words(grid: TextGrid) -> str:
     """The file's name, with the UN's `popF` and `mxM5` spelled out."""
     spelled = {"F": " female", "M": " male"}
     return re.sub(r"(?<=[a-z])([FM])\d?$", lambda found: spelled[found[1]], grid.path.stem)
@@ -100,7 +100,7 @@ def _counts_rows(texts: list[str]) -> bool:
     return len(texts) > 2 and all(map(str.isdecimal, texts))
 
 
-def _is_harmless(grid: Grid, index: int) -> bool:
+def _is_harmless(grid: TextGrid, index: int) -> bool:
     name = grid.header.names[index]
     if is_remark(name):
         return not all(map(printed, grid.distinct(index)))
@@ -109,7 +109,7 @@ def _is_harmless(grid: Grid, index: int) -> bool:
     return is_harmless(name)
 
 
-def _repeats(grid: Grid, index: int, chosen: int | None) -> bool:
+def _repeats(grid: TextGrid, index: int, chosen: int | None) -> bool:
     """Whether a second column of years, sexes or ages says what the chosen one does."""
     if chosen is None or index == chosen:
         return index == chosen
@@ -123,7 +123,7 @@ def _repeats(grid: Grid, index: int, chosen: int | None) -> bool:
 
 
 def _is_unknown(
-    grid: Grid, index: int, assumed: Collection[str], *, strict: bool, fixed: bool
+    grid: TextGrid, index: int, assumed: Collection[str], *, strict: bool, fixed: bool
 ) -> bool:
     """Whether a column could give the sex or the age. One that is headed so is questioned here."""
     name, texts = grid.header.names[index], grid.distinct(index)
@@ -144,7 +144,7 @@ def _is_unknown(
         )
         if strict and role != "year":
             raise grid.error(grid.header.row, problem)
-        grid.doubts.append(problem)
+        grid.warnings.append(problem)
     return not hinted and (is_text or fixed or (strict and is_small)) and not is_harmless(name)
 
 
@@ -160,25 +160,25 @@ def _asides(context: Context) -> Iterator[tuple[str, str]]:
 
 
 def _question_prose(
-    grid: Grid, source: str, text: str, assumed: Collection[str], *, observed: bool
+    grid: TextGrid, source: str, text: str, assumed: Collection[str], *, observed: bool
 ) -> None:
     sex = sex_in(text)
     if "sex" in assumed and sex in ("female", "male"):
         remedy = f'set sex = "{sex}"' if observed else f"write {{ {sex} = {{ file = ... }} }}"
-        grid.doubts.append(
+        grid.warnings.append(
             f"{source} speaks of one sex, but the values are taken for both. If they are for one, "
             f'{remedy}; otherwise set sex = "both".'
         )
     others = [found for found in measures_in(text) if found != "prevalence"]
     if "measure" in assumed and others:
-        grid.doubts.append(
+        grid.warnings.append(
             f"{source} speaks of {described(others[0])}, but the values are taken for prevalence. "
             "Set measure to what they are."
         )
     bands = [age_key(*age.band) for age in ages_in(text)]
     said = listing(bands or [age_word_in(text) or ""], most=3)
     if "age" in assumed and said and bands != ["15-49" if observed else "0+"]:
-        grid.doubts.append(
+        grid.warnings.append(
             f"{source} speaks of the ages {said}, and the table gives none. "
             "Set ages to those of the values."
         )
