@@ -1,6 +1,8 @@
 """All of a scenario's sliders, and the scenario that their positions stand for."""
 
 from collections.abc import Mapping
+from functools import partial
+from operator import add
 from typing import NamedTuple
 
 from agegap.teaching.partnership_sliders import CAP, DILUTION, DURATION, GRADED, partnership_sliders
@@ -12,6 +14,7 @@ from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import scaled
 from agegap_core.types import Table, Values
 from comparison.experiments.fairness import HOLDS, restore
+from comparison.experiments.fairness_edits import mapped
 
 GAP_MEAN, GAP_SD, TRANSMISSION = "Age gap, mean", "Age gap, SD", "Transmission"
 CURE = "Cure"
@@ -100,12 +103,6 @@ def held(scenario: Scenario, positions: Positions, hold: str) -> Held:
     return Held(found.scenario, found.factor)
 
 
-def _shifted(table: Table, years: float) -> Table:
-    if isinstance(table, Mapping):
-        return {key: _shifted(inner, years) for key, inner in table.items()}
-    return table + years
-
-
 def _gaps(inputs: Inputs) -> list[Slider]:
     formation = inputs.first_type.formation
     preference = formation.preference
@@ -136,7 +133,7 @@ def _gaps(inputs: Inputs) -> list[Slider]:
             mean,
             _GAP_MEANS,
             in_years,
-            lambda level: {"partnering.age_gap.mean": _shifted(means, level - mean)},
+            lambda level: {"partnering.age_gap.mean": mapped(means, partial(add, level - mean))},
         ),
         Slider.over(
             GAP_SD,

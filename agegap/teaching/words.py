@@ -1,10 +1,10 @@
 """What the dashboard and the lesson explain to a class."""
 
 import re
-from collections.abc import Mapping
 
 import numpy as np
 
+from agegap_core.files.grammar.labels import PEOPLE
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.tables import SEXES
@@ -32,7 +32,6 @@ _WORDS = {
     "Cure": "An end to someone's infection, which they can then catch again, even from the same "
     "partner. HIV has none; gonorrhoea and chlamydia do.",
 }
-_PEOPLE: Mapping[str, str] = dict(zip(SEXES, ("women", "men"), strict=True))
 _REMARKABLE = 0.5  # a prevalence that calls for a word of caution
 
 
@@ -67,7 +66,7 @@ def misreadings(scenario: Scenario, history: History, ages: str) -> list[str]:
     if shares.max() > _REMARKABLE:
         sex, band = groups[group]
         text = (
-            f"Prevalence reaches {shares.max():.0%} in {_PEOPLE[sex]} aged {band} in "
+            f"Prevalence reaches {shares.max():.0%} in {PEOPLE[sex]} aged {band} in "
             f"{years[year]}. That is where these inputs lead, and no estimate for real people."
         )
         if surveyed := [each.prevalence for each in scenario.observed]:

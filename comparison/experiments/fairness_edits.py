@@ -154,9 +154,10 @@ def _with_own_risks(scenario: Scenario) -> Scenario:
     return scenario.with_values(values) if values else scenario
 
 
-def _mapped(table: Table, function: Callable[[Array], Array]) -> Table:
+def mapped(table: Table, function: Callable[[Array], Array]) -> Table:
+    """A table with a function applied to every value."""
     if isinstance(table, Mapping):
-        return {key: _mapped(inner, function) for key, inner in table.items()}
+        return {key: mapped(inner, function) for key, inner in table.items()}
     return float(function(np.array(table, float)))
 
 
@@ -209,9 +210,9 @@ def with_frequency(scenario: Scenario, factor: float, *, original: Scenario) -> 
         acts = scaled(partnering.acts_per_year or 0.0, factor)
         return scenario.with_values({"partnering.acts_per_year": acts})
     if infection.yearly_risk is not None:
-        risk = _mapped(infection.yearly_risk, lambda p: 1 - (1 - p) ** factor)
+        risk = mapped(infection.yearly_risk, lambda p: 1 - (1 - p) ** factor)
         return scenario.with_values({"infection.yearly_risk": risk})
     shape = partnering.duration_distribution, partnering.duration_shape
-    dose = _mapped(infection.per_partnership or 0.0, lambda p: dose_for_risk(p, *shape))
+    dose = mapped(infection.per_partnership or 0.0, lambda p: dose_for_risk(p, *shape))
     hazard = scaled(dose, factor / (mean_duration(original) or 1.0))
     return scenario.with_values({"infection.hazard": hazard})

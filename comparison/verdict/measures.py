@@ -112,9 +112,10 @@ def _incidence(cell: Cell, history: History) -> float:
     return _share(cell.total(history, "new_infections"), at_risk)
 
 
-def _partnerships(type_name: str, suffix: str, relative: float) -> Iterator[Measure]:
+def _partnerships(what: str, suffix: str, relative: float) -> Iterator[Measure]:
+    """Those of the type of partnership named `what`."""
     _, new, current, gaps, squares = (column + suffix for column in PARTNERING)
-    subject = f"partnerships: {type_name}"
+    subject = f"partnerships: {what}"
 
     def rate(cell: Cell, history: History) -> float:
         return _share(cell.total(history, new), cell.lived(history, "population"))
@@ -136,25 +137,10 @@ def _partnerships(type_name: str, suffix: str, relative: float) -> Iterator[Meas
 
     people = ("population",)
     yield Measure(
-        f"new {type_name} partners a year",
-        subject,
-        NUMBER,
-        new,
-        rate,
-        relative,
-        people,
-        by_age=True,
+        f"new {what} partners a year", subject, NUMBER, new, rate, relative, people, by_age=True
     )
     yield Measure(
-        f"current {type_name} partners",
-        subject,
-        NUMBER,
-        current,
-        degree,
-        relative,
-        people,
-        True,
-        True,
+        f"current {what} partners", subject, NUMBER, current, degree, relative, people, True, True
     )
     for name, formula, needs, by_age, least in (
         ("duration", duration, (current,), False, 0.0),
@@ -162,15 +148,7 @@ def _partnerships(type_name: str, suffix: str, relative: float) -> Iterator[Meas
         ("SD of age gap", spread, (gaps, squares), False, _LEAST_GAP_TOLERANCE),
     ):
         yield Measure(
-            *(
-                f"{name} of {type_name} partnerships",
-                subject,
-                NUMBER,
-                new,
-                formula,
-                relative,
-                needs,
-            ),
+            *(f"{name} of {what} partnerships", subject, NUMBER, new, formula, relative, needs),
             by_age=by_age,
             only="female",
             absolute=least,
@@ -202,8 +180,8 @@ def _every_measure(columns: Sequence[str], tolerances: Tolerances) -> Iterator[M
         trait, _, name = state.partition(":")
         yield _people(f"{trait}: {name}", f"states: {trait}", f"state:{state}", states)
     yield from _partnerships(routes[0] if routes else "main", "", tolerances.partnerships)
-    for type_name in named("new_partners"):
-        yield from _partnerships(type_name, f":{type_name}", tolerances.partnerships)
+    for what in named("new_partners"):
+        yield from _partnerships(what, f":{what}", tolerances.partnerships)
 
 
 def measures(ours: Sequence[str], theirs: Sequence[str], tolerances: Tolerances) -> list[Measure]:

@@ -19,6 +19,8 @@ _NO_SEX = re.compile(
     r"\b(per|pour|par|por|cada) [\d,. ]*(mil(le)? |thousand )?\w+|isle of man|man years|"
     r"\b(fe)?male (sex(ual)? )?partner"
 )
+PEOPLE = {"female": "women", "male": "men", "both": "both sexes"}
+
 _WOMEN = re.compile(r"\b(agyw|pregnant|enceintes?|gravidas?|embarazadas?)\b")
 
 

@@ -7,12 +7,11 @@ from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.formats.text import MIXED
 from agegap_core.files.grammar.ages import age_key
 from agegap_core.files.grammar.dates import Years, year_key
-from agegap_core.files.grammar.labels import listing, quoted
+from agegap_core.files.grammar.labels import PEOPLE, listing, quoted
 from agegap_core.files.grammar.numerals import printed
 
 LOGGER = logging.getLogger("agegap.files")
 
-_SEXES = {"female": "women", "male": "men", "both": "both sexes"}
 _ENCODINGS = {"cp1252": "Windows-1252", MIXED: MIXED}
 
 
@@ -47,7 +46,7 @@ def values_taken(subject: str, sources: Collection[str], unit: str) -> str:
 def sexes_taken(sexes: Iterable[str | None]) -> str:
     """Such words as `women and men`."""
     present = {sex or "both" for sex in sexes}
-    named = [words for sex, words in _SEXES.items() if sex in present]
+    named = [words for sex, words in PEOPLE.items() if sex in present]
     return (" and " if len(named) == 2 else ", ").join(named)
 
 
