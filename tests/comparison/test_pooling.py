@@ -11,7 +11,13 @@ from comparison.verdict.pooling import ENOUGH
 from comparison.verdict.references import Counts
 
 COLUMNS = column_names(
-    ["state:care:treated"], ["marriage", "casual", "birth"], ["marriage", "casual"], []
+    stocks=["state:care:treated"],
+    routes=["marriage", "casual", "birth"],
+    types=["marriage", "casual"],
+    lasting=[],
+    targets=[],
+    classes=[],
+    transitions=[],
 )
 YEARS, AGES = 10, 50
 

@@ -51,7 +51,7 @@ def test_the_pages_r0_is_that_of_its_command_and_its_file(hold, tmp_path):
     file.write_text(setting.scenario.to_toml())
     assert model(agegap.load_scenario(file)) == model(of_command(command))
     assert (setting.factor == 1) == (hold == "nothing")
-    assert (f"{setting.factor:.3g} times as" in setting.describe()) == (hold != "nothing")
+    assert (f"{setting.factor:.3g} times" in setting.describe()) == (hold != "nothing")
 
 
 def test_the_command_for_the_agents_repeats_the_pages_runs():
@@ -68,13 +68,11 @@ def test_the_command_for_the_agents_repeats_the_pages_runs():
 @given(st.sampled_from(["classroom", "zambia", "gap-reference", "eaton"]), st.data())
 def test_any_sliders_come_back_from_the_address_and_the_command(name, data):
     base, positions, readings = agegap.load_scenario(name), {}, {}
-    for name in SLIDERS:
-        slider = slider_named(base, name, positions)
-        last = (
-            slider.home if name == "transmission" else len(slider.stops) - 1
-        )  # risks stay below 1
+    for key in SLIDERS:
+        slider = slider_named(base, key, positions)
+        last = slider.home if key == "transmission" else len(slider.stops) - 1  # risks stay below 1
         positions[slider.title] = place = data.draw(st.integers(0, last))
-        readings |= {name: slider.stops[place].reading} if place != slider.home else {}
+        readings |= {key: slider.stops[place].reading} if place != slider.home else {}
     agents, seed = data.draw(st.sampled_from(SIZES)), data.draw(st.integers(0, 10**9 - 1))
     choices = Choices(name, 'description=it\'s "$HOME" & 5%', readings, "nothing", agents, seed)
     assert Choices.from_query(choices.to_query(), "another") == choices
