@@ -24,7 +24,10 @@ def health_shares(
     start, birth = np.ones((len(stage), *shape[1:])), np.ones((len(stage), *shape[:2]))
     for position, (name, states) in list(enumerate(space.health_traits.items()))[1:]:
         trait = scenario.traits.get(name)
-        given = (trait and trait.shares) or {}
+        given, codes = trait and trait.shares, space.codes[health, position]
+        if not given:
+            start[codes > 0] = birth[codes > 0] = 0
+            continue
         for state in given:
             require_own(state, name, states, "shares")
         shares = np.array([table(given.get(state, 0.0), 0) for state in states])
@@ -34,7 +37,7 @@ def health_shares(
             f"traits.{name}.shares: these must sum to 1, or leave the rest to {states[0]}",
         )
         shares[0] += np.maximum(rest, 0)
-        holds, codes = space.within(name)[health], space.codes[health, position]
+        holds = space.within(name)[health]
         start[holds] *= shares[:, 0][codes[holds]]
         birth[holds] *= shares[..., 0][codes[holds]]
     infected = (stage >= 0)[:, None, None]
