@@ -2,8 +2,6 @@
 
 import warnings
 from copy import deepcopy
-from dataclasses import replace
-from itertools import count
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -11,22 +9,23 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import mesa
 import numpy as np
 
-from abm.core import streams
-from abm.core.arrays import INFECTED, LIVING
-from abm.core.clock import spans
-from abm.core.memory import GROWTH_BEFORE_THINNING, check_run_fits
-from abm.core.reviews import review
-from abm.core.roster import Roster
-from abm.core.run import Run
-from abm.demography.founding import found_world, seed_epidemic
-from abm.demography.thinning import thin_by_half
 from abm.io import checkpoint, records, subclasses
 from abm.io.branching import change_scenario, outlast_the_tables
-from abm.partnerships.burn_in import burn_in
-from abm.partnerships.markets import Markets
+from abm.io.run_state import RunState
+from abm.market.burn_in import burn_in
+from abm.market.clock import spans
+from abm.market.markets import Markets
+from abm.mesa_model import MesaModel
 from abm.person import Person
+from abm.population.census import census
+from abm.population.downsampling import downsample
+from abm.population.founding import found_world, seed_epidemic
+from abm.population.reviews import review
+from abm.population.size import GROWTH_BEFORE_DOWNSAMPLING, check_run_fits
 from abm.rules import Population, Rule, check_behaviour
-from agegap_core.errors import InputError, whole_number
+from abm.state import streams
+from abm.state.arrays import INFECTED, LIVING
+from agegap_core.errors import whole_number
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.model.constants import REVIEWS_PER_YEAR
 from agegap_core.model.inputs import Inputs
@@ -39,12 +38,12 @@ if TYPE_CHECKING:
 class _Saved(NamedTuple):
     """What `load` has `__init__` go on from."""
 
-    run: Run
+    run: RunState
     person_class: type[Person] | None
     rule: Rule | None
 
 
-class HIVModel(mesa.Model):
+class HIVModel(MesaModel):
     """HIV among individuals with ages, sexes and partnerships.
 
     Events happen in continuous time. The step sets how often the partner market is cleared, and
@@ -60,7 +59,7 @@ class HIVModel(mesa.Model):
         rule: A function that is given the `Population` at the start of each step.
         record_infections: Keep who infected whom, for `infections`.
         record_partnerships: Keep ended partnerships and the dead, for `partnerships` and `people`.
-        max_agents: Thin the population by half when it passes this; by default four times `agents`.
+        max_agents: Downsample by half when it passes this; by default four times `agents`.
         rng: Mesa's name for `seed`, which `batch_run` passes.
 
     Attributes:
@@ -99,7 +98,9 @@ class HIVModel(mesa.Model):
         if not isinstance(given, Integral | float):
             given = int(np.random.default_rng(given).integers(2**63))
         agents = whole_number(agents, "agents", least=1)
-        limit = whole_number(max_agents or GROWTH_BEFORE_THINNING * agents, "max_agents", least=2)
+        limit = whole_number(
+            max_agents or GROWTH_BEFORE_DOWNSAMPLING * agents, "max_agents", least=2
+        )
         scenario = load_scenario(scenario, values)
         inputs = Inputs.of(scenario)
         check_run_fits(inputs, agents, limit)
@@ -111,40 +112,18 @@ class HIVModel(mesa.Model):
             world.records["infections"] = []
         if record_partnerships:
             world.records.update(partnerships=[], people=[])
-        self._begin(Run(scenario, world, *address, limit, [world.census()]), person_class, rule)
+        self._begin(RunState(scenario, world, *address, limit, [census(world)]), person_class, rule)
 
-    def _begin(self, run: Run, person_class: type[Person], rule: Rule | None) -> None:
-        self.run_state, self._world = run, run.world
+    def _begin(self, run: RunState, person_class: type[Person], rule: Rule | None) -> None:
+        self._world = run.world
         self._person_class, self._array_rule = person_class, rule
         self._markets = Markets(run.world)
-        self.roster = Roster(run.world, lambda: person_class(self))
-        self._other_ids = count(-1, -1)
         self._people_act = person_class.step is not Person.step
-        super().__init__(rng=int(run.world.keys[streams.MESA]))
-        self._restore_generators()
-        self._set_clock(run.steps)
+        super().__init__(run, person_class)
         self.running = run.steps < self.scenario.years * self.scenario.steps_per_year
         reporters = {name: name for name in ("year", "population", "prevalence")}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self.datacollector.collect(self)
-
-    def _note_generators(self) -> None:
-        self.run_state.mesa_generators = self.random.getstate(), self.rng.bit_generator.state
-
-    def _restore_generators(self) -> None:
-        if states := self.run_state.mesa_generators:
-            (version, words, spare), self.rng.bit_generator.state = states
-            self.random.setstate((version, tuple(words), spare))
-
-    def _set_clock(self, steps: int) -> None:
-        """Mesa's `time` (from 3.4) counts steps, and from 3.5 each step is a scheduled event."""
-        self.steps = steps
-        if steps and hasattr(self, "time"):
-            self.time = float(steps)
-            if stepper := getattr(self, "_default_schedule", None):
-                stepper.stop()
-                stepper.schedule = replace(stepper.schedule, start=steps + 1.0)
-                stepper.start()
 
     def step(self) -> None:
         """Advance by `1 / steps_per_year` of a year."""
@@ -160,7 +139,7 @@ class HIVModel(mesa.Model):
             if start * REVIEWS_PER_YEAR % 1 == 0:
                 review(world)  # migration, all-cause mortality and targets
             self._markets.form(start, stop)
-            if world.inputs.yearly and start % 1 == 0:
+            if start % 1 == 0:
                 world.expose_for_the_year()
             world.live_until(stop)  # births, debuts, infections, moves and deaths, in order
             world.end_partnerships()
@@ -170,74 +149,17 @@ class HIVModel(mesa.Model):
     def _finish_step(self) -> None:
         run, world = self.run_state, self._world
         run.steps += 1
-        self.roster.update()
+        self.person_index.update()
         if run.steps % self.scenario.steps_per_year == 0:
-            run.censuses.append(world.census())
-            world.ledger.tally[:] = 0
-            if self.living > run.max_agents and not thin_by_half(world):
+            run.censuses.append(census(world))
+            world.counts.events[:] = 0
+            if self.living > run.max_agents and not downsample(world):
                 run.max_agents += run.max_agents // 4  # a try costs as much as half a year's run
             world.reclaim_rows()
-            self.roster.update()
+            self.person_index.update()
         if run.steps == self.scenario.years * self.scenario.steps_per_year:
             self.running = False
         self.datacollector.collect(self)
-
-    if hasattr(mesa.Model, "run_until"):
-
-        def run_until(self, end_time: float) -> None:
-            """Run until Mesa's `time`, which counts steps. A calendar year is refused."""
-            scenario = self.scenario
-            years, last_step = (
-                end_time - scenario.start_year,
-                scenario.years * scenario.steps_per_year,
-            )
-            if 0 <= years <= scenario.years and self.time < last_step < end_time:
-                raise InputError(
-                    f"run_until: Mesa's time counts steps, and this run has {last_step:,}; "
-                    f"for the year {end_time:g}, give {years * scenario.steps_per_year:g}"
-                )
-            super().run_until(end_time)
-
-    def register_agent(self, agent: mesa.Agent) -> None:
-        """Agents other than people are numbered -1, -2 and so on, since births take the rest."""
-        super().register_agent(agent)
-        if not isinstance(agent, Person):
-            agent.unique_id = next(self._other_ids)
-        # Mesa 3.3 would otherwise keep the model alive for ever through this table.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-
-    def remove_all_agents(self) -> None:
-        """Remove every person, and every other agent."""
-        self.roster.open()
-        super().remove_all_agents()
-
-    @property
-    def scenario(self) -> Scenario:
-        """The scenario being run."""
-        return self.run_state.scenario
-
-    @scenario.setter
-    def scenario(self, value: object) -> None:
-        if isinstance(value, Scenario):
-            raise AttributeError("a model keeps its scenario; use save and load to branch a run")
-        self._scenario = value  # Mesa 3.5 sets one of its own kind
-
-    @property
-    def agents(self) -> "mesa.agent.AgentSet":
-        """The living, as an `AgentSet` of `Person`. They are made on first use."""
-        self.roster.open()
-        return super().agents
-
-    @property
-    def agents_by_type(self) -> "dict[type, mesa.agent.AgentSet]":
-        """Mesa's `AgentSet` for each class of agent."""
-        self.roster.open()
-        return super().agents_by_type
-
-    @property
-    def agent_types(self) -> list[type]:
-        """The classes of agent in the model."""
-        return list(self.agents_by_type)
 
     @property
     def year(self) -> float:
@@ -282,7 +204,7 @@ class HIVModel(mesa.Model):
 
     def save(self, path: str | Path) -> None:
         """Write the run's state to one file, atomically."""
-        self._note_generators()
+        self.note_generators()
         checkpoint.save(self.run_state, Path(path))
 
     @classmethod
@@ -318,7 +240,7 @@ class HIVModel(mesa.Model):
             model = cls._awaiting(_Saved(run, person_class, rule))
             cls.__init__(model, **arguments)  # type: ignore[arg-type]
             if before == (run.steps, run.world.rows.tobytes()):
-                model._restore_generators()
+                model.restore_generators()
                 return model
             trouble = "it changes the saved people; put that part under `if not self.loaded`"
             run = _branched(checkpoint.load(Path(path)), values)
@@ -340,7 +262,7 @@ class HIVModel(mesa.Model):
         )
 
 
-def _branched(run: Run, values: Values | None) -> Run:
+def _branched(run: RunState, values: Values | None) -> RunState:
     change_scenario(run, load_scenario(run.scenario, values))
     return run
 
@@ -353,7 +275,7 @@ def branch(model: HIVModel, scenario: Scenario) -> HIVModel:
     Raises:
         InputError: If the scenario changes something that a run under way cannot.
     """
-    model._note_generators()
+    model.note_generators()
     run = checkpoint.copy(model.run_state)
     change_scenario(run, scenario)
     copy = HIVModel._awaiting(_Saved(run, model._person_class, deepcopy(model._array_rule)))

@@ -5,12 +5,12 @@ from typing import cast
 import mesa
 import numpy as np
 
-from abm.core.arrays import DEAD, DEBUTED, HAS_INFECTION
-from abm.core.roster import Place
-from abm.core.world import World
 from abm.infection import by_name
+from abm.population.person_index import Place
+from abm.state.arrays import DEAD, DEBUTED, HAS_INFECTION
+from abm.world import World
 from agegap_core.errors import InputError, require
-from agegap_core.model.former.states import INFECTED, INFECTION
+from agegap_core.model.states import INFECTED, INFECTION
 from agegap_core.scenario.tables import SEXES
 
 
@@ -22,14 +22,14 @@ class Person(mesa.Agent):
     """
 
     def __init__(self, model: mesa.Model) -> None:
-        if getattr(getattr(model, "roster", None), "place_in_making", None) is None:
+        if getattr(getattr(model, "person_index", None), "place_in_making", None) is None:
             raise InputError(
                 "people come only from an HIVModel's starting population and its births; "
                 "to make them of your own class, give the model `person_class`"
             )
         # Known before a subclass's own set-up runs, so that it can read the person's traits.
         self._world: World = model.run_state.world
-        self._place: Place = model.roster.place_in_making
+        self._place: Place = model.person_index.place_in_making
         super().__init__(model)
         self.unique_id = int(self._record["id"])
 
@@ -82,7 +82,7 @@ class Person(mesa.Agent):
         """Their current partners."""
         who, sex = self._world.partnerships.rows["who"], int(self._record["sex"])
         slots = self._world.slots_of(self._place.row) if self.alive else []
-        return [self.model.roster.at(int(who[slot, 1 - sex])) for slot in slots]
+        return [self.model.person_index.at(int(who[slot, 1 - sex])) for slot in slots]
 
     @property
     def on_art(self) -> bool:
@@ -133,7 +133,7 @@ class Person(mesa.Agent):
         """
         if Person.trait(self, name) == state:
             return
-        states = self._world.inputs.health.space.traits[name]
+        states = self._world.inputs.space.traits[name]
         require(state in states, f"set_trait: the states of {name} are {', '.join(states)}")
         self._move_to_state(state)
         among = "infected" if self.infected else "susceptible"

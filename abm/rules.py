@@ -7,12 +7,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abm.core import streams
-from abm.core.arrays import DEAD
-from abm.core.records import Column
-from abm.core.world import World
 from abm.infection import by_name
 from abm.person import Person
+from abm.state import streams
+from abm.state.arrays import DEAD
+from abm.state.records import Column
+from abm.world import World
 from agegap_core.errors import require
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers, Mask
@@ -89,7 +89,7 @@ class Population:
 
     def has(self, *states: str) -> Mask:
         """Who is in these states: in any that are of one trait, and in all that are of several."""
-        having = self._world.inputs.health.space.having(states, "has")
+        having = self._world.inputs.space.having(states, "has")
         return np.asarray(having[self._world.rows["state"][self._rows]])
 
     def trait(self, name: str) -> NDArray[np.str_]:
@@ -126,8 +126,9 @@ class Population:
 
         Args:
             who: True for those to move, or their positions in these arrays.
-            to: As in a transition; "infected" counts as an infection from outside. A trait that
-                holds only `among` the infected, or the susceptible, leaves the others as they are.
+            to: As in a transition: states or a class. "infected" counts as an infection from
+                outside. A trait that holds only `among` the infected, or the susceptible, leaves
+                the others as they are.
         """
         names = (to,) if isinstance(to, str) else tuple(to)
         by_name.move(self._world, self._chosen(who, "move"), names)

@@ -24,7 +24,8 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk where possible."""
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
-        compiled._cache = KernelCache(function)  # Numba has no other way in
+        cache = compiled._cache = KernelCache(function)  # Numba has no other way in
+        compiled.compile = cache.turn()(compiled.compile)
     return cast(Function, compiled)
 
 

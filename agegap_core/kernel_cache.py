@@ -7,8 +7,11 @@ files are compiled into it.
 import hashlib
 import os
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import numba
@@ -25,6 +28,29 @@ SHARED_SOURCES = (
     "agegap_core/scenario/tables.py",
 )
 _CHECKSUM_BYTES = 32
+_ROOT = Path(__file__).resolve().parents[1]
+_IMPORT = re.compile(r"^\s*(?:from|import) ([\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
+
+
+@cache
+def _imported(file: str) -> set[str]:
+    """The files of its own engine that a file imports, even inside a function."""
+    engine, found = file.partition("/")[0], set()
+    for module, names in _IMPORT.findall((_ROOT / file).read_text(encoding="utf-8")):
+        if module.partition(".")[0] == engine:
+            path = module.replace(".", "/")
+            found |= {f"{path}.py", *(f"{path}/{name}.py" for name in re.findall(r"\w+", names))}
+    return {each for each in found if (_ROOT / each).is_file()}
+
+
+@cache
+def sources_of(module: str) -> tuple[str, ...]:
+    """A module's file, and all those of its engine that it imports, directly or not."""
+    found, waiting = set(), {module.replace(".", "/") + ".py"}
+    while waiting := {file for file in waiting - found if (_ROOT / file).is_file()}:
+        found |= waiting
+        waiting = set().union(*map(_imported, waiting))
+    return tuple(sorted(found))
 
 
 class _Entries:
@@ -57,13 +83,25 @@ class _Entries:
 
 
 class KernelCache(caching.FunctionCache):
-    """Keyed on the sources of the kernel's engine, on Numba's version and on bounds checking."""
+    """Keyed on the sources that the kernel's module imports, on Numba's version and on bounds checking."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         module = function.__module__
-        digest = source_digest((module.partition(".")[0], *SHARED_SOURCES))
+        digest = source_digest((*sources_of(module), *SHARED_SOURCES))
         python = self._impl.filename_base.rpartition(".")[2]
         name = f"{module}.{function.__name__}.{python}.numba{numba.__version__}"
         name += "-checked" * bool(numba.config.BOUNDSCHECK)
         self._cache_file = _Entries(self._cache_path, name, digest)
+        self._lock = Path(self._cache_path) / f"{module}.{function.__name__}.lock"
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait for any process that is compiling this kernel, so as to load what it stores."""
+        with ExitStack() as held:
+            if sys.platform != "win32":
+                import fcntl
+
+                with suppress(OSError):  # without the lock, both compile
+                    fcntl.flock(held.enter_context(self._lock.open("a")), fcntl.LOCK_EX)
+            yield

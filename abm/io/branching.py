@@ -4,19 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abm.core import streams
-from abm.core.arrays import DEAD, NOBODY, Course, Vital
-from abm.core.reviews import take_out_aids_deaths
-from abm.core.run import Run
-from abm.core.world import World
-from abm.demography.founding import draw_categories
-from abm.demography.lives import redraw_deaths, redraw_debuts
-from abm.infection.transmission import redraw_exposures
+from abm.events.course import Course
+from abm.events.exposures import redraw_exposures
+from abm.events.lives import Vital, redraw_deaths, redraw_debuts
+from abm.events.pair_rates import PairRates
 from abm.io.relabelling import codes_in, with_columns
+from abm.io.run_state import RunState
+from abm.population.founding import draw_categories
+from abm.population.reviews import take_out_aids_deaths
+from abm.state import streams
+from abm.state.arrays import DEAD, NOBODY
+from abm.world import World
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
-from agegap_core.model.constants import REVIEWS_PER_YEAR
-from agegap_core.model.former.transitions import STAYS
+from agegap_core.model.constants import REVIEWS_PER_YEAR, STAYS
+from agegap_core.model.formation import Separation
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers, Mask
 
@@ -28,7 +30,7 @@ _CHANGEABLE = (
 
 def _fixed(inputs: Inputs) -> Iterator[tuple[str, object]]:
     """What made the start, or shapes the arrays, by the key that sets it."""
-    scenario, layers = inputs.scenario, inputs.layers
+    scenario, ends = inputs.scenario, [each.separation for each in inputs.types]
     for key in ("start_year", "steps_per_year"):
         yield key, getattr(scenario, key)
     for key in ("max_age", "population", "initial_ages"):
@@ -39,9 +41,9 @@ def _fixed(inputs: Inputs) -> Iterator[tuple[str, object]]:
     yield "partnering.activity", inputs.class_share.tolist()
     yield "partnering.debut", scenario.partnering.debut is None
     yield "partnering.types", inputs.routes
-    yield "partnering.yearly_counts", inputs.yearly
-    yield "partnering.duration", [(each.lasts, each.distribution, each.shape) for each in layers]
-    yield "partnering.max_concurrent", [each.cap.tolist() for each in layers]
+    yield "partnering.yearly_counts", [each.formation.clock for each in inputs.types]
+    yield "partnering.duration", [(each.clock, each.distribution, each.shape) for each in ends]
+    yield "partnering.max_concurrent", [each.formation.cap.tolist() for each in inputs.types]
 
 
 def _same_from(time: float, first: Array, second: Array) -> bool:
@@ -58,28 +60,33 @@ def _check(world: World, inputs: Inputs) -> None:
             raise InputError(f"{key}: a saved run can change only {_CHANGEABLE}")
     if years < world.time - 1e-9:
         raise InputError(f"years: the saved run has already lasted {world.time:.4g} years")
-    for before, now in zip(saved.layers, inputs.layers, strict=True):
-        if _same_from(world.time, before.duration, now.duration[: saved.scenario.years]):
-            if not _same_from(world.time, before.duration, now.duration):
-                raise InputError(
-                    "years: durations change after the saved run's last year, and partnerships' "
-                    "ends are already drawn; start the run with the longer `years`"
-                )
-        elif not _same_from(world.time, before.duration[:years], now.duration):
-            raise InputError(f"partnering.duration: a saved run can change only {_CHANGEABLE}")
+    for old, new in zip(saved.types, inputs.types, strict=True):
+        _check_durations(world, old.separation, new.separation, years)
+
+
+def _check_durations(world: World, before: Separation, now: Separation, years: int) -> None:
+    saved = world.inputs
+    if _same_from(world.time, before.duration, now.duration[: saved.scenario.years]):
+        if not _same_from(world.time, before.duration, now.duration):
+            raise InputError(
+                "years: durations change after the saved run's last year, and partnerships' "
+                "ends are already drawn; start the run with the longer `years`"
+            )
+    elif not _same_from(world.time, before.duration[:years], now.duration):
+        raise InputError(f"partnering.duration: a saved run can change only {_CHANGEABLE}")
 
 
 def _released(world: World, inputs: Inputs) -> Integers:
-    """Where each health state leads once the interventions that have ended let people go."""
+    """Where each state leads once the interventions that have ended let people go."""
 
     def under_way(own: Inputs) -> set[str]:
         year = own.year_index(world.time)
-        return {each.name for each in own.health.targets if not np.isnan(each.goal[year]).all()}
+        return {each.name for each in own.events.targets if not np.isnan(each.goal[year]).all()}
 
     given = {name for name, section in world.inputs.scenario.interventions if section is not None}
     ended = (under_way(world.inputs) - under_way(inputs)) & given
-    states = np.arange(len(world.inputs.health.space))
-    for target in world.inputs.health.targets:
+    states = np.arange(len(world.inputs.space))
+    for target in world.inputs.events.targets:
         if target.name in ended and target.release:
             states = np.where(target.back[states] == STAYS, states, target.back[states])
     return states
@@ -87,10 +94,10 @@ def _released(world: World, inputs: Inputs) -> Integers:
 
 def _with_new_traits(world: World, saved: Inputs, rows: Integers, states: Integers) -> Integers:
     """Share people among the states of each trait that is new, as its `shares` now say."""
-    inputs, space = world.inputs, world.inputs.health.space
+    inputs, space = world.inputs, world.inputs.space
     rng = streams.generator(world.keys, streams.BRANCHING, round(world.time * 2**20))
     for name, trait in inputs.scenario.traits.items():
-        if trait.shares and name not in saved.health.space.traits:
+        if trait.shares and name not in saved.space.traits:
             tables = [inputs.table(trait.shares.get(state, 0.0), 0) for state in trait.states]
             shares = np.array(tables)[:, inputs.year_index(world.time)]
             shares[0] = np.maximum(1 - shares[1:].sum(axis=0), 0)
@@ -114,13 +121,23 @@ def _exits_differ(time: float, saved: Course, course: Course, exits: Integers) -
     return ~np.array([same(pair // width - 1, pair % width - 1) for pair in pairs], bool)[which]
 
 
+def _exposures_differ(
+    saved: PairRates, rates: PairRates, before: Integers, now: Integers, sexes: Integers
+) -> Mask:
+    """For each of some people, whether the rates of their partnerships' exposures have changed."""
+    if not np.array_equal(saved.first, rates.first):
+        return np.ones(len(before), bool)
+    alike = np.isclose(saved.peak[:, before, sexes], rates.peak[:, now, sexes], 1e-9, 0)
+    return np.asarray(~(alike & (saved.reaches[:, before] == rates.reaches[:, now])).all(axis=0))
+
+
 def redraw_exposures_of(world: World, people: Mask) -> None:
     """Draw afresh the next exposure in each partnership of some people, given by row."""
     slots = world.open_slots()
     slots = slots[people[world.partnerships.rows["who"][slots]].any(axis=1)]
-    if len(slots) and not world.inputs.yearly:
+    if len(slots):
         redraw_exposures(
-            world.people, world.partnerships, world.transmission, world.keys, slots, world.time
+            world.people, world.partnerships, world.pair_rates, world.keys, slots, world.time
         )
 
 
@@ -136,43 +153,42 @@ def _redraw_lives(world: World, saved: Vital) -> None:
             take_out_aids_deaths(world)
 
 
-def _carry_censuses(run: Run, saved: Inputs) -> None:
+def _carry_censuses(run: RunState, saved: Inputs) -> None:
     """Before now, nobody was in a new trait's later states, and a new target wanted nobody."""
-    columns, space = run.world.inputs.columns, run.world.inputs.health.space
+    columns, space = run.world.inputs.columns, run.world.inputs.space
     censuses = with_columns(np.array(run.censuses), saved.columns, columns, 0.0)
-    for trait, (first, *_) in space.traits.items():
+    for trait, (first, *_) in space.health_traits.items():
         is_new = not any(column.startswith(f"state:{trait}:") for column in saved.columns)
         if is_new and (name := f"state:{trait}:{first}") in columns:
             censuses[:, columns.index(name)] = censuses[:, columns.index("population")]
     run.censuses = list(censuses)
 
 
-def _adopt(run: Run, inputs: Inputs) -> None:
+def _adopt(run: RunState, inputs: Inputs) -> None:
     """Put the run under other inputs, and draw afresh whatever they change."""
-    world, space = run.world, inputs.health.space
-    saved, vital, course, peak = world.inputs, world.vital, world.course, world.transmission.peak
-    renumbered = space.find(codes_in(space, saved.health.space.traits, saved.health.space.codes))
+    world, space = run.world, inputs.space
+    saved, vital, course, pairs = world.inputs, world.vital, world.course, world.pair_rates
+    renumbered = space.find(codes_in(space, saved.space.traits, saved.space.codes))
     rows = np.flatnonzero(world.rows["flags"] & DEAD == 0)
-    before, classes, sexes = (world.rows[field][rows] for field in ("state", "activity", "sex"))
-    states, tally = renumbered[_released(world, inputs)[before]], world.ledger.tally
+    before, sexes = (world.rows[field][rows] for field in ("state", "sex"))
+    states, events = renumbered[_released(world, inputs)[before]], world.counts.events
     world.take_inputs(inputs)
-    world.ledger.tally[:] = with_columns(tally, saved.columns, inputs.columns, 0.0)
+    world.counts.events[:] = with_columns(events, saved.columns, inputs.columns, 0.0)
     _carry_censuses(run, saved)
     for people in (world.rows, *world.records.get("people", ())):
         people["state"] = renumbered[people["state"]]
     states = world.rows["state"][rows] = _with_new_traits(world, saved, rows, states)
 
-    exits = np.array([course.exit_of[classes, before], world.course.exit_of[classes, states]])
+    exits = np.array([course.exit_of[before], world.course.exit_of[states]])
     stale = _exits_differ(world.time, course, world.course, exits)
     world.set_states(rows[stale], states[stale], afresh=True)
     risk_changes = np.zeros(len(world.rows), bool)
-    alike = np.isclose(peak[before, sexes], world.transmission.peak[states, sexes], 1e-9, 0)
-    risk_changes[rows] = ~alike.all(axis=1)
+    risk_changes[rows] = _exposures_differ(pairs, world.pair_rates, before, states, sexes)
     redraw_exposures_of(world, risk_changes)
     _redraw_lives(world, vital)
 
 
-def change_scenario(run: Run, scenario: Scenario) -> None:
+def change_scenario(run: RunState, scenario: Scenario) -> None:
     """Let another scenario hold from now on, or refuse it if the run is bound to the old one."""
     if scenario == run.scenario:
         return
@@ -189,13 +205,13 @@ def lengthened(scenario: Scenario, years: int) -> Scenario:
     return scenario.model_copy(update={"years": years})
 
 
-def outlast_the_tables(run: Run) -> bool:
+def outlast_the_tables(run: RunState) -> bool:
     """If a run has reached the end of its inputs' years, lay out as many again and say so."""
     years = run.world.inputs.scenario.years
     if run.world.time < years:
         return False
-    before = run.world.transmission
+    drawn = run.world.pair_rates.drawn
     _adopt(run, Inputs.of(lengthened(run.scenario, 2 * years)))
-    if (before.ceiling[~before.lasts] == 1).all():
+    if (drawn == 1).all():
         run.world.draw_every_contact()
     return True

@@ -9,22 +9,22 @@ from pathlib import Path
 
 import numpy as np
 
-from abm.core.arrays import OPEN, ROWS, SLOTS
-from abm.core.records import Column
-from abm.core.run import Run
-from abm.core.streams import stream_keys
-from abm.core.world import World
-from abm.io import format_1
+from abm.io import format_1, format_2
 from abm.io.branching import lengthened, redraw_exposures_of
 from abm.io.relabelling import codes_in, with_columns
-from abm.partnerships.links import restore_standings
+from abm.io.run_state import RunState
+from abm.state.arrays import OPEN, ROWS, SLOTS
+from abm.state.links import restore_eligibility
+from abm.state.records import Column
+from abm.state.streams import stream_keys
+from abm.world import World
 from agegap_core.errors import InputError, require
 from agegap_core.loading.scenarios import Scenario, files_of, stored_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.storage import atomically, keep_aside, versions
 from agegap_core.types import Record
 
-FORMAT = 2
+FORMAT = 3
 _UNREADABLE = (
     OSError,
     ValueError,
@@ -37,9 +37,9 @@ _UNREADABLE = (
 )
 
 
-def _contents(run: Run) -> tuple[Record, dict[str, Column]]:
+def _contents(run: RunState) -> tuple[Record, dict[str, Column]]:
     """A run's header and arrays. States and columns are named, so their order is free to change."""
-    world, space = run.world, run.world.inputs.health.space
+    world, space = run.world, run.world.inputs.space
     header = {
         "format": FORMAT,
         "years": world.inputs.scenario.years,  # more than the scenario's once it is past the end
@@ -52,9 +52,9 @@ def _contents(run: Run) -> tuple[Record, dict[str, Column]]:
     }
     arrays: dict[str, Column] = {
         "censuses": np.array(run.censuses),
-        "tally": world.ledger.tally,
+        "tally": world.counts.events,
         "states": space.codes,
-        "peak": world.transmission.peak,
+        "peak": world.pair_rates.peak,
         "aids_rate": world.vital.aids_rate,
     }
     # Beyond its top, the stack of free slots is memory that was never written.
@@ -64,7 +64,7 @@ def _contents(run: Run) -> tuple[Record, dict[str, Column]]:
         arrays[f"{name}.totals"] = group.totals
         for field in group._fields[: group._fields.index("totals")]:
             arrays[f"{name}.{field}"] = getattr(group, field)[: group.totals[used]]
-    del arrays["people.standing"]  # it follows from the rest
+    del arrays["people.eligibility"]  # it follows from the rest
     arrays |= {f"past.{name}": np.concatenate(past) for name, past in world.records.items() if past}
     return header, arrays
 
@@ -78,7 +78,7 @@ def _may_replace(path: Path) -> bool:
     return False
 
 
-def save(run: Run, path: Path) -> None:
+def save(run: RunState, path: Path) -> None:
     """Write a run atomically. Any file of that name that is not a saved run is kept."""
     if not _may_replace(path):
         is_input = files_of(run.scenario).includes(path)
@@ -90,12 +90,12 @@ def save(run: Run, path: Path) -> None:
         np.savez_compressed(file, header=np.array(json.dumps(header)), **arrays)  # type: ignore[arg-type]
 
 
-def copy(run: Run) -> Run:
+def copy(run: RunState) -> RunState:
     """A run that goes on as this one would, and shares nothing with it that changes."""
     return _restored(run.scenario, *_contents(run))
 
 
-def load(path: Path) -> Run:
+def load(path: Path) -> RunState:
     """Read a run of this format or an earlier one."""
     try:
         with zipfile.ZipFile(path) as archive:  # NumPy would parse before the checksums are seen
@@ -111,6 +111,8 @@ def load(path: Path) -> Run:
         scenario = stored_scenario(header["scenario"])
         if header["format"] == 1:
             format_1.migrate(header, arrays, Inputs.of(scenario))
+        if header["format"] == 2:
+            format_2.migrate(header, arrays, Inputs.of(scenario))
         return _restored(scenario, header, arrays)
     except InputError:
         raise
@@ -126,7 +128,7 @@ def _fill(target: Column, saved: Column) -> None:
         target[field][: len(saved)] = saved[field]
 
 
-def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> Run:
+def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> RunState:
     inputs, state = Inputs.of(lengthened(scenario, header["years"])), header["run"]
     keys = stream_keys(state["seed"], state["replicate"])
     world = World(inputs, keys, 2 * len(arrays["people.due"]))
@@ -134,26 +136,26 @@ def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> 
     world.vital.aids_rate[:] = arrays["aids_rate"]
     world.reserve_partnerships(len(arrays["ties.end"]))
     # A saved run may lack this, and then goes on as if nobody had just been freed.
-    arrays.setdefault("people.last_standing", np.zeros(len(arrays["people.due"]), np.uint16))
+    arrays.setdefault("people.last_eligibility", np.zeros(len(arrays["people.due"]), np.uint16))
     for name, group in (("people", world.people), ("ties", world.partnerships)):
         for field in group._fields[: group._fields.index("totals") + 1]:
-            if field != "standing":
+            if field != "eligibility":
                 _fill(getattr(group, field), arrays[f"{name}.{field}"])
-    restore_standings(world.people, world.partnerships)
+    restore_eligibility(world.people, world.partnerships)
     for name in header["recorded"]:
         world.records[name] = [arrays[f"past.{name}"]] if f"past.{name}" in arrays else []
 
-    space = inputs.health.space
+    space = inputs.space
     renumbered = space.find(codes_in(space, header["traits"], arrays["states"]))
     for people in (world.rows, *world.records.get("people", ())):
         people["state"] = renumbered[people["state"]]
-    if not np.array_equal(arrays["peak"], world.transmission.peak):
+    if not np.array_equal(arrays["peak"], world.pair_rates.peak):
         redraw_exposures_of(world, np.ones(len(world.rows), bool))
 
     # What an earlier format did not count is unknown, though nothing has happened on 1 January.
     unknown = np.nan if world.time % 1 else 0.0
-    world.ledger.tally[:] = with_columns(
+    world.counts.events[:] = with_columns(
         arrays["tally"], header["columns"], inputs.columns, unknown
     )
     censuses = with_columns(arrays["censuses"], header["columns"], inputs.columns, np.nan)
-    return Run(scenario=scenario, world=world, censuses=list(censuses), **state)
+    return RunState(scenario=scenario, world=world, censuses=list(censuses), **state)

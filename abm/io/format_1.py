@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from abm.core import arrays as today
-from abm.core.records import Column, Records
-from agegap_core.model.former.interventions import TRAITS
-from agegap_core.model.former.states import INFECTION
+from abm.state import arrays as today
+from abm.state.records import Column, Records
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.shorthands.interventions import TRAITS
+from agegap_core.model.states import INFECTION
 from agegap_core.types import Record
 
 _FLAGS = {"art": 4, "circumcision": 1, "prep": 2}
@@ -42,7 +42,7 @@ def _people(saved: Records) -> Records:
 
 def migrate(header: Record, arrays: dict[str, Column], inputs: Inputs) -> None:
     """Rewrite a checkpoint's contents as format 2 has them."""
-    traits = {INFECTION: inputs.health.space.traits[INFECTION]}
+    traits = {INFECTION: inputs.space.traits[INFECTION]}
     traits |= {name: TRAITS[name].states for name in _FLAGS}
     arrays["states"] = np.array(list(product(*(range(len(own)) for own in traits.values()))))
     for name in {"people.rows", "past.people"} & set(arrays):

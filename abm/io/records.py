@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.core.arrays import AVERTED, DEAD, EMIGRATED, INFECTION
-from abm.core.records import Column, Records, Times
-from abm.core.world import World
-from abm.infection.by_name import SWITCHES, is_on, trait_states
+from abm.events.pair_rates import AT_NEW_YEAR
+from abm.population.by_name import SWITCHES, is_on, trait_states
+from abm.state.arrays import AVERTED, DEAD, EMIGRATED, INFECTION
+from abm.state.records import Column, Records, Times
+from abm.world import World
 from agegap_core.errors import InputError
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Integers
@@ -47,7 +48,7 @@ def people_table(world: World, *, dead: bool) -> "pd.DataFrame":
     import pandas as pd
 
     rows = everyone(world) if dead else world.rows[world.rows["flags"] & DEAD == 0]
-    stages = world.inputs.health.space.stage[rows["state"]]
+    stages = world.inputs.space.stage[rows["state"]]
     columns = {
         "sex": np.array(SEXES)[rows["sex"]],
         "age": np.minimum(world.time, rows["death"].astype(float)) - rows["birth"],
@@ -84,19 +85,21 @@ def partnership_table(world: World, *, ended: bool) -> "pd.DataFrame":
             "man": partnerships["who"][:, 1].astype(int),
             "start": _calendar(world, partnerships["start"]),
             "end": np.where(over, _calendar(world, partnerships["end"]), np.nan),
-            "kind": np.array(world.inputs.routes)[partnerships["layer"]],
+            "kind": np.array(world.inputs.routes)[partnerships["type"]],
         }
     )
 
 
 def infection_table(world: World) -> "pd.DataFrame":
-    """One row a transmission, in order of time."""
+    """One row a pair_rates, in order of time."""
     import pandas as pd
 
     log = np.concatenate([np.empty(0, INFECTION), *_kept(world, "infections", "record_infections")])
     if (averted := log["route"] == AVERTED).any():
         person_year = log["target"].astype(np.int64) << 16 | log["time"].astype(np.int64)
-        log = log[~averted & ~((log["route"] == 0) & np.isin(person_year, person_year[averted]))]
+        dated = np.r_[np.diff(world.pair_rates.first[:, AT_NEW_YEAR:]).ravel() > 0, False]
+        dated = dated.take(log["route"], mode="clip")
+        log = log[~averted & ~(dated & np.isin(person_year, person_year[averted]))]
     log = log[np.argsort(log["time"], kind="stable")]
     columns: dict[str, Column] = {"year": _calendar(world, log["time"])}
     for side in ("source", "target"):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from agegap_core.errors import require
-from agegap_core.model.former.states import INFECTION, StateSpace
+from agegap_core.model.states import CLASS, INFECTION, StateSpace
 from agegap_core.types import Array, Integers
 
 
@@ -13,8 +13,8 @@ def codes_in(space: StateSpace, traits: Mapping[str, Sequence[str]], codes: Inte
     """Rows of `codes` over some `traits`, as codes of `space`; a new trait has its first state."""
     found = np.zeros((len(codes), len(space.traits)), np.int64)
     for column, (name, states) in enumerate(traits.items()):
-        if name == INFECTION:  # by position, as stages may share a name
-            found[:, 0] = codes[:, column]
+        if name in (INFECTION, CLASS):  # by position, as these need no names of their own
+            found[:, list(space.traits).index(name)] = codes[:, column]
         elif name in space.traits:
             own = space.traits[name]
             for state in states[1:]:

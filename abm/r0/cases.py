@@ -4,14 +4,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abm.core.records import Key, Rows
-from abm.r0.network import Network, sex_of
+from abm.events.pair_rates import NO_EVENT
+from abm.r0.network import Network, opposite, sex_of
+from abm.state.records import Key, Rows
 from agegap_core.compiled import helper, kernel
 from agegap_core.types import Array, Integers
 
 CASE = np.dtype(
     [
-        *((name, "i8") for name in ("side", "stratum", "state", "source_state")),
+        *((name, "i8") for name in ("side", "stratum", "event", "state", "source_state")),
         *((name, "f8") for name in ("weight", "exposed", "infected", "end")),
         ("key", "u8"),
     ]
@@ -23,6 +24,7 @@ class Case(Protocol):
     """One `CASE`, with times on the record's clock."""
 
     side: int  # theirs, in the partnership that infected them; NOBODY for a newborn
+    event: int  # the pair event that infected them, or NO_EVENT if `state` follows it
     state: int  # until the infection
     source_state: int
     stratum: int
@@ -55,12 +57,13 @@ def stratum_of(network: Network, side: int, time: float, band: int) -> int:
 
 @kernel
 def start_cases(
-    network: Network, sides: Integers, band: int, state: int, cases: Rows[Case]
+    network: Network, sides: Integers, band: int, infected_as: Integers, cases: Rows[Case]
 ) -> None:
-    """Describe people who are infected as a partnership starts, by a source in the given state."""
+    """Describe people who are infected as a partnership starts, in `infected_as[their state]`."""
     for index, side in enumerate(sides):
         case, person = cases[index], network.sides[side]
-        case.side, case.state, case.source_state = side, person.state, state
+        case.side, case.event, case.state = side, NO_EVENT, infected_as[person.state]
+        case.source_state = infected_as[network.sides[opposite(side)].state]
         case.exposed, case.infected, case.end = person.start, person.start, person.end
         case.stratum = stratum_of(network, int(np.int64(side)), case.infected, band)
 

@@ -5,22 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.core import streams
-from abm.core.arrays import NOBODY, ROWS, Course, People
-from abm.core.memory import check_run_fits
-from abm.core.records import Key, Records, Rows, as_rows
-from abm.core.streams import branch
-from abm.core.world import World
-from abm.demography.founding import found_world
-from abm.infection.course import state_at_birth
-from abm.r0.cases import CASE, Case, Generation, start_cases
-from abm.r0.life_histories import LIFE, PARTNER, Life, Partner, Setting
-from abm.r0.network import empty_network, record_network
+from abm.events.course import Course, state_at_birth
+from abm.population.founding import found_world
+from abm.population.size import check_run_fits
+from abm.r0.cases import CASE, Generation, start_cases
+from abm.r0.life_histories import LIFE, Surroundings
+from abm.r0.network import Network, empty_network, record_network
+from abm.r0.partners import PARTNER, play_moves
 from abm.r0.strata import Pattern, allocate, resample, settled_pattern
-from abm.r0.tracing import follow_generation, state_at
+from abm.r0.tracing import Scratch, follow_generation
+from abm.state import streams
+from abm.state.arrays import NOBODY, ROWS, People
+from abm.state.records import Key, Records, as_rows
+from abm.state.streams import branch
+from abm.world import World
 from agegap_core.compiled import kernel
+from agegap_core.errors import require
 from agegap_core.history import ratio
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.constants import STAYS
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array, Integers, Mask
@@ -46,19 +50,52 @@ class MeasuredR0:
 
 @kernel
 def _live_from_birth(
-    people: People, course: Course, stream: Key, now: float, states: Integers
+    people: People, course: Course, stream: Key, now: float, scratch: Scratch, states: Integers
 ) -> None:
     """Draw the state that each founder has reached, by playing their changes since birth."""
+    life = scratch.partners[0]
     for row in range(people.totals[ROWS]):
         person, key = people.rows[row], branch(stream, row)
-        born = float(person.birth)
-        state = state_at_birth(course, key, False, int(np.int64(person.sex)), born)
-        states[row] = state_at(course, key, state, person, born, now)
+        life.key, life.moves, life.sex = key, 0, person.sex
+        life.birth = life.since = person.birth
+        born = state_at_birth(course, key, False, life.sex, life.birth)
+        born = course.after_debut[born]
+        life.state = born - course.class_of[born] + person.state  # the founder's own stratum
+        play_moves(course, life, now, False)
+        states[row] = life.state
 
 
-def _scratch(partners: int) -> tuple[Rows[Life], Rows[Partner], Rows[Partner], Rows[Case]]:
+def _scratch(partners: int) -> Scratch:
     own, theirs = map(as_rows, np.zeros((2, partners), PARTNER))
-    return as_rows(np.zeros(2, LIFE)), own, theirs, as_rows(np.zeros(1, CASE))
+    return Scratch(as_rows(np.zeros(2, LIFE)), own, theirs, as_rows(np.zeros(1, CASE)))
+
+
+def _surroundings(world: World, network: Network) -> Surroundings:
+    rates = np.zeros(len(world.inputs.types))
+    return Surroundings(network, world.vital, world.course, world.pair_rates, world.weights, rates)
+
+
+def _check_rows(inputs: Inputs) -> None:
+    """Refuse what cannot be followed down a tree of cases through a network without infection."""
+    susceptible = inputs.space.stage < 0
+    for each in inputs.types:
+        problem = f"partnerships of the type {each.name}: the agents cannot measure R0 with"
+        require(
+            each.formation.clock is inputs.types[0].formation.clock,
+            f"{problem} partners that are sought both at a rate and by the year",
+        )
+        for row in each.events:
+            acts = row.actor.tables.any(axis=(1, 2, 3))[row.actor.index]
+            require(
+                not (
+                    acts[susceptible].any() and (row.outcomes.ends[:, susceptible] != STAYS).any()
+                ),
+                f"{problem} an event between two people who are not infected",
+            )
+            require(
+                row.clock is not Clock.NEW_YEAR or each.formation.clock is Clock.NEW_YEAR,
+                f"{problem} a yearly event between partners who are sought at a rate",
+            )
 
 
 class _Tracer:
@@ -66,19 +103,21 @@ class _Tracer:
 
     def __init__(self, world: World, discount: float, cases: int) -> None:
         self._rng, self._discount = streams.generator(world.keys, streams.TRACING), discount
-        if world.course.susceptible > 1:
+        course, space = world.course, world.inputs.space
+        if space.susceptible > space.strata or course.first_move[space.susceptible]:
             states = np.empty(len(world.rows), np.int64)
-            _live_from_birth(world.people, world.course, self._key(), world.time, states)
+            _live_from_birth(world.people, course, self._key(), world.time, _scratch(1), states)
             world.set_states(np.arange(len(states)), states, afresh=True)
         network = self._network = record_network(world)
-        rates = np.zeros(len(world.inputs.layers))
-        self._setting = Setting(network, world.vital, world.course, world.transmission, rates)
-        keenest = max(1.0, world.inputs.health.partners.tables.max())
-        most = int(2 * keenest * (network.sides["others"].max(initial=0) + 256))
+        self._around = _surroundings(world, network)
+        highest = max(1.0, world.weights.tables.max())
+        most = int(2 * highest * (network.sides["others"].max(initial=0) + 256))
         self._scratch, self._size = _scratch(most), cases
-        self._band = 1 if min(layer.narrowest_gap for layer in world.inputs.layers) < 2 else 2
+        self._band = (
+            1 if min(each.formation.narrowest_gap for each in world.inputs.types) < 2 else 2
+        )
         strata = 1 + (world.inputs.max_age // self._band + 2) * 2 * network.classes
-        self._cases = self._first_cases(strata)
+        self._cases = self._first_cases(strata, world.inputs.events.infection.ends[0])
         # Recent generations' counts, which set the next one's strata. The first are all alike.
         self._infected, self._followed = np.zeros((strata, strata)), np.zeros((strata, 1))
         self._pattern = Pattern(1.0, np.full(strata, 1 / strata), np.ones(strata))
@@ -86,13 +125,13 @@ class _Tracer:
     def _key(self) -> Key:
         return self._rng.integers(2**64, dtype=np.uint64)
 
-    def _first_cases(self, strata: int) -> Records:
+    def _first_cases(self, strata: int, infected_as: Integers) -> Records:
         """People at the start of a partnership, and the newborn; later generations forget this."""
         met = self._network.met
         sides = self._rng.choice(met, 4 * self._size) if len(met) else met
-        cases, first_infected = np.zeros(len(sides) + 1, CASE), self._setting.course.susceptible
+        cases = np.zeros(len(sides) + 1, CASE)
         cases["side"], cases["weight"] = NOBODY, 1
-        start_cases(self._network, sides, self._band, first_infected, as_rows(cases))
+        start_cases(self._network, sides, self._band, np.array(infected_as), as_rows(cases))
         each = self._size // len(np.unique(cases["stratum"])) + 1
         return resample(cases, cases[:0], np.full(strata, each), self._rng)
 
@@ -111,7 +150,7 @@ class _Tracer:
             band=self._band,
         )
         size = follow_generation(
-            self._setting, self._key(), as_rows(cases), generation, *self._scratch
+            self._around, self._key(), as_rows(cases), generation, self._scratch
         )
         self._infected = 0.7 * self._infected + infected
         self._followed = 0.7 * self._followed + followed[:, None]
@@ -147,8 +186,9 @@ def measure_r0(
     """
     inputs = Inputs.of(scenario).basic
     check_run_fits(inputs, agents, 4 * agents, recorded=True)
-    risks = [layer.risk for layer in inputs.layers]
-    if not any(map(np.any, [*risks, inputs.health.mother_to_child.tables])):
+    _check_rows(inputs)
+    risks = [row.risk for each in inputs.types for row in each.events if row.infects(inputs.space)]
+    if not any(map(np.any, [*risks, inputs.events.birth.mother_to_child.tables])):
         return MeasuredR0(0.0, (0.0,), True)
     keys = streams.stream_keys(seed, replicate, family=1)
     discount = StartingPopulation(inputs, stable=True).shape_rate if for_prevalence else 0.0
@@ -172,8 +212,7 @@ def measure_r0(
 
 def precompile_tracing(world: World) -> None:
     """Load or compile the kernel that follows cases, by calling it on none."""
-    network = empty_network(world)
-    setting = Setting(network, world.vital, world.course, world.transmission, np.zeros(1))
+    around = _surroundings(world, empty_network(world))
     cases = as_rows(np.empty(0, CASE))
     generation = Generation(np.zeros((1, 1)), cases, np.ones(1), np.ones(1), np.ones(1), 0.0, 1)
-    follow_generation(setting, np.uint64(0), cases, generation, *_scratch(1))
+    follow_generation(around, np.uint64(0), cases, generation, _scratch(1))

@@ -9,37 +9,35 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abm.core.arrays import NEVER, PARTNERS, Course, Transmission, Vital
-from abm.core.records import Key, Rows, Someone
-from abm.core.streams import branch, exponential, uniform
-from abm.infection.course import destination, next_move
-from abm.infection.transmission import effect
-from abm.partnerships.yearly import draw_count, scale_count
+from abm.events.course import Course, destination, next_move
+from abm.events.lives import Vital
+from abm.events.pair_rates import PairRates
+from abm.market.yearly import draw_count, scale_count
 from abm.r0.network import Network, opposite, sex_of
-from agegap_core.compiled import helper
+from abm.r0.partners import SOMEONE, Partner, move_key
+from abm.state.arrays import NEVER
+from abm.state.records import Key, Rows, Someone
+from abm.state.streams import branch, exponential, uniform
+from abm.state.tables import Factors, factor
+from agegap_core.compiled import helper, subroutine
 from agegap_core.types import Array
 
-# What `advance` stops for, beside a one-off contact.
+# What `advance` stops for. A one-off CONTACT is in the first free row of the partners.
 PAUSE, NEW_YEAR, EXTRA, CONTACT = range(4)
 MOMENT = 1e-7  # years; what holds from an edge of age is read this long after it
 
-_SOMEONE = [("sex", "i8"), ("activity", "i8"), ("birth", "f8"), ("state", "i8"), ("key", "u8")]
 LIFE = np.dtype(
     [
-        *_SOMEONE,
+        *SOMEONE,
         *((name, "f8") for name in ("debut", "now", "changes", "dose")),
-        *((name, "i8") for name in ("fatal", "moves", "draws", "partners")),
+        *((name, "i8") for name in ("fatal", "draws", "partners")),
     ]
-)
-PARTNER = np.dtype(
-    [*_SOMEONE, ("side", "i8"), ("layer", "i8"), ("shift", "f8"), ("end", "f8"), ("since", "f8")]
 )
 
 
 class Life(Someone, Protocol):
     """One `LIFE`."""
 
-    state: int
     key: Key
     debut: float
     now: float
@@ -51,26 +49,15 @@ class Life(Someone, Protocol):
     partners: int
 
 
-class Partner(Someone, Protocol):
-    """One `PARTNER`, with times on the life's clock."""
-
-    state: int  # at `since`
-    key: Key
-    side: int
-    layer: int
-    shift: float  # the life's clock less the record's
-    end: float
-    since: float  # when they are first susceptible: at the start, or on recovering
-
-
-class Setting(NamedTuple):
+class Surroundings(NamedTuple):
     """All that a life is played in."""
 
     network: Network
     vital: Vital
     course: Course
-    transmission: Transmission
-    rates: Array  # scratch, by layer
+    pair_rates: PairRates
+    weights: Factors  # on a person's demand, by type
+    rates: Array  # scratch, by type
 
 
 @helper
@@ -80,103 +67,109 @@ def next_key(life: Life) -> Key:
     return branch(life.key, life.draws)
 
 
-@helper
-def move_key(key: Key, moves: int) -> Key:
-    """The key of someone's next change of state. These do not depend on their other draws."""
-    return branch(branch(key, 0), moves)
+@subroutine
+def take_state(course: Course, life: Life, state: int) -> None:
+    """Put a life in a state, and draw when it leaves. Its `debut` says whether it may pair."""
+    life.state = course.after_debut[state]
+    life.changes, life.fatal = next_move(course, move_key(life.key, life.moves), life, life.now)
 
 
 @helper
 def start_life(course: Course, life: Life, key: Key, state: int) -> None:
     """Give a life its random stream and its state, from `life.now` on."""
-    life.key, life.state, life.moves, life.draws = key, state, 0, 0
-    life.changes, life.fatal = next_move(course, move_key(key, 0), life.state, life, life.now)
+    life.key, life.moves, life.draws = key, 0, 0
+    take_state(course, life, state)
     life.dose = exponential(next_key(life), 0)
 
 
 @helper
 def _describe(network: Network, partner: Partner, index: int, shift: float, key: Key) -> None:
     side = network.sides[index]
-    partner.side, partner.layer, partner.shift, partner.key = index, side.layer, shift, key
-    partner.sex, partner.activity, partner.state = sex_of(index), side.activity, side.state
-    partner.birth, partner.since = side.birth + shift, side.start + shift
-    partner.end = min(side.end, side.death) + shift
+    partner.side, partner.type, partner.shift, partner.key = index, side.type, shift, key
+    partner.sex, partner.birth, partner.state = sex_of(index), side.birth + shift, side.state
+    partner.since, partner.recovers, partner.moves = side.start + shift, -NEVER, 0
+    partner.end = partner.parts = min(side.end, side.death) + shift
+    partner.fresh = False
 
 
-@helper
+@subroutine
 def enter_at(
-    setting: Setting, life: Life, partners: Rows[Partner], index: int, key: Key, until: float
+    around: Surroundings, life: Life, partners: Rows[Partner], index: int, key: Key, until: float
 ) -> None:
     """Play an uninfected life from the start of a recorded partnership, which lasts throughout.
 
     That one stays first among the partners. The same key always gives the same life.
     """
-    network = setting.network
+    network = around.network
     side = network.sides[index]
-    life.sex, life.activity, life.birth = sex_of(index), side.activity, side.birth
+    life.sex, life.birth = sex_of(index), side.birth
     life.now = life.debut = side.start
-    start_life(setting.course, life, key, int(np.int64(side.state)))
+    start_life(around.course, life, key, int(np.int64(side.state)))
     _describe(network, partners[0], opposite(index), 0.0, key)
     partners[0].end, life.partners = NEVER, 1
     for other in network.others[side.first_other : side.first_other + side.others]:
         _describe(network, partners[life.partners], int(np.int64(other)), 0.0, key)
         life.partners += partners[life.partners].end > life.now
     while life.now < until:
-        advance(setting, life, partners, 0.0, until)
+        advance(around, life, partners, 0.0, until)
 
 
 @helper
-def _place(network: Network, life: Life, layer: int) -> int:
+def _group(around: Surroundings, life: Life) -> int:
+    return int(life.sex * around.network.classes + around.course.class_of[life.state])
+
+
+@helper
+def _place(around: Surroundings, life: Life, type_: int) -> int:
     """The flat index into `Network.pairing` that holds for a life now."""
-    _, groups, cells = network.pairing.shape
-    cell = int((life.now + MOMENT - life.birth) * network.cells_per_year[layer])
-    group = life.sex * network.classes + life.activity
-    return int((layer * groups + group) * cells + min(max(cell, 0), cells - 1))
+    _, groups, cells = around.network.pairing.shape
+    cell = int((life.now + MOMENT - life.birth) * around.network.cells_per_year[type_])
+    return int((type_ * groups + _group(around, life)) * cells + min(max(cell, 0), cells - 1))
 
 
 @helper
-def _meet(network: Network, life: Life, partners: Rows[Partner], place: int, keep: bool) -> None:
-    """Describe a new partner in the first free row, and with `keep` add them to the life's."""
+def _meet(network: Network, life: Life, partners: Rows[Partner], place: int) -> bool:
+    """Describe a new partner in the first free row; return whether the life keeps them."""
     key, first = next_key(life), network.first_met[place]
     index = network.met[first + int(uniform(key, 1) * (network.first_met[place + 1] - first))]
-    shift = life.now - network.sides[index].start
-    _describe(network, partners[life.partners], int(np.int64(index)), shift, next_key(life))
-    partners[life.partners].since = life.now
-    life.partners += keep and life.partners + 1 < len(partners)
+    shift, partner = life.now - network.sides[index].start, partners[life.partners]
+    _describe(network, partner, int(np.int64(index)), shift, next_key(life))
+    partner.since, partner.fresh, kept = life.now, True, network.types.held[partner.type]
+    life.partners += kept and life.partners + 1 < len(partners)
+    return bool(kept)
 
 
 @helper
-def _seek_for_the_year(setting: Setting, life: Life, partners: Rows[Partner]) -> None:
-    network, place = setting.network, _place(setting.network, life, 0)
-    sought, key = 1, next_key(life)
-    if not network.one_way:
-        group, age = divmod(place, network.pairing.shape[2])
-        count = draw_count(network.at_most[group, age], uniform(key, 1))
-        count = scale_count(setting.transmission, key, count, life.state, life, life.now)
-        sought = (count - life.partners) * (life.debut <= life.now)
-    for each in range(sought):
-        for _ in range(int(network.pairing.flat[place] + uniform(key, 2 + each))):
-            _meet(network, life, partners, place, True)
+def _seek_for_the_year(around: Surroundings, life: Life, partners: Rows[Partner]) -> None:
+    network, kept = around.network, life.partners
+    for type_ in range(len(around.rates)):
+        sought, key, place = 1, next_key(life), _place(around, life, type_)
+        if not network.one_way[type_]:
+            count = draw_count(network.at_most[place], uniform(key, 1))
+            count = scale_count(key, count, factor(around.weights, type_, life, life.now))
+            sought = (count - kept) * (life.debut <= life.now)
+        for each in range(sought):
+            for _ in range(int(network.pairing.flat[place] + uniform(key, 2 + each))):
+                _meet(network, life, partners, place)
 
 
 @helper
-def _set_rates(setting: Setting, life: Life, partners: Rows[Partner]) -> float:
+def _set_rates(around: Surroundings, life: Life, partners: Rows[Partner]) -> float:
     """Fill in the rate of taking a partner of each type, and return their sum."""
-    network, total = setting.network, 0.0
+    network, total = around.network, 0.0
     if network.yearly or life.debut > life.now:
         return total
-    factor = effect(setting.transmission, PARTNERS, life.state, life, life.now + MOMENT)
-    for layer in range(len(setting.rates)):
-        rate = network.pairing.flat[_place(network, life, layer)] * factor
+    for type_ in range(len(around.rates)):
+        rate = network.pairing.flat[_place(around, life, type_)]
+        rate *= factor(around.weights, type_, life, life.now + MOMENT)
         if life.partners:
-            held, cap = 0, network.types.cap[layer, life.sex * network.classes + life.activity]
+            held, cap = 0, network.types.cap[type_, _group(around, life)]
             for partner in partners[: life.partners]:
-                held += partner.layer == layer
-            rate *= 0.0 if 0 < cap <= held else network.concurrency[layer]
-        setting.rates[layer] = rate * (
-            life.state >= setting.course.susceptible or network.lasts[layer]
-        )
-        total += setting.rates[layer]
+                held += partner.type == type_
+            rate *= 0.0 if 0 < cap <= held else network.concurrency[type_]
+        matters = life.state >= around.course.susceptible or network.types.held[type_]
+        around.rates[type_] = rate * matters
+        total += around.rates[type_]
     return total
 
 
@@ -192,7 +185,7 @@ def _next_change(network: Network, life: Life, partners: Rows[Partner], until: f
         cell = math.floor((life.now + MOMENT - life.birth) * per_year)
         stop = min(stop, life.birth + (cell + 1) / per_year)
     for partner in partners[: life.partners]:
-        stop = min(stop, partner.end, partner.since if partner.since > life.now else NEVER)
+        stop = min(stop, partner.end, partner.recovers if partner.recovers > life.now else NEVER)
     return max(stop, life.now)
 
 
@@ -205,40 +198,38 @@ def drop_ended(life: Life, partners: Rows[Partner]) -> None:
             partners[index] = partners[life.partners]
 
 
-@helper
+@subroutine
 def advance(
-    setting: Setting, life: Life, partners: Rows[Partner], extra: float, until: float
+    around: Surroundings, life: Life, partners: Rows[Partner], extra: float, until: float
 ) -> int:
     """Play a life up to its next event or change of rate, and say which that was.
 
     `extra` is the rate of events that the caller plays. One-off contacts matter only to the
-    infected, so only they make them; the partner is then in the first free row.
+    infected, so only they make them.
     """
-    network, course = setting.network, setting.course
-    seeking = _set_rates(setting, life, partners)
+    network, course = around.network, around.course
+    seeking = _set_rates(around, life, partners)
     stop, total = _next_change(network, life, partners, until), seeking + extra
     if life.dose < total * (stop - life.now):
-        key, layer = next_key(life), 0
+        key, type_ = next_key(life), 0
         now, life.dose = life.now + life.dose / total, exponential(key, 0)
         left = uniform(key, 1) * total
         if left >= seeking:
             life.now = now
             return EXTRA
-        while layer < len(setting.rates) - 1 and left >= setting.rates[layer]:
-            left, layer = left - setting.rates[layer], layer + 1
-        place, life.now = _place(network, life, layer), now
-        if setting.rates[layer]:  # as it is unless rounding has run past the last type
-            _meet(network, life, partners, place, network.lasts[layer])
-            return PAUSE if network.lasts[layer] else CONTACT
+        while type_ < len(around.rates) - 1 and left >= around.rates[type_]:
+            left, type_ = left - around.rates[type_], type_ + 1
+        place, life.now = _place(around, life, type_), now
+        if around.rates[type_]:  # as it is unless rounding has run past the last type
+            return PAUSE if _meet(network, life, partners, place) else CONTACT
         return PAUSE
     new_year = network.yearly and stop == math.floor(life.now) + 1
     life.dose, life.now = life.dose - total * (stop - life.now), stop
     drop_ended(life, partners)
     if life.changes <= stop and not life.fatal:
-        life.state = destination(course, move_key(life.key, life.moves), life.state, life, stop)
+        state = destination(course, move_key(life.key, life.moves), life, stop, False)[0]
         life.moves += 1
-        key = move_key(life.key, life.moves)
-        life.changes, life.fatal = next_move(course, key, life.state, life, stop)
+        take_state(course, life, state)
     if new_year:
-        _seek_for_the_year(setting, life, partners)
+        _seek_for_the_year(around, life, partners)
     return NEW_YEAR if new_year else PAUSE

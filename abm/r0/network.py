@@ -4,17 +4,19 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abm.core import memory
-from abm.core.arrays import FORMED, NOBODY, SLOTS, Partnerships, People, Types
-from abm.core.records import Column, Rows, as_rows
-from abm.core.world import World
-from abm.demography.lives import index_of
-from abm.partnerships.burn_in import burn_in, run_without_infection
-from abm.partnerships.flows import cells_per_year
-from abm.partnerships.links import exposes
-from abm.partnerships.markets import Markets
+from abm.market.burn_in import burn_in, run_without_infection
+from abm.market.flows import cells_per_year
+from abm.market.markets import Markets
+from abm.population.size import RECORDED_YEARS
+from abm.state import memory
+from abm.state.arrays import FORMED, NOBODY, SLOTS, Partnerships, People, Types
+from abm.state.links import exposes
+from abm.state.records import Column, Rows, as_rows
+from abm.state.tables import index_of
+from abm.world import World
 from agegap_core.compiled import helper, kernel
 from agegap_core.history import ratio
+from agegap_core.model.formation import Clock
 from agegap_core.types import Array, Integers, Mask
 
 # One person at the start of one partnership. The woman's side has an even index, and his follows.
@@ -29,7 +31,7 @@ SIDE = np.dtype(
         ("state", "u2"),
         ("cell", "u2"),  # of age, counted from birth
         ("activity", "u1"),
-        ("layer", "u1"),
+        ("type", "u1"),
         ("exposes", "?"),  # whether they could infect this partner
     ],
     align=True,
@@ -48,7 +50,7 @@ class Side(Protocol):
     state: int
     cell: int
     activity: int
-    layer: int
+    type: int
     exposes: bool
 
 
@@ -57,17 +59,17 @@ class Network(NamedTuple):
 
     sides: Rows[Side]
     others: Integers  # sides
-    pairing: Array  # partners got for each unit of `Market.supply`, [layer, group, cell]
+    pairing: Array  # partners got for each unit of `Market.supply`, [type, group, cell]
     first_met: Integers  # where `met` lists those partners, by the flat index of `pairing`
     met: Integers  # sides
-    cells_per_year: Integers  # by layer
-    concurrency: Array  # by layer
-    lasts: Mask  # by layer
+    cells_per_year: Integers  # by type
+    concurrency: Array  # by type
+    highest: Array  # the peak rate of each pair event, whoever the actor is
     types: Types
     classes: int
-    yearly: bool
-    one_way: bool  # whether people are picked as partners whatever they want themselves
-    at_most: Array  # chance of each yearly count or fewer, [group, age, count]
+    yearly: bool  # whether partners are sought at New Year
+    one_way: Mask  # by type: whether people are picked as partners whatever they want themselves
+    at_most: Array  # chance of each yearly count or fewer, [flat index of `pairing`, count]
 
 
 @helper
@@ -103,9 +105,9 @@ def _note_sides(
             person, side = people.rows[new.who[sex]], sides[2 * new.serial + sex]
             side.birth, side.death, side.state = person.birth, person.death, person.state
             side.start, side.end = new.start, partnerships.end[slot]
-            side.activity, side.layer = person.activity, new.layer
+            side.activity, side.type = person.activity, new.type
             side.exposes = exposes(new.exposes, 1 - sex)
-            side.cell = index_of((time - person.birth) * cells_per_year[new.layer], 1 << 16)
+            side.cell = index_of((time - person.birth) * cells_per_year[new.type], 1 << 16)
             side.first_other, own = listed, person.first_partnership
             while lasting and own != NOBODY:
                 old = partnerships.rows[own]
@@ -122,7 +124,7 @@ def _note_sides(
 def _list_met(
     sides: Rows[Side], first: int, classes: int, cells: int, places: Integers, met: Integers
 ) -> None:
-    """Advance `places` by the partners that each [layer, group, cell] met from side `first` on.
+    """Advance `places` by the partners that each [type, group, cell] met from side `first` on.
 
     They are written to `met` unless that is empty, as it is for counting them.
     """
@@ -130,15 +132,15 @@ def _list_met(
         side = sides[index]
         if side.exposes:
             group = sex_of(index) * classes + side.activity
-            place = (2 * classes * side.layer + group) * cells + min(side.cell, cells - 1)
+            place = (2 * classes * side.type + group) * cells + min(side.cell, cells - 1)
             if len(met):
                 met[places[place]] = opposite(index)
             places[place] += 1
 
 
 class _Recorder:
-    def __init__(self, world: World, cells_per_year: Integers) -> None:
-        self._world, self._cells_per_year = world, cells_per_year
+    def __init__(self, world: World, network: Network) -> None:
+        self._world, self._network = world, network
         self._sides, self._others = np.empty(0, SIDE), np.empty(0, np.int32)
         self._noted = self._listed = 0
 
@@ -151,9 +153,9 @@ class _Recorder:
                 world.people,
                 world.partnerships,
                 self._noted,
-                start if world.inputs.yearly else (start + stop) / 2,  # as the markets take ages
-                self._cells_per_year,
-                world.inputs.lasting,
+                start if self._network.yearly else (start + stop) / 2,  # as the markets take ages
+                self._network.cells_per_year,
+                any(each.separation.lasts for each in world.inputs.types),
                 as_rows(self._sides),
                 self._others,
                 self._listed,
@@ -178,11 +180,14 @@ def _with_room(array: Column, used: int, needed: int) -> Column:
 def empty_network(world: World) -> Network:
     """A world's rules of partnering, with no partnerships recorded."""
     inputs, classes = world.inputs, world.people.classes
-    per_year = np.array([cells_per_year(inputs, layer) for layer in inputs.layers])
+    rows = [each.formation for each in inputs.types]
+    per_year = np.array([cells_per_year(inputs, row) for row in rows])
     pairing = np.zeros((len(per_year), 2 * classes, inputs.max_age * per_year.max()))
-    at_most = np.zeros((2 * classes, inputs.max_age, 1))
-    if inputs.yearly:
-        at_most = inputs.count_chances[0].cumsum(axis=3)[..., :-1].reshape(*at_most.shape[:2], -1)
+    yearly = all(row.clock is Clock.NEW_YEAR for row in rows)
+    chances = [row.count_chances[0].cumsum(axis=3)[..., :-1] for row in rows] if yearly else []
+    at_most = np.ones((*pairing.shape, max((each.shape[3] for each in chances), default=0)))
+    for own, each in zip(at_most, chances, strict=False):
+        own[..., : each.shape[3]] = each.reshape(*own.shape[:2], -1)
     return Network(
         sides=as_rows(np.empty(0, SIDE)),
         others=np.empty(0, np.int32),
@@ -190,27 +195,27 @@ def empty_network(world: World) -> Network:
         first_met=np.zeros(pairing.size + 1, np.int64),
         met=np.empty(0, np.int32),
         cells_per_year=per_year,
-        concurrency=np.array([layer.concurrency for layer in inputs.layers], float),
-        lasts=np.array([layer.lasts for layer in inputs.layers]),
+        concurrency=np.array([row.concurrency for row in rows], float),
+        highest=world.pair_rates.peak.max(axis=(1, 2)),
         types=world.partnerships.types,
         classes=classes,
-        yearly=inputs.yearly,
-        one_way=inputs.layers[0].balance == "none",
-        at_most=at_most.copy(),
+        yearly=yearly,
+        one_way=np.array([row.balance == "none" for row in rows]),
+        at_most=at_most.reshape(pairing.size, at_most.shape[3]),
     )
 
 
 def record_network(world: World) -> Network:
     """Run a founded world through its burn-in and `RECORDED_YEARS` more."""
     empty, markets, classes = empty_network(world), Markets(world), world.people.classes
-    recorder = _Recorder(world, empty.cells_per_year)
+    recorder = _Recorder(world, empty)
     burn_in(world, recorder.note)
     first = len(recorder.so_far()[0])
     supply = np.zeros(empty.pairing.shape)
     for market, own in zip(markets.by_type, supply, strict=True):
         youngest = market.flows.youngest * market.flows.per_year
         market.supply = own[:, youngest : youngest + len(market.flows.ages)]
-    run_without_infection(world, markets, memory.RECORDED_YEARS, recorder.note)
+    run_without_infection(world, markets, RECORDED_YEARS, recorder.note)
     sides, others = recorder.so_far()
     counts = np.zeros(supply.size, np.int64)
     _list_met(sides, first, classes, empty.pairing.shape[2], counts, np.empty(0, np.int32))

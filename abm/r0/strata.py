@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.core.records import Records
 from abm.r0.cases import NEWBORN
+from abm.state.records import Records
 from agegap_core.types import Array, Integers
 
 _SQUARINGS = 11  # of the matrix, which stand for 2,048 generations

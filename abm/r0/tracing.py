@@ -1,14 +1,21 @@
 """Kernels that follow index cases, each in a population that is otherwise uninfected."""
 
 import math
+from typing import NamedTuple
 
-from abm.core.arrays import FERTILITY, MOTHER_TO_CHILD, NEVER, NOBODY, Course, Vital
-from abm.core.records import Key, Rows, Someone
-from abm.core.streams import branch, category, exponential, uniform
-from abm.demography.lives import event_time, index_of
-from abm.infection.course import destination, next_move, state_at_birth, state_on_infection
-from abm.infection.transmission import chance_of_passing, effect
-from abm.partnerships.types import diluted, pace
+from abm.events.course import state_at_birth
+from abm.events.lives import FERTILITY, MOTHER_TO_CHILD, Vital
+from abm.events.pair_rates import (
+    AT_A_RATE,
+    AT_NEW_YEAR,
+    CLOCKS,
+    NO_EVENT,
+    ONCE,
+    diluted,
+    events_of,
+    pair_rate,
+    state_after,
+)
 from abm.r0.cases import NEWBORN, Case, Generation, count_case, stratum_of
 from abm.r0.life_histories import (
     CONTACT,
@@ -16,20 +23,33 @@ from abm.r0.life_histories import (
     MOMENT,
     NEW_YEAR,
     Life,
-    Partner,
-    Setting,
+    Surroundings,
     advance,
     drop_ended,
     enter_at,
-    move_key,
     next_key,
     start_life,
+    take_state,
 )
+from abm.r0.partners import Partner, play_moves, put_in_state
+from abm.state.arrays import NEVER, NOBODY
+from abm.state.records import Key, Rows, Someone
+from abm.state.streams import branch, exponential, uniform
+from abm.state.tables import event_time, factor, index_of
 from agegap_core.compiled import helper, kernel
 from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.scenario.tables import FEMALE, MALE
 
 _LONGEST_WAIT = 4.0  # years between exposures, on average
+
+
+class Scratch(NamedTuple):
+    """Room for a case's life and one partner's, the partners of each, and one new case."""
+
+    lives: Rows[Life]
+    partners: Rows[Partner]
+    theirs: Rows[Partner]
+    new: Rows[Case]
 
 
 @helper
@@ -39,121 +59,136 @@ def _natural_death(vital: Vital, key: Key, person: Someone, time: float) -> floa
 
 
 @helper
-def state_at(
-    course: Course, key: Key, state: int, person: Someone, time: float, until: float
-) -> int:
-    """Play a susceptible person's changes of state, with the draws that `advance` would take."""
-    moves = 0
-    while True:
-        time = next_move(course, move_key(key, moves), state, person, time)[0]
-        if time > until:
-            return state
-        state = destination(course, move_key(key, moves), state, person, time)
-        moves += 1
-
-
-@helper
-def _play_infection(course: Course, key: Key, partner: Partner, state: int, time: float) -> None:
-    """Follow a partner who is in an infected `state` until they die, recover or leave."""
-    partner.since, moves = NEVER, 0
-    while state >= course.susceptible:
-        time, fatal = next_move(course, move_key(key, moves), state, partner, time)
-        if fatal or time >= partner.end:
-            partner.end = min(partner.end, time)
-            return
-        state = destination(course, move_key(key, moves), state, partner, time)
-        moves += 1
-    partner.since, partner.state, partner.key = time, state, branch(key, 1)
-
-
-@helper
-def _begin(setting: Setting, key: Key, case: Case, life: Life, partners: Rows[Partner]) -> None:
+def _begin(around: Surroundings, key: Key, case: Case, life: Life, partners: Rows[Partner]) -> None:
     """Bring a case's life up to their infection."""
-    vital, course, now = setting.vital, setting.course, case.infected
+    vital, course, now = around.vital, around.course, case.infected
     if case.side == NOBODY:
         life.sex = FEMALE if uniform(key, 0) < vital.female_share[0] else MALE
-        life.activity = category(vital.class_share[life.sex], uniform(key, 1))
         life.birth = life.now = life.debut = now
         life.partners, dose = 0, exponential(key, 3)
         if vital.debut.shape[2]:
             life.debut = event_time(vital.debut, DEBUT_CELLS, life.sex, now, now, dose)
         state = state_at_birth(course, key, True, life.sex, now)
     else:
-        enter_at(setting, life, partners, case.side, case.key, now)
+        enter_at(around, life, partners, case.side, case.key, now)
         for index in range(life.partners):  # copies of one case go their own ways
-            partners[index].key = branch(key, 6 + index)
-        partners[0].end = case.end
-        _play_infection(course, branch(key, 4), partners[0], case.source_state, case.exposed)
+            partners[index].key, partners[index].fresh = branch(key, 6 + index), False
+        partners[0].parts = case.end
+        put_in_state(course, partners[0], branch(key, 4), case.source_state, case.exposed)
         drop_ended(life, partners)
-        state = state_on_infection(course, key, case.state, life, now)
+        state = life.state = case.state
+        if case.event != NO_EVENT:
+            state = state_after(around.pair_rates, case.event, key, life, now)
     start_life(course, life, branch(key, 5), state)
 
 
 @helper
-def _peak(setting: Setting, life: Life, partner: Partner) -> float:
-    """The rate of exposures in a lasting partnership: the engine's, or more where that is low.
+def _peak(around: Surroundings, life: Life, partner: Partner) -> float:
+    """The rate of exposures in a partnership: enough for any state that the partner may move to.
 
     About one in each partnership keeps a generation varied, however few it really infects.
     """
-    if partner.since > life.now or setting.network.yearly:
-        return 0.0
-    side = setting.network.sides[partner.side]
-    least = 1 / min(max(side.end - side.start, 1e-3), _LONGEST_WAIT)
-    return float(max(setting.transmission.peak[life.state, life.sex, partner.layer], least))
+    rates, infecting, other = around.pair_rates, 0.0, 0.0
+    first, end = events_of(rates, partner.type, AT_A_RATE)
+    for event in range(first, end):
+        own = rates.peak[event, life.state, life.sex]
+        if rates.rows[event].infects:
+            infecting += own * (partner.recovers <= life.now)
+        else:
+            other += own + around.network.highest[event] * rates.reaches[event, life.state]
+    if infecting:
+        side = around.network.sides[partner.side]
+        infecting = max(infecting, 1 / min(max(side.end - side.start, 1e-3), _LONGEST_WAIT))
+    return infecting + other
 
 
 @helper
-def _fertility(setting: Setting, life: Life) -> float:
+def _fertility(around: Surroundings, life: Life) -> float:
     """The rate of births, if any of them could be infected."""
-    now, transmission = life.now + MOMENT, setting.transmission
-    if life.sex == MALE or not effect(transmission, MOTHER_TO_CHILD, life.state, life, now):
+    now, vital = life.now + MOMENT, around.vital
+    if life.sex == MALE or not factor(vital.factors, MOTHER_TO_CHILD, life, now):
         return 0.0
-    fertility = setting.vital.fertility[0]
-    rate = float(fertility[index_of(now - life.birth, len(fertility))])
-    return rate * effect(transmission, FERTILITY, life.state, life, now)
+    rate = float(vital.fertility[0, index_of(now - life.birth, vital.fertility.shape[1])])
+    return rate * factor(vital.factors, FERTILITY, life, now)
+
+
+@helper
+def _play_event(
+    around: Surroundings, event: int, key: Key, life: Life, partner: Partner, on_partner: bool
+) -> None:
+    """Let an event that infects nobody happen to one of the two."""
+    rates, now = around.pair_rates, life.now
+    if rates.rows[event].separates:
+        partner.end = partner.parts = now
+    elif on_partner:
+        state = state_after(rates, event, key, partner, now)
+        put_in_state(around.course, partner, branch(key, 3), state, now)
+    else:
+        life.moves += 1
+        take_state(around.course, life, state_after(rates, event, key, life, now))
 
 
 @helper
 def _expose(
-    setting: Setting, life: Life, partner: Partner, other: Life, theirs: Rows[Partner], new: Case
+    around: Surroundings,
+    clock: int,
+    life: Life,
+    partner: Partner,
+    scratch: Scratch,
+    new: Case,
 ) -> float:
     """Play one exposure, describe the case that it could give in `new`, and return its chance.
 
     The chance is what counts toward R0, as it has less noise than the outcome, which settles
-    only what happens next between the two. `other` and `theirs` are scratch for the partner's life.
+    only what happens next between the two.
     """
-    network, course, transmission = setting.network, setting.course, setting.transmission
-    layer, now, key = partner.layer, life.now, next_key(life)
-    state = state_at(course, partner.key, partner.state, partner, partner.since, now)
-    chance = chance_of_passing(transmission, layer, life, life.state, partner, state, now)
-    draw, infected = uniform(key, 0), now + uniform(key, 1) * network.yearly
-    if network.lasts[layer]:
-        chance *= transmission.ceiling[layer] / _peak(setting, life, partner)
-        if life.sex == FEMALE:
-            chance *= pace(network.types, layer, life, partner, now)
-        else:
-            chance *= pace(network.types, layer, partner, life, now)
-        chance *= diluted(network.types, layer, life.partners)
-        if network.types.dilution[layer]:
-            enter_at(setting, other, theirs, partner.side, partner.key, now - partner.shift)
-            chance *= diluted(network.types, layer, other.partners)
-    elif infected > network.sides[partner.side].death + partner.shift:
+    network, rates, now, key = around.network, around.pair_rates, life.now, next_key(life)
+    first, end = events_of(rates, partner.type, clock)
+    infected = now + uniform(key, 1) * (clock == AT_NEW_YEAR)
+    gone = infected > network.sides[partner.side].death + partner.shift
+    if first == end or (gone and clock != AT_A_RATE):
         return 0.0
-    new.side, new.key = partner.side, partner.key
+    play_moves(around.course, partner, now, False)
+    new.side, new.key, new.source_state = partner.side, partner.key, life.state
     new.exposed, new.infected = now - partner.shift, infected - partner.shift
-    new.state, new.source_state = state, life.state
-    if draw < chance and (network.lasts[layer] or partner.end > now + 1):
-        state = state_on_infection(course, key, state, partner, infected)
-        _play_infection(course, branch(key, 3), partner, state, infected)
+    new.state, new.event = partner.state, NO_EVENT
+    scale = _peak(around, life, partner) if clock == AT_A_RATE else rates.drawn[partner.type]
+    left, chance, spared, theirs = uniform(key, 0), 0.0, 1.0, NOBODY
+    happens, on_partner = NO_EVENT, False
+    for event in range(first, end):
+        rate = pair_rate(rates, event, life, partner, now) * rates.reaches[event, partner.state]
+        back = 0.0
+        if rates.reaches[event, life.state]:
+            back = pair_rate(rates, event, partner, life, now)
+        share = spared / scale
+        if rates.rows[event].dilution and rate + back:
+            if theirs == NOBODY:
+                other, since = scratch.lives[1], now - partner.shift
+                enter_at(around, other, scratch.theirs, partner.side, partner.key, since)
+                theirs = other.partners
+            share *= diluted(rates, event, life.partners) * diluted(rates, event, theirs)
+        if rates.rows[event].infects and rate:
+            chance += rate * share
+            if uniform(key, 4 + event) * chance <= rate * share:
+                new.event = event
+        if 0 <= left < (rate + back) * share:
+            happens, on_partner = event, left < rate * share
+        left -= (rate + back) * share
+        spared -= rate * share * scale * (clock != AT_A_RATE)
+    if happens != NO_EVENT and not rates.rows[happens].infects:
+        _play_event(around, happens, key, life, partner, on_partner)
+    elif happens != NO_EVENT and partner.end > now + (clock == AT_NEW_YEAR):
+        state = state_after(rates, happens, key, partner, infected)
+        put_in_state(around.course, partner, branch(key, 3), state, infected)
     return chance
 
 
 @helper
-def _choose(setting: Setting, life: Life, partners: Rows[Partner], total: float) -> int:
+def _choose(around: Surroundings, life: Life, partners: Rows[Partner], total: float) -> int:
     """Which partner an event at the `total` rate exposes; NOBODY where it is a birth."""
     left = uniform(next_key(life), 0) * total
     for index in range(life.partners):
-        left -= _peak(setting, life, partners[index])
+        left -= _peak(around, life, partners[index])
         if left < 0:
             return index
     return NOBODY
@@ -161,49 +196,49 @@ def _choose(setting: Setting, life: Life, partners: Rows[Partner], total: float)
 
 @kernel
 def follow_generation(
-    setting: Setting,
+    around: Surroundings,
     stream: Key,
     cases: Rows[Case],
     generation: Generation,
-    lives: Rows[Life],
-    partners: Rows[Partner],
-    theirs: Rows[Partner],
-    spare: Rows[Case],
+    scratch: Scratch,
 ) -> int:
     """Follow each case until they die or recover, and add those they infect to `generation`.
 
-    Return how many of them are kept. The last four arrays are scratch: two lives, the partners of
-    each, and one case.
+    Return how many of them are kept.
     """
-    network, life, new, size = setting.network, lives[0], spare[0], 0
+    network, life, new, size = around.network, scratch.lives[0], scratch.new[0], 0
+    partners = scratch.partners
     for number, case in enumerate(cases):
-        _begin(setting, branch(stream, number), case, life, partners)
-        death = _natural_death(setting.vital, next_key(life), life, life.now)
-        while life.state >= setting.course.susceptible:
+        _begin(around, branch(stream, number), case, life, partners)
+        death = _natural_death(around.vital, next_key(life), life, life.now)
+        while life.state >= around.course.susceptible:
             until = min(death, life.changes if life.fatal else NEVER)
-            rate = _fertility(setting, life)
+            rate = _fertility(around, life)
             for partner in partners[: life.partners]:
-                rate += _peak(setting, life, partner)
-            event = advance(setting, life, partners, rate, until)
+                rate += _peak(around, life, partner)
+            event = advance(around, life, partners, rate, until)
             if life.now >= until:
                 break
-            first, last = 0, life.partners * (event == NEW_YEAR)
-            if event in (EXTRA, CONTACT):
-                first = _choose(setting, life, partners, rate) if event == EXTRA else life.partners
-                last = first + 1
-            for index in range(first, last):
-                chance, now = 0.0, life.now
-                if index == NOBODY:
-                    chance = effect(setting.transmission, MOTHER_TO_CHILD, life.state, life, now)
-                    new.side, new.stratum = NOBODY, NEWBORN
-                    new.exposed = new.infected = now % 1
-                elif partners[index].since <= now:
-                    partner = partners[index]
-                    chance = _expose(setting, life, partner, lives[1], theirs, new)
-                    new.end = min(network.sides[partner.side].end, death - partner.shift)
-                    new.stratum = stratum_of(network, partner.side, new.infected, generation.band)
-                if chance:
+            chosen = _choose(around, life, partners, rate) if event == EXTRA else len(partners)
+            for index in range(NOBODY, life.partners + (event == CONTACT)):
+                partner, now = partners[max(index, 0)], life.now
+                for clock in range(1 if index == NOBODY else len(CLOCKS)):
+                    due = (index == chosen, partner.fresh != 0, event == NEW_YEAR)[clock]
+                    if not due:
+                        continue
+                    if index == NOBODY:
+                        chance = factor(around.vital.factors, MOTHER_TO_CHILD, life, now)
+                        new.side, new.stratum = NOBODY, NEWBORN
+                        new.exposed = new.infected = now % 1
+                    else:
+                        partner.fresh &= clock != ONCE
+                        chance = _expose(around, clock, life, partner, scratch, new)
+                        if not chance:
+                            continue
+                        new.end = min(network.sides[partner.side].end, death - partner.shift)
+                        new.stratum = stratum_of(network, new.side, new.infected, generation.band)
                     waited = now - case.infected + new.infected - new.exposed
                     chance *= math.exp(-generation.discount * waited)
                     size = count_case(generation, size, case.stratum, new, chance)
+            drop_ended(life, partners)
     return size

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from abm.partnerships.classes import small_class_notes
+from abm.market.classes import small_class_notes
 from agegap.reports import comparison as comparison_report
 from agegap.reports.checks import by_subject, checks_of
 from agegap.reports.comparison_page import comparison_page

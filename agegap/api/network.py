@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from abm.io import networks as measures
-from abm.io.reachability import Paths, reachable_table
 from abm.model import HIVModel
+from abm.networks import periods as measures
+from abm.networks.reachability import Paths, reachable_table
 from agegap.reports import display, pages
 from agegap.reports.display import Part
 from agegap.results import FORMAT, Result

@@ -4,7 +4,7 @@ from typing import Literal, overload
 
 import numpy as np
 
-from abm.partnerships.classes import small_class_notes
+from abm.market.classes import small_class_notes
 from agegap.reports import display
 from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part

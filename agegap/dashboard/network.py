@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from abm.core.rates import transmission_rates
+from abm.events.pair_rates import drawn_shares
 from abm.model import HIVModel
 from agegap_core.model.formation import Clock
 from agegap_core.types import Integers
@@ -46,7 +46,7 @@ def sample(model: HIVModel) -> Sample:
         partnerships = partnerships[partnerships["end"].isna() | partnerships["kind"].isin(dashed)]
         casual = ", and the past year's casual ones (dashed)" if dashed else ""
         caption = f"Current partners{casual}"
-    elif transmission_rates(inputs).ceiling[0] < 1:
+    elif drawn_shares(inputs)[0] < 1:
         caption = "A thinned sample of the past year's many contacts"
     else:
         caption = "Partners in the past year"

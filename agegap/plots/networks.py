@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from abm.io.networks import BAND
+from abm.networks.periods import BAND
 from agegap.plots.epidemic import COLOURS, PALETTE, PEOPLE, literal, panels
 from agegap_core.errors import InputError
 from agegap_core.scenario.tables import SEXES

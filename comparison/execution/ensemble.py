@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
-from abm.core.memory import GROWTH_BEFORE_THINNING, check_run_fits
+from abm.population.size import GROWTH_BEFORE_DOWNSAMPLING, check_run_fits
 from agegap_core import pace
 from agegap_core.errors import whole_number
 from agegap_core.history import History
@@ -59,7 +59,7 @@ class Replicate:
 
     def _precompile(self, *, r0: bool) -> None:
         """Share the compiling with the worker that has the replicate before this one."""
-        from abm.core.precompile import precompile
+        from abm.precompile import precompile
 
         if self.replicate == 1:
             precompile(self.scenario, r0=r0)
@@ -143,7 +143,9 @@ def admit(
     if scheduler is not None:
         require_dask()
         return 1
-    return check_run_fits(Inputs.of(scenario), agents, GROWTH_BEFORE_THINNING * agents, recorded=r0)
+    return check_run_fits(
+        Inputs.of(scenario), agents, GROWTH_BEFORE_DOWNSAMPLING * agents, recorded=r0
+    )
 
 
 class Ensemble:

@@ -165,7 +165,7 @@ def test_a_damaged_file_is_refused_or_unharmed(share, cut, tmp_path_factory):
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
-    np.savez(tmp_path / "model.npz", header=json.dumps({"format": 3}))
+    np.savez(tmp_path / "model.npz", header=json.dumps({"format": 99}))
     with pytest.raises(InputError, match="upgrade"):
         HIVModel.load(tmp_path / "model.npz")
 

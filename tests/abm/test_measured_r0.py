@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.partnerships.classes import small_class_notes
+from abm.market.classes import small_class_notes
 from abm.r0.generations import measure_r0
 from agegap import InputError, load, r0
 from agegap_core.loading.scenarios import load_scenario

@@ -135,7 +135,7 @@ SHY["mood"]["effects"] = {"shy": {"partners": 0.2}}
 
 
 def shy_people(model):
-    space = model.run_state.world.inputs.health.space
+    space = model.run_state.world.inputs.space
     return space.having(["shy"])[model.run_state.world.rows["state"]]
 
 

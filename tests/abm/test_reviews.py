@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from abm.infection.targets import chances_of_joining
+from abm.population.targets import chances_of_joining
 from agegap import HIVModel
 
 SICK = {

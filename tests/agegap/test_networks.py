@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agegap
-from abm.io.networks import Period
-from abm.io.reachability import Paths
+from abm.networks.periods import Period
+from abm.networks.reachability import Paths
 from agegap.plots.networks import PLOTS
 
 VALUES = {"years": 4, "partnering.max_concurrent": 2, "partnering.new_partners_per_year": 1}

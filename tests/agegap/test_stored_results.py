@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import agegap
-from abm.core.world import World
+from abm.world import World
 from comparison.execution.ensemble import R0Replicate, Replicate
 from comparison.execution.store import Store
 

@@ -146,11 +146,19 @@ class _AgentsRun:
         self._count_from, self._transmissions = count_from, transmissions
 
     def advance(self, until: float, count: Count) -> None:
+        from abm.population.census import count_living
+
         model, per_year = self._model, self._model.scenario.steps_per_year
         world = model.run_state.world
 
         def watch() -> None:
-            count(world.time, world.count_living()[0].sum(axis=(0, 2, 3)) * world.weight)
+            count(
+                world.time,
+                count_living(world)
+                .reshape(-1, self.inputs.space.strata, 2 * self.inputs.max_age)
+                .sum(axis=(1, 2))
+                * world.weight,
+            )
 
         world.watch = watch
         while model.run_state.steps + 1 <= until * per_year + 1e-6:
@@ -170,7 +178,7 @@ class _AgentsRun:
 
         steps = {"steps_per_year": self._model.scenario.steps_per_year}
         other = branch(self._model, scenario.model_copy(update=steps))
-        if self._model.roster.in_use:
+        if self._model.person_index.in_use:
             _copy_attributes(self._model, other)
         return type(self)(other, self._count_from, self._transmissions.copy())
 

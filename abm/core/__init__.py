@@ -1,1 +1,0 @@
-"""The arrays, the event queue, the random streams and their upkeep."""

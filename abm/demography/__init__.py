@@ -1,1 +1,0 @@
-"""Founders, births, deaths and the size of the population."""

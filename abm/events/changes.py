@@ -1,0 +1,116 @@
+"""Kernels that put a person in a state, and draw afresh what depended on the last one."""
+
+from abm.events.counting import EventCounts, count_infection
+from abm.events.course import Course, next_move
+from abm.events.exposures import schedule_exposure
+from abm.events.lives import is_infected, update_due
+from abm.events.new_year import avert_infection, infection_date
+from abm.events.pair_rates import PairRates
+from abm.state import streams
+from abm.state.arrays import (
+    AWAITS_INFECTION,
+    DEBUTED,
+    FATAL,
+    HAS_INFECTION,
+    INFECTED,
+    MANY_DRAWS,
+    NEVER,
+    NOBODY,
+    Partnerships,
+    People,
+)
+from abm.state.links import review_eligibility
+from abm.state.prefetch import prefetch
+from abm.state.records import Key, Keys, PersonRecord
+from abm.state.streams import branch
+from agegap_core.compiled import helper, kernel
+from agegap_core.types import Integers
+
+
+@helper
+def own_key(person: PersonRecord, keys: Keys, time: float) -> Key:
+    """A fresh key for someone's health.
+
+    It goes by their count of draws, so two scenarios give them the same course of infection
+    whenever it begins. Once that count has wrapped, the time tells its rounds apart.
+    """
+    if person.draws == 0xFF:
+        person.flags |= MANY_DRAWS
+    person.draws = (person.draws + 1) & 0xFF
+    moment = 1 + int(time * 2**24) if person.flags & MANY_DRAWS else 0
+    return branch(branch(keys[streams.COURSE], person.id), 256 * moment + person.draws)
+
+
+@helper
+def _schedule_move(course: Course, keys: Keys, person: PersonRecord, time: float) -> None:
+    when, fatal = NEVER, False
+    if course.exit_of[person.state] != NOBODY:
+        when, fatal = next_move(course, own_key(person, keys, time), person, time)
+    if person.flags & AWAITS_INFECTION:
+        when = min(when, infection_date(keys, person, time))
+    person.change = when
+    person.flags = person.flags & ~FATAL | FATAL * fatal
+
+
+@helper
+def enter_state(
+    people: People,
+    partnerships: Partnerships,
+    course: Course,
+    pair_rates: PairRates,
+    keys: Keys,
+    row: int,
+    state: int,
+    time: float,
+    redraw: bool,
+) -> bool:
+    """Put someone in a state, and return whether their exposures were drawn afresh.
+
+    Without `redraw`, the time of their next move stands if both states are left at the same rates.
+    """
+    person, infected = people.rows[row], state >= course.susceptible
+    before, flips = person.state, infected != is_infected(person)
+    debuted = course.after_debut[state] == state
+    regrouped = person.activity != course.class_of[state] or debuted != bool(person.flags & DEBUTED)
+    people.totals[INFECTED] += flips * (1 if infected else -1)
+    person.state, person.activity = state, course.class_of[state]
+    person.flags &= ~(HAS_INFECTION | DEBUTED)
+    person.flags |= HAS_INFECTION * infected | DEBUTED * debuted
+    if regrouped:
+        review_eligibility(people, partnerships, row)
+    if redraw or flips or course.exit_of[state] != course.exit_of[before]:
+        _schedule_move(course, keys, person, time)
+    update_due(people, row)
+    if pair_rates.profile[state] == pair_rates.profile[before]:
+        return False
+    slot = person.first_partnership
+    while slot != NOBODY:
+        schedule_exposure(people, partnerships, pair_rates, keys, slot, time)
+        slot = partnerships.rows[slot].next[person.sex]
+    return True
+
+
+@kernel
+def set_states(
+    people: People,
+    partnerships: Partnerships,
+    course: Course,
+    pair_rates: PairRates,
+    counts: EventCounts,
+    keys: Keys,
+    rows: Integers,
+    states: Integers,
+    time: float,
+    afresh: bool,
+) -> None:
+    """See `abm.world.World.set_states`."""
+    outside = len(pair_rates.drawn) + 1
+    for index, row in enumerate(rows):
+        prefetch(people.rows, rows[min(index + 8, len(rows) - 1)])
+        person, state = people.rows[row], states[index]
+        infects = state >= course.susceptible and not (afresh or is_infected(person))
+        if infects:
+            avert_infection(people, counts, person, time)
+        enter_state(people, partnerships, course, pair_rates, keys, row, state, time, afresh)
+        if infects:
+            count_infection(counts, person, outside, time)

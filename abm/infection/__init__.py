@@ -1,1 +1,0 @@
-"""Transmission, and what changes a person's health."""

@@ -1,1 +1,0 @@
-"""The partner market, and the partnerships that it forms."""

@@ -1,0 +1,1 @@
+"""What is done to the population as a whole: its founding, reviews, censuses and size."""

@@ -1,0 +1,1 @@
+"""The arrays of people and partnerships, the queue of events and the random streams."""

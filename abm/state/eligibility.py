@@ -1,0 +1,66 @@
+"""A person's eligibility for a new partner, packed into 16 bits that are quick to sweep.
+
+The lowest four are the person's group, `sex * classes + class`, or GONE for the dead. Then come
+whether they are past debut, whether they have a partner, and for each type of partnership whether
+they have as many as its cap allows.
+"""
+
+import numpy as np
+
+from abm.state.arrays import DEAD, DEBUTED, People
+from abm.state.records import PersonRecord
+from agegap_core.compiled import helper
+
+GONE = 15
+PAST_DEBUT, _PARTNERED, _FULL = 16, 32, 64
+
+
+def bars(type_: int, *, exclusive: bool) -> int:
+    """The bits that keep someone out of one type's market."""
+    return _FULL << type_ | _PARTNERED * exclusive
+
+
+@helper
+def free_group(eligibility: int, barring: int, before_debut_too: bool) -> int:
+    """The group of someone who has none of the bits from `bars` and is past debut; else GONE."""
+    free = (eligibility & barring == 0) & ((eligibility & PAST_DEBUT != 0) | before_debut_too)
+    return eligibility & GONE if free else GONE
+
+
+@helper
+def group_of(people: People, person: PersonRecord) -> int:
+    """Someone's sex and activity class as one number."""
+    return person.sex * people.classes + person.activity
+
+
+@helper
+def is_partnered(people: People, row: int | np.uint32) -> bool:
+    """Whether someone has a lasting partner of any type."""
+    return bool(people.eligibility[row] & _PARTNERED)
+
+
+@helper
+def is_barred(people: People, row: int, barring: int) -> bool:
+    """Whether someone has any of the bits from `bars`."""
+    return bool(people.eligibility[row] & barring)
+
+
+@helper
+def was_barred(people: People, row: int, barring: int) -> bool:
+    """Whether they had any when the markets last cleared."""
+    return bool(people.last_eligibility[row] & barring)
+
+
+@helper
+def set_full(people: People, row: int, type_: int, full: bool) -> None:
+    """Note whether someone is at one type's cap."""
+    people.eligibility[row] = people.eligibility[row] & ~(_FULL << type_) | (_FULL << type_) * full
+
+
+@helper
+def update_eligibility(people: People, row: int) -> None:
+    """Bring all but the caps' bits into line with someone's record."""
+    person = people.rows[row]
+    code = group_of(people, person) + PAST_DEBUT * (person.flags & DEBUTED != 0)
+    code += (people.eligibility[row] & -_FULL | _PARTNERED) * (person.partners > 0)
+    people.eligibility[row] = GONE if person.flags & DEAD else code
