@@ -5,7 +5,7 @@ from typing import cast
 import mesa
 import numpy as np
 
-from abm.infection import by_name
+from abm.population import by_name
 from abm.population.person_index import Place
 from abm.state.arrays import DEAD, DEBUTED, HAS_INFECTION
 from abm.world import World

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from abm.infection import by_name
 from abm.person import Person
+from abm.population import by_name
 from abm.state import streams
 from abm.state.arrays import DEAD
 from abm.state.records import Column

@@ -130,7 +130,9 @@ class World(Storage):
     def count_moves(self, rows: Integers, counted_as: Integers | int) -> None:
         """Count a move by each of some people, under positions in `EventTable.counted`."""
         cells = self.counts.first_move + counted_as, self.rows["sex"][rows], self.whole_ages(rows)
-        np.add.at(self.counts.events, cells, 1)
+        np.add.at(
+            self.counts.events.reshape(-1), np.ravel_multi_index(cells, self.counts.events.shape), 1
+        )
 
     def live_until(self, stop: float, *, births: bool = True) -> None:
         """Play the births, debuts, infections, moves and deaths before `stop`."""

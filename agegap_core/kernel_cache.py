@@ -46,7 +46,8 @@ def _imported(file: str) -> set[str]:
 @cache
 def sources_of(module: str) -> tuple[str, ...]:
     """A module's file, and all those of its engine that it imports, directly or not."""
-    found, waiting = set(), {module.replace(".", "/") + ".py"}
+    found: set[str] = set()
+    waiting = {module.replace(".", "/") + ".py"}
     while waiting := {file for file in waiting - found if (_ROOT / file).is_file()}:
         found |= waiting
         waiting = set().union(*map(_imported, waiting))
@@ -83,7 +84,7 @@ class _Entries:
 
 
 class KernelCache(caching.FunctionCache):
-    """Keyed on the sources that the kernel's module imports, on Numba's version and on bounds checking."""
+    """Keyed on the sources that its module imports, on Numba's version and on bounds checking."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)

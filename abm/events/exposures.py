@@ -59,7 +59,8 @@ def schedule_exposure(
         for event in range(first, end):
             if peak_rate(pair_rates, event, woman, man) + peak_rate(pair_rates, event, man, woman):
                 when = partnership.start
-    if when == NEVER and (rate := _exposure_rate(people, partnership, pair_rates)):
+    rate = _exposure_rate(people, partnership, pair_rates)
+    if when == NEVER and rate:
         when = max(time, partnership.start) + exponential(next_key(partnership, keys), 0) / rate
     partnerships.exposure[slot] = when if when <= partnerships.end[slot] else NEVER
 

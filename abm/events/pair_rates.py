@@ -150,9 +150,10 @@ def pair_rate(rates: PairRates, event: int, actor: Someone, other: Someone, time
     year, sex, age = cell_of(other, time, years, ages)
     rate = float(rates.risk[event, year, sex, age]) * factor(rates.factors, 2 * event, actor, time)
     if rates.rows[event].by_couple:
-        woman, man = (other, actor) if sex == FEMALE else (actor, other)
-        year, age = index_of(time, rates.by_couple.shape[1]), index_of(time - woman.birth, ages)
-        hers, his = rates.class_of[woman.state], rates.class_of[man.state]
+        acts, reached = rates.class_of[actor.state], rates.class_of[other.state]
+        hers, his = (reached, acts) if sex == FEMALE else (acts, reached)
+        age = index_of(time - (other.birth if sex == FEMALE else actor.birth), ages)
+        year = index_of(time, rates.by_couple.shape[1])
         rate *= rates.by_couple[event, year, hers, his, age]
     return rate * factor(rates.factors, 2 * event + 1, other, time)
 

@@ -85,7 +85,7 @@ def _check_rows(inputs: Inputs) -> None:
             f"{problem} partners that are sought both at a rate and by the year",
         )
         for row in each.events:
-            acts = row.actor.tables.any(axis=(1, 2, 3))[row.actor.index]
+            acts = row.actor.tables.max(axis=(1, 2, 3))[row.actor.index]
             require(
                 not (
                     acts[susceptible].any() and (row.outcomes.ends[:, susceptible] != STAYS).any()
@@ -173,7 +173,13 @@ def _is_steady(growth: list[float]) -> bool:
 
 
 def measure_r0(
-    scenario: Scenario, *, agents: int, seed: int, replicate: int = 0, for_prevalence: bool = False
+    scenario: Scenario,
+    *,
+    agents: int,
+    seed: int,
+    replicate: int = 0,
+    for_prevalence: bool = False,
+    discount: float = 0.0,
 ) -> MeasuredR0:
     """Follow generations of index cases through a stable population that stays susceptible.
 
@@ -183,6 +189,7 @@ def measure_r0(
         seed: With `replicate`, fixes every draw.
         replicate: Which independent measurement this is.
         for_prevalence: Discount cases by population growth, as `r0_prevalence` does.
+        discount: A further rate of discount. At the epidemic's growth rate, the result is 1.
     """
     inputs = Inputs.of(scenario).basic
     check_run_fits(inputs, agents, 4 * agents, recorded=True)
@@ -191,7 +198,7 @@ def measure_r0(
     if not any(map(np.any, [*risks, inputs.events.birth.mother_to_child.tables])):
         return MeasuredR0(0.0, (0.0,), True)
     keys = streams.stream_keys(seed, replicate, family=1)
-    discount = StartingPopulation(inputs, stable=True).shape_rate if for_prevalence else 0.0
+    discount += StartingPopulation(inputs, stable=True).shape_rate if for_prevalence else 0.0
     world = found_world(inputs, keys, agents, 4 * agents, stable=True)
     tracer = _Tracer(world, float(discount), max(agents // _AGENTS_TO_A_CASE, _FEWEST_CASES))
     growth = [tracer.follow()[2] for _ in range(_SETTLING)]

@@ -16,7 +16,7 @@ class Factors(NamedTuple):
     """Some factors that go by a person's state."""
 
     tables: Array  # the distinct ones, [table, year, sex, age]
-    index: Integers  # the table of each [factor, state]
+    table_of: Integers  # [factor, state]
 
 
 def packed(array: Array) -> Array:
@@ -65,7 +65,7 @@ def factor(factors: Factors, which: int, person: Someone, time: float) -> float:
     """One of the factors, for someone's state, sex and age."""
     _, years, _, ages = factors.tables.shape
     year, sex, age = cell_of(person, time, years, ages)
-    return float(factors.tables[factors.index[which, person.state], year, sex, age])
+    return float(factors.tables[factors.table_of[which, person.state], year, sex, age])
 
 
 @helper
