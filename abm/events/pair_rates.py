@@ -24,8 +24,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers, Mask
 
-CLOCKS = (Clock.RATE, Clock.ONCE, Clock.NEW_YEAR)
-AT_A_RATE, ONCE, AT_NEW_YEAR = range(len(CLOCKS))
+AT_A_RATE, ONCE, AT_NEW_YEAR = CLOCKS = 0, 1, 2
 NO_EVENT = -1
 _MANY_CONTACTS = 12  # a year; above this only the contacts that could have an effect are drawn
 
@@ -68,10 +67,14 @@ class PairRates(NamedTuple):
     drawn: Array  # the share of each type's partnerships that are drawn
 
 
+def _position(clock: Clock) -> int:
+    return {Clock.RATE: AT_A_RATE, Clock.ONCE: ONCE, Clock.NEW_YEAR: AT_NEW_YEAR}[clock]
+
+
 def rows_in_order(inputs: Inputs) -> list[tuple[int, PairEvent]]:
     """Each row with the position of its type, as `PairRates` orders them."""
     rows = [(index, row) for index, each in enumerate(inputs.types) for row in each.events]
-    return sorted(rows, key=lambda pair: (pair[0], CLOCKS.index(pair[1].clock)))
+    return sorted(rows, key=lambda pair: (pair[0], _position(pair[1].clock)))
 
 
 def _peak(row: PairEvent) -> Array:
@@ -111,7 +114,7 @@ def pack_pair_rates(inputs: Inputs) -> PairRates:
         rows[event] = row.dilution, index, *flags
         ends[event] = own.ends.take(range(outcomes), axis=0, mode="clip").T
         shares[event, : len(own.ends)] = own.shares
-    order = rows["type"] * len(CLOCKS) + [CLOCKS.index(row.clock) for row in events]
+    order = rows["type"] * len(CLOCKS) + [_position(row.clock) for row in events]
     edges = np.arange(len(inputs.types))[:, None] * len(CLOCKS) + np.arange(len(CLOCKS) + 1)
     peak, reaches = packed(np.array([*map(_peak, events)])), ends[..., 0] != STAYS
     profiles = np.hstack([*peak, reaches.T])

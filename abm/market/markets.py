@@ -8,7 +8,6 @@ from abm.state.arrays import ROWS
 from abm.world import World
 from agegap_core.model.formation import Clock
 
-_BY_CLOCK = {Clock.RATE: RateMarket, Clock.NEW_YEAR: YearlyMarket}
 _MOST_PAIRING = 0.5  # the share of those with capacity who may pair in one span of time
 
 
@@ -23,7 +22,8 @@ class Markets:
         self._world = world
         inputs = self._inputs = world.inputs
         self.by_type: list[Market] = [
-            _BY_CLOCK[each.formation.clock](world, index) for index, each in enumerate(inputs.types)
+            (RateMarket if each.formation.clock is Clock.RATE else YearlyMarket)(world, index)
+            for index, each in enumerate(inputs.types)
         ]
         # The types that a partner hinders most go last, so that they see all the others' matches.
         self._in_turn = sorted(

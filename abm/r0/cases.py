@@ -7,6 +7,7 @@ import numpy as np
 from abm.events.pair_rates import NO_EVENT
 from abm.r0.network import Network, opposite, sex_of
 from abm.state.records import Key, Rows
+from abm.state.tables import index_of
 from agegap_core.compiled import helper, kernel
 from agegap_core.types import Array, Integers
 
@@ -52,7 +53,7 @@ def stratum_of(network: Network, side: int, time: float, band: int) -> int:
     """The stratum of a recorded person, at a time on the record's clock."""
     person, groups = network.sides[side], 2 * network.classes
     group = sex_of(side) * network.classes + person.activity
-    return 1 + int(max(time - person.birth, 0) / band) * groups + group
+    return 1 + index_of(time - person.birth, network.max_age) // band * groups + group
 
 
 @kernel

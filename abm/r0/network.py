@@ -67,6 +67,7 @@ class Network(NamedTuple):
     highest: Array  # the peak rate of each pair event, whoever the actor is
     types: Types
     classes: int
+    max_age: int
     yearly: bool  # whether partners are sought at New Year
     one_way: Mask  # by type: whether people are picked as partners whatever they want themselves
     at_most: Array  # chance of each yearly count or fewer, [flat index of `pairing`, count]
@@ -199,6 +200,7 @@ def empty_network(world: World) -> Network:
         highest=world.pair_rates.peak.max(axis=(1, 2)),
         types=world.partnerships.types,
         classes=classes,
+        max_age=inputs.max_age,
         yearly=yearly,
         one_way=np.array([row.balance == "none" for row in rows]),
         at_most=at_most.reshape(pairing.size, at_most.shape[3]),

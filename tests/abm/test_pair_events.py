@@ -134,12 +134,12 @@ def test_a_run_plays_every_row(name, agents, with_rows):
     assert (np.abs(exact_prevalence([], SEED, [5, 15]) - exact) > 4 * error).any()
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROWS)
 def test_cases_that_are_discounted_at_the_growth_rate_replace_themselves(name, with_rows):
     with_rows(ROWS[name])
     scenario, growth = load_scenario(MONOGAMY), exact_growth(ROWS[name])
-    found = [measure_r0(scenario, agents=40_000, seed=i, discount=growth).value for i in range(6)]
+    found = [measure_r0(scenario, agents=100_000, seed=i, discount=growth).value for i in range(8)]
     assert assert_mean(found, 1) < 0.01
 
 
