@@ -6,71 +6,64 @@ import numpy as np
 
 from agegap_core.errors import require
 from agegap_core.model.inputs import Inputs
-from agegap_core.types import Array
-from pde.choice import make_dynamics
-from pde.models.dynamics import Dynamics
-from pde.models.states import HealthStates, State
+from pde.arrays.positions import Positions
+from pde.arrays.state import State
+from pde.choice import make_continuum
+from pde.continuum import Continuum
+from pde.layout import Layout
 
 
-def _counterparts(old: Dynamics, inputs: Inputs) -> list[int]:
-    """The new health state at each old position; an added trait is in its first state."""
-    before, space = old.inputs.health.space, inputs.health.space
-    codes = np.zeros((len(old.states), len(space.traits)), int)
-    for row, state in zip(codes, old.states.members, strict=True):
-        for trait, name in before.label(state).items():
-            if trait in space.traits or name != before.traits[trait][0]:
-                states = space.traits.get(trait, ())
+def _counterparts(old: Layout, inputs: Inputs) -> list[int]:
+    """The new state of health at each old place; an added trait is in its first state."""
+    before, space = old.inputs.space, inputs.space
+    codes = np.zeros((len(old.positions), len(space.traits)), int)
+    for row, state in zip(codes, old.positions.states[0], strict=True):
+        label = before.label(state)
+        for trait, own in before.health_traits.items():
+            if trait in space.traits or label[trait] != own[0]:
+                states, name = space.traits.get(trait, ()), label[trait]
                 require(name in states, f'traits.{trait}: the state "{name}" cannot be removed')
                 row[list(space.traits).index(trait)] = states.index(name)
-    return list(space.find(codes))
-
-
-def _regrouped(people: Array, inputs: Inputs, groups: int) -> Array:
-    """People before debut split into classes, or pooled, if the new model has them so."""
-    classes = inputs.class_share.shape[1]
-    if people.shape[1] == groups:
-        return people
-    waiting = people[:, classes:].sum(axis=1, keepdims=True)
-    if groups > classes + 1:
-        waiting = waiting * inputs.class_share[:, :, None, None, None]
-    return np.concatenate([people[:, :classes], waiting], axis=1)
+    return list(space.find(codes) // space.strata)
 
 
 def carried_over(
-    old: Dynamics, state: State, inputs: Inputs, continuum: str, time: float
-) -> tuple[Dynamics, State]:
-    """A model of other inputs that holds a copy of a state, at some years since the start."""
+    old: Continuum, state: State, inputs: Inputs, name: str, time: float
+) -> tuple[Continuum, State]:
+    """A continuum of other inputs that holds a copy of a state, at some years since the start."""
+    was = old.layout
     for same, what in (
         (np.array_equal(old.inputs.active, inputs.active), "partnering.ages and max_age"),
         (np.array_equal(old.inputs.class_share, inputs.class_share), "the classes' shares"),
         (old.inputs.routes == inputs.routes, "the types of partnership"),
-        ((old.inputs.debut_hazard is None) == (inputs.debut_hazard is None), "having a debut"),
+        (old.inputs.space.strata == inputs.space.strata, "having a debut"),
     ):
         require(same, f"{what} cannot change part-way through a run")
-    members = _counterparts(old, inputs)
-    states = HealthStates.of_run(inputs, also=members)
-    new = make_dynamics(inputs, continuum, grid=old.grid, states=states, like=old)
+    members = _counterparts(was, inputs)
+    positions = Positions.of_run(inputs, also=members)
+    new = make_continuum(inputs, name, grid=was.grid, positions=positions, like=was)
     require(
-        type(new) is type(old) and [t.index for t in new.tables] == [t.index for t in old.tables],
+        [*map(type, new.types)] == [*map(type, old.types)],
         "partnering: whether partnerships last, and yearly counts, cannot change part-way",
     )
-    exposed = range(old.states.susceptible, old.states.infected.start)
-    moves = np.zeros((len(states), len(members)))  # [new position, old position]
-    for position, member in enumerate(members):
-        moves[states.position(member, exposed=position in exposed), position] = 1
+    exposed = range(len(members))[was.positions.exposed]
+    moves = np.zeros((len(positions), len(members)))  # [new place, old place]
+    for place, member in enumerate(members):
+        moves[positions.place(member, exposed=place in exposed), place] = 1
 
     new.enter_year(int(time + 1e-9))
-    new.events[:], new.memory = old.events, copy.deepcopy(old.memory)
+    old.people.count_events()
+    vars(new.so_far).update(copy.deepcopy(vars(old.so_far)))
     if inputs.all_cause and old.inputs.all_cause:
-        new.set_background(old.rates.background)
-    people = moves @ _regrouped(state.people, inputs, len(new.rates.class_of))
-    more = [(0, 0), (0, 0), (0, len(new.counts) - len(old.counts)), (0, 0), (0, 0)]
-    carried = State(np.pad(people, more), [table.empty() for table in new.tables])
-    for table, was, now in zip(new.tables, state.partnerships, carried.partnerships, strict=True):
+        new.set_background(old.rates.background_by_age)
+    carried = new.layout.empty()
+    carried.people[:, : len(was.counts)] = moves @ state.people
+    for index, table in new.layout.tables.items():
+        before, now = state.partnerships[index], carried.partnerships[index]
         if table.reduced:
-            now.pairs[:], now.ends[:] = was.pairs, moves @ was.ends
+            now.pairs[:], now.ends[:] = before.pairs, moves @ before.ends
         else:
             now.pairs[:] = np.einsum(
-                "uh,vj,pghkjab->pgukvab", moves, moves, was.pairs, optimize=True
+                "uh,vj,pghkjab->pgukvab", moves, moves, before.pairs, optimize=True
             )
     return new, carried

@@ -3,24 +3,27 @@
 import math
 
 from agegap_core.errors import InputError, suggestion
-from agegap_core.model.former.layers import Layer
+from agegap_core.model.events import PartnershipType
+from agegap_core.model.formation import Clock, Formation
 from agegap_core.model.inputs import Inputs
-from pde.grid import Grid
-from pde.models.classic import Classic, Simplified
-from pde.models.counts import PartnerCounts
-from pde.models.dynamics import Dynamics
-from pde.models.pair_table import PairTable
-from pde.models.pairs import Pairs
-from pde.models.phases import duration_phases
-from pde.models.states import HealthStates
-from pde.models.yearly import Yearly
-from pde.models.yearly_pairs import KeptYearly, most_kept
+from pde.arrays.counts import PartnerCounts
+from pde.arrays.phases import duration_phases
+from pde.arrays.positions import Positions
+from pde.continuum import Continuum
+from pde.grid import AgeGrid
+from pde.layout import Layout
+from pde.pair_table.table import PairTable
 
 CONTINUA = ("classic", "pairs", "age-groups", "simplified")
 
 _BRIEF = 0.005  # years; shorter partnerships are solved as their one-off limit
 _MOST_EXACT_PAIRS = 1_000_000  # unknowns at one cell a year; above this, pairs are reduced
 _MOST_MARKET_CELLS = 40_000_000
+
+
+def acts_on_new_year(inputs: Inputs) -> bool:
+    """Whether any row has that clock."""
+    return any(own.formation.clock is Clock.NEW_YEAR for own in inputs.types)
 
 
 def resolve(inputs: Inputs, continuum: str | None) -> str:
@@ -30,7 +33,7 @@ def resolve(inputs: Inputs, continuum: str | None) -> str:
     if continuum not in CONTINUA:
         hint = suggestion(continuum, CONTINUA) or f"; choose from {', '.join(CONTINUA)}"
         raise InputError(f'--continuum: "{continuum}" is unknown{hint}')
-    if continuum == "simplified" and inputs.yearly:
+    if continuum == "simplified" and acts_on_new_year(inputs):
         raise InputError(
             "--continuum simplified: this has no counterpart of partnering.yearly_counts"
         )
@@ -38,8 +41,8 @@ def resolve(inputs: Inputs, continuum: str | None) -> str:
 
 
 def _followed(inputs: Inputs, continuum: str) -> list[int]:
-    """The layers whose pairs are followed."""
-    lasting = [i for i, layer in enumerate(inputs.layers) if layer.duration.max() >= _BRIEF]
+    """The types whose pairs are followed."""
+    lasting = [i for i, own in enumerate(inputs.types) if own.separation.duration.max() >= _BRIEF]
     return lasting if continuum == "pairs" else []
 
 
@@ -50,76 +53,66 @@ def tracks_pairs(inputs: Inputs, continuum: str) -> bool:
 
 def _exact_pairs(inputs: Inputs) -> int:
     """The unknowns of the exact form at one cell a year, were everyone active from birth."""
-    side = inputs.class_share.shape[1] * len(HealthStates.of_run(inputs)) * inputs.max_age
-    layers = (inputs.layers[index] for index in _followed(inputs, "pairs"))
-    return side**2 * sum(len(duration_phases(inputs, layer).entry) for layer in layers)
+    side = inputs.class_share.shape[1] * len(Positions.of_run(inputs)) * inputs.max_age
+    types = (inputs.types[index] for index in _followed(inputs, "pairs"))
+    return side**2 * sum(len(duration_phases(inputs, own).entry) for own in types)
 
 
 def is_reduced(inputs: Inputs) -> bool:
-    """Whether pairs take the reduced form of `pde.models.pair_table`."""
+    """Whether pairs take the reduced form of `PairTable`."""
     if chosen := inputs.scenario.continuum.pair_states:
         return chosen == "reduced"
-    return _exact_pairs(inputs) > _MOST_EXACT_PAIRS and len(HealthStates.of_run(inputs)) > 3
+    return _exact_pairs(inputs) > _MOST_EXACT_PAIRS and len(Positions.of_run(inputs)) > 3
 
 
-def make_grid(inputs: Inputs, continuum: str) -> Grid:
+def make_grid(inputs: Inputs, continuum: str) -> AgeGrid:
     """Cells fine enough for the age-gap kernel, and for about 0.1% in prevalence."""
     settings, max_age = inputs.scenario.continuum, inputs.max_age
     if continuum == "age-groups":
         usual = [age for age in (0, 1, *range(5, 90, 5)) if age < max_age]
-        return Grid(max_age, groups=settings.age_groups or usual)
-    usual_cells = 2 if inputs.yearly else 4
+        return AgeGrid(max_age, groups=settings.age_groups or usual)
+    usual_cells = 2 if acts_on_new_year(inputs) else 4
     if tracks_pairs(inputs, continuum):
         usual_cells = 2 if _exact_pairs(inputs) <= 600**2 else 1
-    narrowest = min(layer.narrowest_gap for layer in inputs.layers)
+    narrowest = min(own.formation.narrowest_gap for own in inputs.types)
     per_year = settings.cells_per_year or max(usual_cells, math.ceil(1.5 / narrowest))
     cells = inputs.active.sum(axis=1).prod() * (per_year * inputs.class_share.shape[1]) ** 2
     if cells > _MOST_MARKET_CELLS:
         raise InputError("continuum.cells_per_year: too many cells for these ages; use fewer")
-    return Grid(max_age, per_year=per_year)
+    return AgeGrid(max_age, per_year=per_year)
 
 
-def make_dynamics(
+def make_continuum(
     inputs: Inputs,
-    continuum: str,
+    name: str,
     *,
-    grid: Grid | None = None,
-    states: HealthStates | None = None,
-    like: Dynamics | None = None,
-) -> Dynamics:
-    """The model that a resolved name stands for, in its first year.
+    grid: AgeGrid | None = None,
+    positions: Positions | None = None,
+    like: Layout | None = None,
+    burn_in: bool = False,
+) -> Continuum:
+    """The one that a resolved name stands for, in its first year.
 
-    By default it has the states that a run can reach. It can hold the state of any model that it
+    By default it has the states that a run can reach. It can hold the state of any layout that it
     is `like`.
     """
-    grid, states = grid or make_grid(inputs, continuum), states or HealthStates.of_run(inputs)
-    followed = _followed(inputs, continuum)
-    others = {table.index: table for table in like.tables} if like else {}
+    grid, positions = grid or make_grid(inputs, name), positions or Positions.of_run(inputs)
+    followed, others = _followed(inputs, name), like.tables if like else {}
     large = bool(followed) and is_reduced(inputs)
-    reduced = large and len(states) > states.susceptible
-    reduced = like.tables[0].reduced if like and like.tables else reduced
-    tables = [
-        PairTable(inputs, index, grid, states, reduced=reduced, like=others.get(index))
-        for index in followed
-    ]
-    kind: type[Dynamics]
-    if followed and inputs.yearly:
-        size = max(most_kept(inputs), len(like.counts) if like else 0)
-        kind, counts = KeptYearly, PartnerCounts.up_to(inputs, size)
-    else:
-        unpaired = Yearly if inputs.yearly else Simplified if continuum == "simplified" else Classic
-        kind = Pairs if followed else unpaired
-        counts = PartnerCounts(inputs, followed, like.counts if like else None)
-    dynamics = kind(inputs, grid, states, tables, counts)
-    if isinstance(dynamics, Pairs):
-        dynamics.large = large
-    dynamics.enter_year(0)
-    return dynamics
+    reduced = large and len(positions) > positions.susceptible
+    reduced = next((table.reduced for table in others.values()), reduced)
+    tables = {
+        i: PairTable(inputs, inputs.types[i], grid, positions, reduced=reduced, like=others.get(i))
+        for i in followed
+    }
+    counts = PartnerCounts(inputs, followed, like.counts if like else None)
+    layout = Layout(inputs, grid, positions, counts, tables, burn_in)
+    return Continuum(layout, simplified=name == "simplified", large=large)
 
 
 def approximations(inputs: Inputs, continuum: str) -> list[str]:
     """Each way in which this continuum is not the exact large-population limit of the agents."""
-    notes, followed = [], [inputs.layers[index] for index in _followed(inputs, continuum)]
+    notes, followed = [], [inputs.types[index] for index in _followed(inputs, continuum)]
     if continuum == "age-groups":
         notes.append(
             "Ages are pooled in groups that people leave at a constant rate, which blurs them."
@@ -130,33 +123,33 @@ def approximations(inputs: Inputs, continuum: str) -> list[str]:
         return notes
     if continuum != "pairs":
         return [*notes, "Partnerships last, but this continuum draws every partner afresh."]
-    if len(followed) < sum(bool(layer.duration.any()) for layer in inputs.layers):
+    if len(followed) < sum(bool(own.separation.duration.any()) for own in inputs.types):
         notes.append("Partnerships this brief are solved as their limit, one-off contacts.")
-    if followed and not _monogamous(followed):
+    if followed and not _monogamous([own.formation for own in followed]):
         notes.append("People can have several partners, so the pair equations are a closure.")
     if followed and is_reduced(inputs):
         notes.append(
             "There are many health states, so pairs follow each partner's health apart from the "
             "other's (continuum.pair_states)."
         )
-    shaped = (layer for layer in followed if layer.distribution != "exponential")
-    return notes + [_on_durations(inputs, layer) for layer in shaped]
+    shaped = (own for own in followed if own.separation.distribution != "exponential")
+    return notes + [_on_durations(inputs, own) for own in shaped]
 
 
-def _monogamous(lasting: list[Layer]) -> bool:
+def _monogamous(lasting: list[Formation]) -> bool:
     if len(lasting) == 1 and (lasting[0].cap == 1).all():
         return True
-    return all(layer.concurrency == 0 for layer in lasting)
+    return all(formation.concurrency == 0 for formation in lasting)
 
 
-def _on_durations(inputs: Inputs, layer: Layer) -> str:
-    phases = duration_phases(inputs, layer)
+def _on_durations(inputs: Inputs, own: PartnershipType) -> str:
+    phases = duration_phases(inputs, own)
     how = (
         "take them as exponential with the same mean"
-        if inputs.yearly
+        if own.separation.clock is Clock.NEW_YEAR
         else f"follow them with a chain of {len(phases.entry)} exponential phases "
         f"(continuum.duration_phases), which is within {phases.error:.1%} on the risk in a "
         "partnership"
     )
-    which = f" of {layer.name} partnerships" * (len(inputs.layers) > 1 and layer.name != "main")
-    return f"Durations{which} are {layer.distribution}; the pair equations {how}."
+    which = f" of {own.name} partnerships" * (len(inputs.types) > 1 and own.name != "main")
+    return f"Durations{which} are {own.separation.distribution}; the pair equations {how}."

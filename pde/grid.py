@@ -7,7 +7,7 @@ import numpy as np
 from agegap_core.types import Array, Mask
 
 
-class Grid:
+class AgeGrid:
     """Equal cells that cohorts step through, or groups that people leave at a rate.
 
     Attributes:

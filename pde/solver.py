@@ -10,18 +10,15 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.schema import Schema
 from agegap_core.types import Array
 from pde.branching import carried_over
-from pde.choice import make_dynamics, resolve
-from pde.models import people as events
-from pde.models.reviews import review
+from pde.choice import make_continuum, resolve
+from pde.reviews import review
 from pde.start import initial_state
 from pde.stepping import Watch, step_piece, timetable, unwatched
 
 _MOST_PEOPLE = 1e100  # products of two counts must not overflow
 
-Census = dict[str, Array]
 
-
-class Run:
+class Solver:
     """A continuum on its way through a scenario.
 
     Attributes:
@@ -30,25 +27,29 @@ class Run:
     """
 
     def __init__(self, inputs: Inputs, continuum: str | None = None) -> None:
-        self._continuum = resolve(inputs, continuum)
-        self.dynamics = make_dynamics(inputs, self._continuum)
-        self.state = initial_state(self.dynamics, self._continuum)
+        self._name = resolve(inputs, continuum)
+        self.continuum = make_continuum(inputs, self._name)
+        self.state = initial_state(self.continuum.layout, self._name)
         self.time = 0.0
-        self._reviewed: Census = {}
-        self.censuses = [self._stocks([{} for _ in inputs.layers])]
+        self.censuses = [self.continuum.stocks(self.state)]
+
+    @property
+    def inputs(self) -> Inputs:
+        """Those in force."""
+        return self.continuum.inputs
 
     def advance(self, until: float, watch: Watch = unwatched) -> None:
         """Go on to a time in years since the start; it may fall within a year."""
-        dynamics = self.dynamics
+        continuum, state = self.continuum, self.state
         while self.time < until - 1e-9:
             year = int(self.time + 1e-9)
             require(
-                self.state.people.sum() <= _MOST_PEOPLE,
+                state.people.sum() <= _MOST_PEOPLE,
                 f"years: the population grows beyond {_MOST_PEOPLE:g} in {year} years; run fewer, "
                 "lower demography.fertility, or use solve --endemic",
             )
-            dynamics.enter_year(year)
-            for piece in timetable(dynamics.grid.per_year, dynamics.inputs.has_reviews):
+            continuum.enter_year(year)
+            for piece in timetable(continuum.layout.grid.per_year, self.inputs.has_reviews):
                 if year + piece.stop < self.time + 1e-9 or year + piece.start > until - 1e-9:
                     continue
                 if year + piece.start < self.time - 1e-9:
@@ -56,62 +57,37 @@ class Run:
                 if year + piece.stop > until + 1e-9:
                     piece = piece._replace(stop=until - year, shifted=False)
                 if piece.reviewed:
-                    self._reviewed = review(dynamics, self.state, year)
-                step_piece(dynamics, self.state, year, piece, watch)
+                    review(continuum, state)
+                step_piece(continuum, state, year, piece, watch)
                 self.time = year + piece.stop
             if self.time == year + 1:
-                self.censuses.append(self._stocks(dynamics.partnering(self.state)) | self._flows())
-                dynamics.events[:] = 0
+                self.censuses.append(continuum.stocks(state) | continuum.close_year(state))
 
-    def _stocks(self, partnering: list[Census]) -> Census:
-        dynamics, in_years = self.dynamics, self.dynamics.grid.by_year_of_age
-        people, members = (
-            in_years(dynamics.by_group(self.state.people).sum(axis=1)),
-            dynamics.states.members,
-        )
-        stocks = dynamics.inputs.health.stocks
-        census = {name: states[members] @ people for name, states in stocks.items()}
-        partners = in_years(dynamics.current_partners(self.state))
-        for index, layer in enumerate(dynamics.inputs.layers):
-            columns = partnering[index] | {"current_partners": partners[index]}
-            census |= {name + f":{layer.name}" * (index > 0): c for name, c in columns.items()}
-        return census
-
-    def _flows(self) -> Census:
-        happened = self.dynamics.grid.by_year_of_age(self.dynamics.events)
-        routes = [
-            *happened[events.BY_PARTNERS :],
-            *happened[[events.BY_BIRTH, events.FROM_OUTSIDE]],
-        ]
-        names = (f"infections:{route}" for route in self.dynamics.inputs.routes)
-        return {
-            "new_infections": np.sum(routes, axis=0),
-            "aids_deaths": happened[events.AIDS_DEATHS],
-            "births": happened[events.BIRTHS],
-            **dict(zip(names, routes, strict=True)),
-            **self._reviewed,
-        }
-
-    def branch(self, inputs: Inputs) -> "Run":
+    def branch(self, inputs: Inputs) -> "Solver":
         """An independent copy that goes on under other inputs, which may add traits."""
         other = copy.copy(self)
-        other.dynamics, other.state = carried_over(
-            self.dynamics, self.state, inputs, self._continuum, self.time
+        other.continuum, other.state = carried_over(
+            self.continuum, self.state, inputs, self._name, self.time
         )
         other.censuses = list(self.censuses)
         return other
 
     def by_state(self) -> Array:
-        """People now, [health state of the scenario, sex, year of age]."""
-        dynamics = self.dynamics
-        people = dynamics.grid.by_year_of_age(self.state.people.sum(axis=(1, 2))).swapaxes(0, 1)
-        counts = np.zeros((len(dynamics.inputs.health.space), *people.shape[1:]))
-        np.add.at(counts, dynamics.states.members, people)
+        """People now, [state of the scenario, sex, year of age]."""
+        layout = self.continuum.layout
+        people = layout.grid.by_year_of_age(layout.whatever_partners(self.state.people))
+        counts, states = (
+            np.zeros((len(self.inputs.space), 2, self.inputs.max_age)),
+            layout.positions.states,
+        )
+        by_position, exposed = np.moveaxis(people, 0, 2), np.s_[:, layout.positions.exposed]
+        counts[states] = by_position
+        counts[states[exposed]] = by_position[exposed] + by_position[:, : states[exposed].shape[1]]
         return counts
 
     def history(self) -> History:
         """The censuses so far."""
-        inputs = self.dynamics.inputs
+        inputs = self.inputs
         none = np.zeros((2, inputs.max_age))
         counts = [[census.get(name, none) for census in self.censuses] for name in inputs.columns]
         return History(inputs.scenario.start_year, np.array(counts), inputs.columns)
@@ -119,7 +95,7 @@ class Run:
 
 def solve(scenario: Schema, continuum: str | None = None) -> History:
     """Run a scenario's continuum from its start to its end."""
-    run = Run(Inputs.of(scenario), continuum)
+    run = Solver(Inputs.of(scenario), continuum)
     run.advance(scenario.years)
     return run.history()
 
@@ -137,7 +113,7 @@ def endemic_state(
         The last two censuses, scaled to the starting population, and whether they settled.
     """
     inputs = Inputs.of(scenario)
-    run = Run(inputs, continuum)
+    run = Solver(inputs, continuum)
     total, calm = run.state.people.sum(), 0
     for year in range(most_years):
         factor = total / max(run.state.people.sum(), 1e-300)

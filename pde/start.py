@@ -6,70 +6,78 @@ from agegap_core.history import ratio
 from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array
-from pde.choice import make_dynamics
-from pde.models.dynamics import Dynamics
-from pde.models.states import HealthStates, State
+from pde.arrays.positions import Positions
+from pde.arrays.state import State
+from pde.choice import make_continuum
+from pde.continuum import Continuum
+from pde.layout import Layout
 from pde.stepping import step_piece, timetable
 
 _FINE = 4  # points in each year of age at which the starting population is sampled
 
 
-def _uninfected(dynamics: Dynamics, start: StartingPopulation, years_before: float) -> Array:
-    """People [sex, group, cell] at the start or before it."""
-    inputs, grid = dynamics.inputs, dynamics.grid
+def _uninfected(layout: Layout, start: StartingPopulation, years_before: float) -> Array:
+    """People [sex, stratum, cell] at the start or before it, in the classes of their birth."""
+    inputs, grid = layout.inputs, layout.grid
     per_year = _FINE * (grid.per_year or 1)
     ages = (np.arange(inputs.max_age * per_year) + 0.5) / per_year
     density = start.density(ages, years_before=years_before)[:, None]
-    groups = inputs.class_share[:, :, None] * np.ones(len(ages))
-    if inputs.debut_hazard is not None:
-        dose = np.pad(inputs.debut_hazard[0].cumsum(axis=1), [(0, 0), (1, 0)]) / DEBUT_CELLS
+    strata = inputs.class_share[:, :, None] * np.ones(len(ages))
+    if debut := inputs.events.debut:
+        dose = np.pad(debut.rate.tables[0, 0].cumsum(axis=1), [(0, 0), (1, 0)]) / DEBUT_CELLS
         waiting = np.exp([-np.interp(ages * DEBUT_CELLS, np.arange(len(d)), d) for d in dose])
-        before = groups * waiting[:, None]
-        pooled = before if dynamics.states.classes > 1 else waiting[:, None]
-        groups = np.concatenate([groups - before, pooled], axis=1)
-    people = grid.average(density * groups) * grid.width
+        before = strata * waiting[:, None]
+        strata = np.concatenate([strata - before, before], axis=1)
+    people = grid.average(density * strata) * grid.width
     people[..., 0] = 0
     return np.asarray(people)
 
 
 def burnt_in(
-    dynamics: Dynamics, start: StartingPopulation, years: int, health: Array | float = 1.0
+    continuum: Continuum, start: StartingPopulation, years: int, shares: Array | None = None
 ) -> State:
     """The starting population of a model without infection, after `years` of partnering.
 
-    `health` gives the shares of the states before that, [sex, group, health, cell].
+    `shares` are those of each [sex, stratum, health, cell] before that, among all who are past
+    debut or among all who are not. By default everyone has the first health.
     """
-    years, per_year = years if dynamics.tables else 0, dynamics.grid.per_year
-    people = _uninfected(dynamics, start, years)[:, :, None] * health
-    shape = (*people.shape[:2], len(dynamics.counts), *people.shape[2:])
-    state = State(np.zeros(shape), [table.empty() for table in dynamics.tables])
-    state.people[:, :, 0] = people
+    layout = continuum.layout
+    years, per_year = years if layout.tables else 0, layout.grid.per_year
+    people = _uninfected(layout, start, years)[:, :, None]
+    if shares is not None:
+        by_debut = people.reshape(2, -1, layout.classes, *people.shape[2:]).sum(axis=2)
+        people = by_debut.repeat(layout.classes, axis=1) * shares
+    state = layout.empty()
+    state.people[:, 0] = people
     if not years:
         return state
     # Births are those that leave the starting population, and not the model's own.
     first_births = start.births(np.array([years + 0.5 / per_year]))
     per_birth = ratio(people[..., 1], first_births[:, :, None])
     for year in range(-years, 0):
-        for piece in timetable(per_year, dynamics.inputs.has_reviews):
+        for piece in timetable(per_year, layout.inputs.has_reviews):
             ago = -year - (int(piece.start * per_year + 1e-9) + 0.5) / per_year
             cohort = per_birth * start.births(np.array([ago]))[:, :, None]
-            dynamics.imposed_births = cohort * per_year
-            step_piece(dynamics, state, year, piece)
+            continuum.people.imposed_births = cohort * per_year
+            step_piece(continuum, state, year, piece)
             if not piece.shifted and (piece.stop * per_year + 1e-10) % 1 < 1e-9:
                 youngest = state.people[..., 1]
-                youngest[:, :, 0] = np.maximum(cohort - youngest[:, :, 1:].sum(axis=2), 0)
-    dynamics.imposed_births = None
+                youngest[:, 0] = np.maximum(cohort - youngest[:, 1:].sum(axis=1), 0)
+    continuum.people.imposed_births = None
     return state
 
 
-def initial_state(dynamics: Dynamics, continuum: str) -> State:
+def initial_state(layout: Layout, name: str) -> State:
     """The population after the burn-in, given health regardless of partnerships."""
-    inputs, grid, states = dynamics.inputs, dynamics.grid, dynamics.states
-    healthy = make_dynamics(inputs, continuum, grid=grid, states=HealthStates(inputs, [0]))
-    settled = burnt_in(healthy, StartingPopulation(inputs), inputs.burn_in_years)
-    shares = grid.average(inputs.health.initial[states.members].swapaxes(0, 1))
-    shares[:, states.susceptible : states.infected.start] = 0
-    tables = zip(dynamics.tables, settled.partnerships, strict=True)
-    return State(
-        settled.people * shares[:, None, None], [table.seeded(own, shares) for table, own in tables]
+    inputs, grid, positions = layout.inputs, layout.grid, layout.positions
+    healthy = make_continuum(
+        inputs, name, grid=grid, positions=Positions(inputs, [0]), burn_in=True
     )
+    settled = burnt_in(healthy, StartingPopulation(inputs), inputs.burn_in_years)
+    shares = grid.average(np.moveaxis(inputs.initial[positions.states], 2, 0))
+    shares[:, :, positions.exposed] = 0
+    partnerships = {
+        index: table.seeded(settled.partnerships[index], shares[:, : layout.classes])
+        for index, table in layout.tables.items()
+    }
+    return State(settled.people * shares[:, None], partnerships)

@@ -2,7 +2,7 @@
 
 A cohort keeps one cell's rates for one cell's width of time, centred on the moment when it fills
 that cell exactly, and then shifts on. Between shifts the equations are ordinary ones, advanced by
-a method of `pde.models.runge_kutta`. The scheme is second order, positive, and conserves people.
+a method of `pde.runge_kutta`. The scheme is second order, positive, and conserves people.
 """
 
 import math
@@ -16,8 +16,9 @@ import numpy as np
 
 from agegap_core import pace
 from agegap_core.model.constants import REVIEWS_PER_YEAR
-from pde.models.dynamics import Dynamics
-from pde.models.states import State
+from pde.arrays.state import State
+from pde.continuum import Continuum
+from pde.step_size import choose_step, note_force
 
 # Freeing one large block makes glibc's allocator keep smaller ones for reuse. Otherwise each step's
 # arrays come fresh from the system, and their page faults take a third of a large model's time.
@@ -60,19 +61,21 @@ def timetable(per_year: int, reviews: bool) -> list[Piece]:
 
 
 def step_piece(
-    dynamics: Dynamics, state: State, year: int, piece: Piece, watch: Watch = unwatched
+    continuum: Continuum, state: State, year: int, piece: Piece, watch: Watch = unwatched
 ) -> None:
     """Advance the state through a piece of a year, whose review has been held."""
     start, stop = piece.start, piece.stop
     if start == 0:
-        dynamics.begin_year(state)
-    dynamics.born_into = piece.born_into
-    steps = max(1, math.ceil((stop - start) / dynamics.longest_step() - 1e-9))
+        continuum.begin_year(state)
+        note_force(continuum, state)
+    continuum.people.born_into = piece.born_into
+    method, longest = choose_step(continuum)
+    steps = max(1, math.ceil((stop - start) / longest - 1e-9))
     cuts = [start + (stop - start) * i / steps for i in range(steps)]
     watch(year + start)
     for before, after in pairwise([*cuts, stop]):
-        dynamics.step(state, before, after)
+        continuum.step(state, before, after, method)
         watch(year + after)
-        pace.reached("Solving the continuum", year + after, dynamics.inputs.scenario.years)
+        pace.reached("Solving the continuum", year + after, continuum.inputs.scenario.years)
     if piece.shifted:
-        dynamics.shift(state)
+        continuum.layout.shift(state)

@@ -2,43 +2,19 @@
 
 import math
 from functools import cache, cached_property
-from typing import cast
 
-from scipy.optimize import brentq, newton
+from scipy.optimize import brentq
 
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
-from pde.choice import make_dynamics, resolve, tracks_pairs
-from pde.grid import Grid
-from pde.models.classic import Classic
-from pde.models.pairs import Pairs
-from pde.models.states import HealthStates, reachable
-from pde.models.yearly import Yearly
-from pde.models.yearly_pairs import KeptYearly
-from pde.r0.classic import Generations
-from pde.r0.pairs import PairGenerations
-from pde.r0.spectral import Operator, dominant
-from pde.r0.yearly import YearlyGenerations
-from pde.r0.yearly_pairs import KeptGenerations
+from pde.arrays.positions import Positions, reachable
+from pde.choice import acts_on_new_year, make_continuum, resolve, tracks_pairs
+from pde.grid import AgeGrid
+from pde.r0.operator import NextGeneration
+from pde.r0.spectral import dominant
 
 _RATE_TOLERANCE = 2e-5
 _STEEPEST_DECLINE = 2.0  # per year; a growth rate below minus this is not resolved
-
-
-def _generations(
-    inputs: Inputs, continuum: str, grid: Grid | None
-) -> Generations | YearlyGenerations | PairGenerations | KeptGenerations:
-    states = HealthStates(inputs, reachable(inputs, [], first_year=True))
-    dynamics = make_dynamics(inputs, continuum, grid=grid, states=states)
-    if isinstance(dynamics, Classic):
-        return Generations(dynamics)
-    if isinstance(dynamics, Yearly) and not isinstance(dynamics, KeptYearly):
-        return YearlyGenerations(dynamics)
-    susceptible = HealthStates(inputs, list(states.members[: states.susceptible]))
-    healthy = make_dynamics(inputs, continuum, grid=dynamics.grid, states=susceptible)
-    if isinstance(dynamics, KeptYearly):
-        return KeptGenerations(dynamics, cast(KeptYearly, healthy))
-    return PairGenerations(cast(Pairs, dynamics), cast(Pairs, healthy))
 
 
 class Reproduction:
@@ -54,9 +30,11 @@ class Reproduction:
         """With `quick`, stop iterating sooner, at an error of up to about 0.1%."""
         inputs = Inputs.of(scenario).basic
         self.continuum = name = resolve(inputs, continuum)
-        whole_years = inputs.yearly and name != "age-groups"
-        grid = Grid(inputs.max_age, per_year=1) if whole_years else None
-        self._generations = _generations(inputs, name, grid)
+        whole_years = acts_on_new_year(inputs) and name != "age-groups"
+        grid = AgeGrid(inputs.max_age, per_year=1) if whole_years else None
+        positions = Positions(inputs, reachable(inputs, [], first_year=True))
+        equations = make_continuum(inputs, name, grid=grid, positions=positions)
+        self._generations = NextGeneration(equations, name)
         self._tolerance = 1e-5 if quick or tracks_pairs(inputs, name) else 1e-7
         self._cases = self._generations.start
         self.population_growth_rate: float = self._generations.growth_rate
@@ -66,17 +44,15 @@ class Reproduction:
 
     def discounted(self, rate: float) -> float:
         """Cases per case, each discounted by `exp(-rate * time to arise)`."""
-        growth = self._dominant(self._generations.operator(rate))
-        if isinstance(self._generations, PairGenerations) and 0 < growth < math.inf:
-            # Richardson's extrapolation removes the error of its Euler steps.
-            return self._dominant(self._generations.operator(rate, 2)) ** 2 / growth
-        return growth
-
-    def _dominant(self, operator: Operator) -> float:
-        growth, cases = dominant(operator, self._cases, tolerance=self._tolerance)
-        if 0 < growth < math.inf:
+        found = []
+        for refinement in range(self._generations.refinements):
+            operator = self._generations.operator(rate, refinement)
+            growth, cases = dominant(operator, self._cases, tolerance=self._tolerance)
+            if not 0 < growth < math.inf:
+                return growth
+            found.append(growth)
             self._cases = cases
-        return growth
+        return found[-1] * (found[-1] / found[0]) ** (1 / 3)  # Richardson's, for the second order
 
     @cached_property
     def r0(self) -> float:
@@ -96,15 +72,20 @@ class Reproduction:
 
         @cache
         def excess(rate: float) -> float:
+            """It falls as the rate rises, and nearly in a straight line."""
             growth = self.discounted(self._baseline + rate) if rate else self.r0_prevalence
-            return math.log(growth) if growth else -math.inf
+            return 1 - 1 / growth if growth else -math.inf
 
-        if excess(0.0) >= 0:
-            # The logarithm of R falls and is convex in the rate, so secants converge from the left.
-            return float(newton(excess, 0.0, x1=0.02, tol=_RATE_TOLERANCE))
-        above, below = 0.0, -0.02
-        while excess(below) < 0 and below > -_STEEPEST_DECLINE:
-            above, below = below, below - 0.1
-        if not 0 <= excess(below) < math.inf:
-            return math.nan
-        return float(brentq(excess, below, above, xtol=_RATE_TOLERANCE))
+        # The first guess is for generations of ten years, and each one after is the secant's.
+        near, far = 0.0, max(excess(0.0) / 10, -0.1)
+        while excess(near) * excess(far) > 0 and abs(far - near) > _RATE_TOLERANCE:
+            if far <= -_STEEPEST_DECLINE:
+                return math.nan
+            slope = min((excess(far) - excess(near)) / (far - near), -1e-9)
+            near, far = (
+                far,
+                max(far + min(max(-excess(far) / slope, -0.2), 10.0), -_STEEPEST_DECLINE),
+            )
+        if abs(far - near) <= _RATE_TOLERANCE:
+            return far
+        return float(brentq(excess, near, far, xtol=_RATE_TOLERANCE))

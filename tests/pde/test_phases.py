@@ -6,7 +6,7 @@ from scipy import stats
 
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
-from pde.models.phases import duration_phases
+from pde.arrays.phases import duration_phases
 from pde.r0.reproduction import Reproduction
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
-from pde.models.runge_kutta import FIVE_STAGES, HEUN
+from pde.runge_kutta import FIVE_STAGES, HEUN
 from pde.solver import Run, solve
 
 

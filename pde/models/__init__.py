@@ -1,1 +1,0 @@
-"""The continuum models: classic, yearly, pairs and yearly pairs."""

@@ -1,0 +1,1 @@
+"""The partnerships of one lasting type, as unknowns."""

@@ -1,0 +1,212 @@
+"""One type's pairs under one year's rates: what they mean for people, and an Euler step."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agegap_core.types import Array
+from pde.arrays.edges import Edges
+from pde.arrays.rates import Rates
+from pde.arrays.state import PairState
+from pde.pair_table import kernels
+from pde.pair_table.actions import Action, EventRates, actor_row, couple_row, list_actions
+from pde.pair_table.ends import EndFlow
+from pde.pair_table.kernels import ALIKE, DEATH, MOVING, NOTHING, SEPARATION, Sides
+from pde.pair_table.reduced import kind_means, sum_by_health
+from pde.pair_table.table import PairTable, by_sides
+
+# The first sums over partnerships: their rate of separation, their number, the partner's rate of
+# death, and then the partner's factor as each event's actor.
+_SEPARATING, _PARTNERS, _LOSS, _LOAD = range(4)
+
+
+class Partners(NamedTuple):
+    """What partnerships mean for the people in them; [sex, class, health, cell] unless stated."""
+
+    number: Array
+    loss: Array  # partners lost in a year
+    load: Array  # their summed factors as actors, [event]
+    values: Array  # the rows of `Sides.own`, [row]
+    risks: list[Array]  # of each event, diluted
+    sides: list[Sides]  # of each phase
+    sums: list[Array]  # likewise, and laid out as `Sides.own`
+
+
+class PairFlow:
+    """The rates of change of one `PairTable`."""
+
+    def __init__(
+        self,
+        table: PairTable,
+        rates: Rates,
+        separation: Array,
+        events: Sequence[tuple[int, EventRates]],
+        outside: Mapping[int, Edges],
+    ) -> None:
+        """See `list_actions`. `separation` is its rate, [her class, his class, her cell]."""
+        self._table, self._rates, self._events = table, rates, [each for _, each in events]
+        self._keys, self._susceptible = [key for key, _ in events], int((table.kind == 0).sum())
+        self._actions, rows = list_actions(table, rates.moves, events, dict(outside))
+        self._values = np.zeros((rows, *rates.aids[:, : len(separation)].shape))
+        self._values[MOVING] = 0 if table.reduced else rates.moving[:, : len(separation)]
+        for event, own in enumerate(self._events):
+            self._values[actor_row(event)] = own.actor
+        for action in self._actions:
+            if action.risk != NOTHING:
+                self._values[action.risk] = self._events[action.event].risk * action.share
+            elif action.outside is None:
+                self._values[action.plain] = action.share
+        self.take_death_rates()
+        self._from_outside = [each for each in self._actions if each.outside is not None]
+        later = [each.plain for each in self._from_outside]
+        self._rows = [np.setdiff1d(range(rows), [MOVING, *later]), np.array(later, np.int64)]
+        self._sides = self._lay_out(separation)
+        self._list_sums()
+        self._scratch = np.zeros((2, 4, len(table.band)))
+        if table.reduced:
+            outcomes = {key: own.outcomes for key, own in events} | dict(outside)
+            switches = any(each.switches for each in self._actions)
+            self._ends = EndFlow(table, rates, outcomes, switches, bool(self._separating))
+
+    def take_death_rates(self) -> None:
+        """Follow a change in the death rate from other causes."""
+        self._values[DEATH] = self._rates.death()
+
+    def _lay_out(self, separation: Array) -> Sides:
+        table, moves, actions = self._table, self._rates.moves, self._actions
+        sides = np.arange(len(separation) * table.kinds)
+        rows = [(a.plain, a.risk, actor_row(a.event), couple_row(a.event)) for a in actions]
+        return Sides(
+            own=np.empty(0),
+            seen_as=sides % 2 * table.reduced,
+            by_couple=np.array(
+                [0 * separation + 1, separation, *(e.by_couple for e in self._events)]
+            ),
+            moves=moves.only(np.full(len(moves.source), not table.reduced)),
+            actions=np.array(rows, np.int64).reshape(-1, 4),
+            ends=np.array([each.ends for each in actions], np.int64).reshape(-1, len(sides)),
+            first=table.first,
+            band=table.band,
+        )
+
+    def _list_sums(self) -> None:
+        """After the first sums come the partner's risks of each action that the actor feels."""
+        risky, reduced = [a for a in self._actions if a.risk != NOTHING], self._table.reduced
+        self._felt = [a for a in risky if a.separates] + [
+            a for a in risky if reduced and a.switches
+        ]
+        wanted = [(NOTHING, SEPARATION), (NOTHING, ALIKE), (DEATH, ALIKE)]
+        wanted += [(actor_row(event), couple_row(event)) for event in range(len(self._events))]
+        self._wanted = np.array(wanted + [(a.risk, couple_row(a.event)) for a in self._felt])
+        self._separating = [
+            (_LOAD + len(self._events) + i, a) for i, a in enumerate(self._felt) if a.separates
+        ]
+        switching = [a.plain for a in self._actions if a.plain != NOTHING and a.switches]
+        self._switching = np.array([(row, ALIKE) for row in switching], np.int64).reshape(-1, 2)
+
+    def _sum(self, pairs: Array, sides: Sides, wanted: np.ndarray) -> Array:
+        sums = np.zeros((len(wanted), *sides.own.shape[1:]))
+        kernels.sum_pairs(pairs, sides, wanted, self._scratch[0, 0], sums)
+        return sums
+
+    def _means(self, state: PairState, phase: int, values: Array, later: bool, out: Array) -> None:
+        total, rows = np.empty(values.shape[-1]), self._rows[later]
+        kind_means(state.ends, phase, values, rows, self._susceptible, total, out)
+
+    def partners(self, state: PairState, dilution: Sequence[Array | None] = ()) -> Partners:
+        """Sum over partnerships. `dilution` has each person's mean factor on each event."""
+        values, table = self._values, self._table
+        risks = [each.risk for each in self._events]
+        if any(factor is not None for factor in dilution):
+            values = values.copy()
+            for event, factor in enumerate(dilution):
+                if factor is not None:
+                    own_rows = [each.risk for each in self._actions if each.event == event]
+                    values[[actor_row(event), *own_rows]] *= factor
+                    risks[event] = risks[event] * factor
+        rows, _, classes, _, cells = values.shape
+        needed = _LOAD + len(self._events) + len(self._separating)
+        totals, every_side, every_sum = np.zeros((needed, *values.shape[1:])), [], []
+        for phase, pairs in enumerate(by_sides(state.pairs)):
+            own = values.reshape(rows, 2, 1, -1, cells)
+            if table.reduced:
+                own = np.zeros((rows, 2, 2, 2 * classes, cells))
+                self._means(state, phase, values, False, own)
+            every_side.append(self._sides._replace(own=own))
+            every_sum.append(sums := self._sum(pairs, every_side[-1], self._wanted))
+            sums[_LOSS] += table.phases.ending[phase] * sums[_SEPARATING]
+            if table.reduced:
+                means = sums[1:needed] / (sums[_PARTNERS] + 1e-300)
+                sum_by_health(state.ends, phase, means, self._susceptible, totals[1:])
+            else:
+                totals += sums.reshape(totals.shape)
+        for row, action in self._separating:
+            totals[_LOSS] += self._by_either(
+                action, values, totals[_LOAD + action.event], totals[row]
+            )
+        load = totals[_LOAD : _LOAD + len(self._events)]
+        return Partners(
+            totals[_PARTNERS], totals[_LOSS], load, values, risks, every_side, every_sum
+        )
+
+    @staticmethod
+    def _by_either(action: Action, values: Array, load: Array, risk: Array) -> Array:
+        """An action's rate with each side as the actor, from the partner's load and risk."""
+        return np.asarray(values[action.risk] * load + values[actor_row(action.event)] * risk)
+
+    def advance(
+        self,
+        state: PairState,
+        found: Partners,
+        outside: Mapping[int, Array],
+        step: float,
+        out: PairState,
+    ) -> None:
+        """Add to `out` the state one Euler step on, new partnerships aside.
+
+        `outside` has the forces from other partners, [sex, class, the first few of health, cell].
+        """
+        for action in self._from_outside:
+            force = outside[action.outside or 0]
+            some = np.s_[:, :, : force.shape[2]]
+            found.values[action.plain][some] = force * action.share[some]
+        now, later = by_sides(state.pairs), by_sides(out.pairs)
+        for phase, (rate, sides) in enumerate(
+            zip(self._table.phases.rates, found.sides, strict=True)
+        ):
+            if self._table.reduced and self._from_outside:
+                self._means(state, phase, found.values, True, sides.own)
+            kernels.advance_pairs(now[phase], sides, rate, step, self._scratch, later[phase])
+            if phase + 1 < len(now):
+                kernels.pass_on(now[phase], sides, step * rate, later[phase + 1])
+            if self._table.reduced:
+                self._set_ends(now[phase], found, phase, outside)
+        if self._table.reduced:
+            self._ends.advance(state.ends, step, out.ends)
+
+    def _set_ends(
+        self, pairs: Array, found: Partners, phase: int, outside: Mapping[int, Array]
+    ) -> None:
+        """Give one phase's ends the mean rates of the pairs of their kinds."""
+        ends, sums, kind = self._ends, found.sums[phase], self._table.kind
+        if len(self._switching):
+            switching = self._sum(pairs, found.sides[phase], self._switching)
+            sums = np.concatenate([sums, switching.sum(axis=0, keepdims=True)])
+        means = sums / (sums[_PARTNERS] + 1e-300)
+        means = means.reshape(*means.shape[:3], -1, 2, means.shape[-1])
+        values, ending = found.values[:, :, None], means[_LOSS]
+        switching = means[-1][..., kind, :] if len(self._switching) else np.zeros(1)
+        if self._separating:
+            ending = ending[..., kind, :]
+        for row, action in enumerate(self._felt, _LOAD + len(self._events)):
+            risk = means[row][..., kind, :]
+            if action.separates:
+                load = means[_LOAD + action.event][..., kind, :]
+                ending = ending + self._by_either(action, values, load, risk)
+            else:
+                switching = switching + values[actor_row(action.event)] * risk
+        ends.set_changes(phase, ending, switching, means[_SEPARATING])
+        ends.set_forces(phase, outside)
+        for event, key in enumerate(self._keys):
+            ends.add_force(phase, key, found.risks[event], means[_LOAD + event])

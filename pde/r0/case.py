@@ -1,0 +1,145 @@
+"""A case's own states as flows along age: the person rows, births, and contacts that do not last."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from agegap_core.model.events import PairEvent
+from agegap_core.model.formation import Clock
+from agegap_core.scenario.tables import FEMALE
+from agegap_core.types import Array
+from pde.arrays.edges import Edges
+from pde.continuum import Continuum
+from pde.r0.surroundings import Surroundings
+from pde.steady.flows import MID_CELL, Flows, Role, Row, Vector
+from pde.steady.system import NONE
+from pde.terms.yearly import Yearly
+
+# The turns of the jumps on 1 January. Partners are lost one by one between the second and third.
+FORGET, SEPARATE, FORM, INFECT, ARISE = 0, 1, 1000, 2000, 3000
+
+
+class Route(NamedTuple):
+    """A row that infects, with its type, and its slot unless it acts on 1 January."""
+
+    type: int
+    event: PairEvent
+    slot: int | None
+
+    def when(self, turn: int) -> tuple[int, int]:
+        """The `jump` of one of its flows."""
+        return (MID_CELL if self.event.clock is Clock.NEW_YEAR else NONE), turn
+
+
+def routes_of(continuum: Continuum) -> list[Route]:
+    """All by which partners infect each other."""
+    inputs, slots = continuum.inputs, enumerate(continuum.encounters.slots)
+    routes = [Route(s.type, s.event, place) for place, s in slots if s.event.infects(inputs.space)]
+    yearly = (term for term in continuum.types if isinstance(term, Yearly))
+    return routes + [Route(term.index, term.type.transmission, None) for term in yearly]
+
+
+def edges_from(edges: Edges, position: int, sex: int) -> Iterator[tuple[int, Array]]:
+    """The end and the table of each edge from a position."""
+    for edge in range(edges.starts[position], edges.starts[position + 1]):
+        yield int(edges.end[edge]), edges.rates[edges.table[edge], sex]
+
+
+class Move(NamedTuple):
+    """Where a person goes, or None for death, and how fast."""
+
+    end: int | None
+    rate: Array
+    depletes: bool = True
+
+
+class Case:
+    """The flows of one sex. The stock ("case", position) is a vector over numbers of partners.
+
+    The exposed are followed as if none had yet been infected, and `present` says how many still
+    are. So infections flow from them at the rate 1 without depleting them, until the year ends.
+    """
+
+    def __init__(self, continuum: Continuum, around: Surroundings, sex: int, flows: Flows) -> None:
+        self.continuum, self.around, self.sex, self.flows = continuum, around, sex, flows
+        self.layout, self.positions = continuum.layout, continuum.layout.positions
+        self.routes, self.health = routes_of(continuum), len(self.positions)
+        self.by_partners = flows.shape(len(self.layout.counts))
+        flows.family("case", Role.STOCK, self.by_partners)
+        self.births = flows.port("births", Role.OUTPUT, ())
+        self._onsets = [term.onset for term in continuum.types if isinstance(term, Yearly)]
+        self._year_left = 1 - (0.5 + (np.arange(flows.steps) + 0.5) / flows.steps) % 1
+        self.moves = cache(self._moves)
+        for position, share in enumerate(continuum.rates.child[1, sex].ravel()):
+            flows.born(("case", position), share)
+
+    def is_case(self, position: int | None) -> bool:
+        """Whether those at a position are exposed or infected."""
+        return position is not None and position % self.health >= self.positions.susceptible
+
+    def is_exposed(self, position: int) -> bool:
+        """Whether they are yet to be infected."""
+        return self.is_case(position) and position % self.health < self.positions.infected.start
+
+    def present(self, position: int) -> Array | float:
+        """The share of a position's stock who are really there, in each [cell, step]."""
+        return (
+            np.tile(self._year_left, (self.layout.grid.size, 1))
+            if self.is_exposed(position)
+            else 1.0
+        )
+
+    def _moves(self, position: int, sex: int) -> list[Move]:
+        """Those of the person rows, for a case or for a partner."""
+        rates = self.continuum.rates
+        death = rates.aids[sex, *divmod(position, self.health)] + rates.background[sex]
+        moves = [
+            Move(None, death),
+            *(Move(*each) for each in edges_from(rates.moves, position, sex)),
+        ]
+        return moves + [
+            Move(*each, False) for e in self._onsets for each in edges_from(e, position, sex)
+        ]
+
+    def own_moves(self, position: int) -> Iterator[Move]:
+        """A case's; recovery ends one as death does."""
+        for move in self.moves(position, self.sex):
+            yield move if self.is_case(move.end) else move._replace(end=None)
+
+    def weights(self, table: Array, position: int) -> Vector | None:
+        """A table [sex, class, combination] as a vector for those at a position past debut."""
+        return self.flows.vector(table[self.sex, position // self.health])
+
+    def live(self, row: Row, position: int) -> None:
+        """Add a case's own moves to a stock whose last part is their position."""
+        for end, rate, depletes in self.own_moves(position):
+            self.flows.add(row, None if end is None else (*row[:-1], end), rate, depletes=depletes)
+        if self.is_exposed(position):
+            self.flows.add(row, None, jump=(MID_CELL, FORGET))
+
+    def bear(self, position: int) -> None:
+        """Count the children whom they infect."""
+        rates = self.continuum.rates
+        if self.sex == FEMALE:
+            infected = rates.births[rates.mother[position], 1]
+            self.flows.add(("case", position), ("births",), infected, depletes=False)
+
+    def entries(self, route: Route, former: int) -> list[tuple[int, Array | float]]:
+        """Where those whom a route infects go from a susceptible position, and in what shares."""
+        if route.slot is None:
+            return [(former + self.positions.susceptible, 1.0)]
+        return [*edges_from(self.continuum.encounters.outcomes[route.slot], former, self.sex)]
+
+    def meet_afresh(self, number: int, position: int) -> None:
+        """Report the cases at a position to a route whose partners are not followed."""
+        route, (stratum, health) = self.routes[number], divmod(position, self.health)
+        output = (("seeking", number), stratum, health - self.positions.infected.start)
+        if self.is_exposed(position):
+            return
+        if route.slot is None:
+            self.flows.add(("case", position), output, depletes=False, jump=route.when(INFECT))
+        elif stratum < self.layout.classes:
+            openness = self.weights(self.layout.counts.openness[route.type], position)
+            self.flows.add(("case", position), output, 1.0, openness, depletes=False)

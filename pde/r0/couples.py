@@ -1,0 +1,209 @@
+"""The rows of formation and the pair events of one followed type, as flows along a case's age."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agegap_core.model.constants import SEPARATES
+from agegap_core.model.events import PairEvent
+from agegap_core.types import Array
+from pde.arrays.edges import Edges
+from pde.r0.case import FORM, INFECT, Case, edges_from
+from pde.r0.partners import Partners
+from pde.steady.flows import MID_CELL, Role, Row
+from pde.terms.kept import Kept
+
+
+class _Event(NamedTuple):
+    """A `PairEvent` on the grid; the factors are [sex, position, cell]."""
+
+    given: PairEvent
+    slot: int | None
+    route: int | None  # its number, if it infects
+    actor: Array
+    risk: Array
+    diluted: Array  # the factor of an uninfected partner's own partners
+    by_couple: Array
+    outcomes: Edges
+
+
+class Couples:
+    """How a case takes one type's partners, and what the two do to each other."""
+
+    def __init__(self, case: Case, partners: Partners) -> None:
+        self._case, self._partners, self._flows = case, partners, case.flows
+        self._index, self._counts, self._sex = partners.index, case.layout.counts, case.sex
+        self._term, slots = case.continuum.types[self._index], case.continuum.encounters.slots
+        self._flows.family("regrouping", Role.SUM, case.by_partners)
+        own = [
+            (slots[place].event, place) for place in case.continuum.encounters.of_type(self._index)
+        ]
+        kept = [(self._term.type.transmission, None)] * isinstance(self._term, Kept)
+        self._events = [self._on_grid(*each) for each in (*own, *kept)]
+        # What anyone's other partners do to them, short of infecting them.
+        self._outside = [
+            (self._on_grid(slots[place].event, place), slots[place].type, weight, exposure)
+            for place, weight in case.continuum.encounters.others[self._index].items()
+            if not slots[place].event.infects(case.layout.inputs.space)
+            for exposure in [case.around.exposure(place, self._index)]
+        ]
+
+    def _on_grid(self, event: PairEvent, slot: int | None) -> _Event:
+        case, rates = self._case, self._case.continuum.rates
+        shape = (2, -1, case.layout.grid.size)
+        actor, dilution = (
+            rates.of(event.actor),
+            None if slot is None else case.around.moment.dilution(slot),
+        )
+        return _Event(
+            event,
+            slot,
+            next((number for number, each in enumerate(case.routes) if each.event is event), None),
+            actor.reshape(shape),
+            rates.risk(event).reshape(shape),
+            (np.ones(actor.shape) if dilution is None else dilution).reshape(shape),
+            case.layout.grid.average(event.by_couple[rates.year]),
+            rates.outcomes(event.outcomes),
+        )
+
+    def _mean(self, name: tuple[object, ...], position: int, top: Array, times: int = 0) -> int:
+        """The ratio of two weighted sums over cases: of `top`, and of this type's partners."""
+        rows = [(*name, self._index, position, side) for side in range(2)]
+        if rows[0] not in self._flows.rows:
+            for row, weights in zip(rows, (top, self._counts.held(self._index)), strict=True):
+                vector = self._case.weights(weights, position)
+                self._flows.add(("case", position), row, 1.0, vector, depletes=False)
+        return self._flows.ratio(rows[0], rows[1], times)
+
+    def _own_dilution(self, event: _Event, position: int) -> int:
+        if not event.given.dilution:
+            return 0
+        return self._mean(
+            ("diluted", event.slot), position, self._counts.weight(self._index, event.given)
+        )
+
+    def take_partners(self, position: int) -> None:
+        """Add the flows of the cases at a position past debut."""
+        case, flows, counts, index = self._case, self._flows, self._counts, self._index
+        own_class, health = divmod(position, case.health)
+        row, new = ("case", position), ("new", index, position)
+        gain = self._partners.partnering.gain[self._sex, own_class]
+        if isinstance(self._term, Kept):
+            when = self._take_on_new_year(position, gain)
+        else:
+            rate = gain * (
+                1 if self._term.weight is None else self._term.weight[self._sex, own_class, health]
+            )
+            openness, when = case.weights(counts.openness[index], position), (-1, 0)
+            flows.add(row, new, rate, openness, depletes=False)
+            if index in counts.counted:
+                flows.add(
+                    row, row, rate, openness, to=flows.map(counts.up[counts.counted.index(index)])
+                )
+        for phase, partner, shares in self._partners.mix("new", own_class):
+            self._partners.send(new, (phase, partner, position), 1.0, shares, jump=when)
+        if index in counts.counted:
+            self._partners.lose_from_counts(position)
+        for event in self._events:
+            if event.route is None:
+                self._be_moved(
+                    row, event, self._index, position, self._counts.weight(index, event.given)
+                )
+
+    def _take_on_new_year(self, position: int, gains: Array) -> tuple[int, int]:
+        flows, row, numbers = self._flows, ("case", position), np.arange(gains.shape[1])
+        if not self._case.is_exposed(position):
+            expected, regrouping = flows.vector(gains @ numbers - numbers), ("regrouping", position)
+            new = ("new", self._index, position)
+            flows.add(row, new, 1.0, expected, depletes=False, jump=(MID_CELL, FORM))
+            flows.add(row, regrouping, jump=(MID_CELL, FORM + 1))
+            for more in numbers:
+                to = np.minimum(numbers + more, numbers[-1])
+                chances = flows.vector(gains[:, numbers, to] * (numbers + more == to))
+                flows.add(
+                    regrouping, row, 1.0, chances, to=flows.map(to), jump=(MID_CELL, FORM + 2)
+                )
+        return MID_CELL, FORM + 1
+
+    def _force(self, event: _Event, index: int, position: int) -> int:
+        """The ratio that is an event's force on the cases at a position, for a weight of 1."""
+        rows = [("force", event.slot, position, side) for side in range(2)]
+        if rows[1] not in self._flows.rows:
+            weights = self._case.weights(self._counts.weight(index, event.given), position)
+            self._flows.add(("case", position), rows[1], 1.0, weights, depletes=False)
+        return self._flows.ratio(*rows)
+
+    def _be_moved(self, row: Row, event: _Event, index: int, position: int, weight: Array) -> None:
+        """Move cases, or else their partners' stock, under a force from partners of some type."""
+        for end, share in edges_from(event.outcomes, position, self._sex):
+            if end != SEPARATES:
+                into, force = (
+                    (*row[:-1], end) if self._case.is_case(end) else None,
+                    self._force(event, index, position),
+                )
+                if row[0] == "case":
+                    self._flows.add(
+                        row, into, share, self._case.weights(weight, position), ratio=force
+                    )
+                else:
+                    mean = self._mean(("others", event.slot), position, weight, force)
+                    self._flows.add(row, into, share, ratio=mean)
+
+    def act(self, row: Row, phase: int, partner: int, position: int) -> None:
+        """Add the flows of pair events from one stock of partners, which is not pooled."""
+        other = 1 - self._sex
+        for event in self._events:
+            self._act_on_partner(row, event, phase, partner, position)
+            if event.route is None:
+                self._act_on_case(row, event, phase, partner, position)
+        for event, index, weight, exposure in self._outside:
+            self._be_moved(row, event, index, position, weight)
+            force = exposure[other, partner // self._case.health] * event.risk[other, partner]
+            for end, share in edges_from(event.outcomes, partner, other):
+                self._partners.move_partner(row, (phase, end, position), force * share)
+
+    def _act_on_partner(
+        self, row: Row, event: _Event, phase: int, partner: int, position: int
+    ) -> None:
+        case, partners, other = self._case, self._partners, 1 - self._sex
+        outcomes: list[tuple[int, Array | float]] = [*edges_from(event.outcomes, partner, other)]
+        if not (outcomes and event.actor[self._sex, position].any()):
+            return
+        own, theirs = partners.of_couple(event.by_couple, position, partner)
+        own = own * event.actor[self._sex, position]
+        theirs = theirs * event.risk[other, partner] * event.diluted[other, partner]
+        ratio, when = self._own_dilution(event, position), (-1, 0)
+        if event.route is not None:
+            route, (own_class, health) = case.routes[event.route], divmod(position, case.health)
+            infector = own_class, health - case.positions.infected.start
+            cases = (("given", event.route), phase, *divmod(partner, case.health), *infector)
+            when = route.when(INFECT)
+            self._flows.add(
+                row, cases, *partners.factors(own, theirs), ratio=ratio, depletes=False, jump=when
+            )
+            if route.slot is None:
+                outcomes = case.entries(route, partner)
+        for end, share in outcomes:
+            rate = partners.factors(own, theirs * share)
+            if end == SEPARATES:
+                partners.lose(row, *rate, ratio=ratio)
+            else:
+                partners.send(row, (phase, end, position), *rate, ratio=ratio, jump=when)
+
+    def _act_on_case(
+        self, row: Row, event: _Event, phase: int, partner: int, position: int
+    ) -> None:
+        partners, other = self._partners, 1 - self._sex
+        own, theirs = partners.of_couple(event.by_couple, position, partner)
+        own = own * event.risk[self._sex, position]
+        theirs = theirs * event.actor[other, partner] * event.diluted[other, partner]
+        ratio, (factor, vector) = self._own_dilution(event, position), partners.factors(own, theirs)
+        for end, share in edges_from(event.outcomes, position, self._sex):
+            if end == SEPARATES:
+                partners.lose(row, factor * share, vector, ratio=ratio)
+            else:
+                into = partners.row(phase, partner, end) if self._case.is_case(end) else None
+                self._flows.add(row, into, factor * share, vector, ratio=ratio)
+        self._flows.add(
+            row, ("force", event.slot, position, 0), factor, vector, ratio=ratio, depletes=False
+        )

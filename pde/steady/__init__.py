@@ -1,0 +1,1 @@
+"""Steady flows along age, which give the stable population and R0."""

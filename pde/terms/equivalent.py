@@ -1,0 +1,39 @@
+"""Lasting partnerships as one-off contacts of an equivalent rate, for the classic continuum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agegap_core.history import ratio
+from agegap_core.model.events import PairEvent
+from agegap_core.types import Array
+from pde.arrays.counts import chances_at_rest
+from pde.mixing import Mixing
+
+
+def equivalent_rates(mixings: Sequence[Mixing]) -> list[Array]:
+    """Each type's rate of new partners at rest, [sex, class, cell], taking them as independent."""
+    singles, capacities = np.ones((2, len(mixings), *mixings[0].demand_rate.shape))
+    for mixing, single, capacity in zip(mixings, singles, capacities, strict=True):
+        load, formation = mixing.demand_rate * mixing.per_person(mixing.duration), mixing.formation
+        for own, cap in np.ndenumerate(formation.cap):
+            single[own], capacity[own] = chances_at_rest(load[own], int(cap), formation.concurrency)
+    alone = singles.prod(axis=0)
+    return [
+        mixing.demand_rate * (capacity + (mixing.formation.concurrency - 1) * (capacity - alone))
+        for mixing, capacity in zip(mixings, capacities, strict=True)
+    ]
+
+
+def equivalent_dilution(
+    mixings: Sequence[Mixing], rates: Sequence[Array], index: int, event: PairEvent
+) -> Array:
+    """The factor on one type's event at those rates, with a partner diluted like their sex's mean."""
+    held = [
+        rate * each.per_person(each.duration) for each, rate in zip(mixings, rates, strict=True)
+    ]
+    formation, rate = mixings[index].formation, rates[index]
+    others = np.sum(held, axis=0) - held[index] * ratio(1, formation.cap)[:, :, None]
+    diluted = event.diluted(1 + others * min(formation.concurrency, 1))
+    mean = ratio((diluted * rate).sum(axis=(1, 2)), rate.sum(axis=(1, 2)))
+    return np.asarray(diluted * mean[::-1, None, None])

@@ -1,0 +1,100 @@
+"""The term of a type whose partnerships form and end in continuous time.
+
+With one partner at most and exponential durations it is the exact limit of the agents. With more,
+it is closed by taking a person's partners of each type to be alike in distribution whatever their
+number. Other durations are followed through `pde.arrays.phases`.
+"""
+
+import numpy as np
+
+from agegap_core.types import Array
+from pde.arrays.rates import Rates
+from pde.arrays.state import State
+from pde.mixing import Mixing
+from pde.pair_table.actions import EventRates
+from pde.pair_table.flow import PairFlow
+from pde.terms.encounters import Moment
+from pde.terms.term import Partnering, Shared
+
+_TINY = 1e-300
+
+
+class Pairs(Partnering):
+    """Followed in a `PairTable`.
+
+    Attributes:
+        events: This year's rates of the type's slots.
+        pair_flow: Its pairs under those rates.
+    """
+
+    def __init__(self, shared: Shared, index: int) -> None:
+        super().__init__(shared, index)
+        self.table, self.slots = self.layout.tables[index], self.encounters.of_type(index)
+
+    def enter_year(self, rates: Rates, mixings: list[Mixing]) -> None:
+        """See `Term`."""
+        super().enter_year(rates, mixings)
+        slots, outcomes = self.encounters.slots, self.encounters.outcomes
+        self.events = [
+            EventRates(
+                rates.of(event.actor),
+                rates.risk(event),
+                outcomes[place],
+                self.layout.grid.average(event.by_couple[rates.year]),
+            )
+            for place in self.slots
+            for event in [slots[place].event]
+        ]
+        own = [
+            (slots[place].key, each) for place, each in zip(self.slots, self.events, strict=True)
+        ]
+        outside = {
+            slots[place].key: outcomes[place] for place in self.encounters.others[self.index]
+        }
+        self.pair_flow = PairFlow(self.table, rates, 1 / self.mixing.duration, own, outside)
+
+    def take_death_rates(self) -> None:
+        """See `Term`."""
+        self.pair_flow.take_death_rates()
+
+    def begin_year(self, state: State) -> None:
+        """See `Term`."""
+        self.begin_sums()
+
+    def market(self, moment: Moment) -> tuple[Array, Array, Array]:
+        """Those who seek a partner, by health; their flow; and what each gets, [sex, class, cell]."""
+        seekers = self.weighed(moment.open_to(self.index))
+        total = seekers.sum(axis=2)
+        flow = self.mixing.flow_among(total, moment.heads, capped=self.type.formation.limited)
+        if moment.years:
+            self.add_to_sums(total, flow, moment.years)
+        return seekers, flow, self.mixing.realised(flow) / (total + _TINY)
+
+    def act_on_people(self, moment: Moment) -> None:
+        """See `Term`."""
+        encounters, reach = self.encounters, self.encounters.reach
+        self._seekers, self._flow, gain = self.market(moment)
+        dilution = [moment.dilution(place) for place in self.slots]
+        found = self._found = self.pair_flow.partners(
+            moment.state.partnerships[self.index], dilution
+        )
+        shared_by = moment.people
+        if self.index in self.layout.counts.counted:
+            shared_by, changes = found.number, encounters.changes(self.index)
+            changes[0] = gain[:, :, None] * (1 if self.weight is None else self.weight)
+            np.divide(found.loss, found.number + _TINY, out=changes[1])
+            self.memory["gain"], self.memory["loss"] = gain.max(axis=2), changes[1].max(axis=(2, 3))
+        for place, event, load in zip(self.slots, self.events, found.load, strict=True):
+            force = (
+                load[:, :, :reach] * event.risk[:, :, :reach] / (shared_by[:, :, :reach] + _TINY)
+            )
+            encounters.forces.force[place, :, 0] = force
+
+    def advance(self, moment: Moment, out: State) -> None:
+        """See `Term`."""
+        outside, step = moment.outside(self.index), moment.step
+        self.memory["outside"] = sum(float(force.max()) for force in outside.values())
+        bearable = {key: np.minimum(force, 0.4 / step) for key, force in outside.items()}
+        now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
+        self.pair_flow.advance(now, self._found, bearable, step, later)
+        self.table.add(later, self._flow * step, self._seekers, self.mixing.women, self.mixing.men)
