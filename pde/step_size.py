@@ -10,6 +10,8 @@ from pde.terms.kept import Kept
 from pde.terms.pairs import Pairs
 from pde.terms.yearly import Yearly
 
+_ALL_TYPES = ""  # as a key of `YearSoFar.memory`
+
 
 def note_force(continuum: Continuum, state: State) -> None:
     """On 1 January, note the force of infection that a typical susceptible person meets."""
@@ -17,7 +19,7 @@ def note_force(continuum: Continuum, state: State) -> None:
         people = continuum.set_forces(state).people[:, :, 0]
         force = continuum.encounters.forces.force[:, :, 0, :, 0].sum(axis=0)
         typical = (force**2 * people).sum() / ((force * people).sum() + 1e-300)
-        continuum.so_far.memory[None]["force"] = float(typical)
+        continuum.so_far.memory[_ALL_TYPES]["force"] = float(typical)
 
 
 def choose_step(continuum: Continuum) -> tuple[Method, float]:
@@ -27,7 +29,7 @@ def choose_step(continuum: Continuum) -> tuple[Method, float]:
         return _between_new_years(continuum, usual)
     if continuum.layout.tables:
         return HEUN, min(usual, 1 / _fastest_with_pairs(continuum))
-    force = continuum.so_far.memory[None].get("force", 0)
+    force = continuum.so_far.memory[_ALL_TYPES].get("force", 0)
     return HEUN, min(usual, max(0.25 / (force + 1e-9), 0.005))
 
 

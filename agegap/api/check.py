@@ -131,7 +131,7 @@ def check(
         out: A folder to save the result and its report in.
         overwrite: Replace a different run in that folder.
     """
-    from pde.solver import Run
+    from pde.solver import Solver
 
     warnings: list[str] = []
     with listening(logging.WARNING, lambda record: warnings.append(record.getMessage())):
@@ -139,7 +139,7 @@ def check(
     inputs = Inputs.of(scenario)
     identity = {"command": "check", "scenario": scenario.to_dict()}
     store = None if out is None else Inspection.open_store(out, identity, overwrite)
-    start, run = StartingPopulation(inputs), Run(inputs)
+    start, run = StartingPopulation(inputs), Solver(inputs)
     run.advance(1)
     first_year = run.history()
     types, by_year = realised.partnerships(inputs, first_year), _by_year(inputs)

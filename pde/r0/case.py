@@ -1,4 +1,4 @@
-"""A case's own states as flows along age: the person rows, births, and contacts that do not last."""
+"""A case's own states as flows along age: the person rows, births and one-off contacts."""
 
 from collections.abc import Iterator
 from functools import cache

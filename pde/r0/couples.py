@@ -131,7 +131,7 @@ class Couples:
         if rows[1] not in self._flows.rows:
             weights = self._case.weights(self._counts.weight(index, event.given), position)
             self._flows.add(("case", position), rows[1], 1.0, weights, depletes=False)
-        return self._flows.ratio(*rows)
+        return self._flows.ratio(rows[0], rows[1])
 
     def _be_moved(self, row: Row, event: _Event, index: int, position: int, weight: Array) -> None:
         """Move cases, or else their partners' stock, under a force from partners of some type."""

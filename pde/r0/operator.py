@@ -161,7 +161,7 @@ class NextGeneration:
         return afresh
 
     def _to_partners(self, index: int) -> Callable[[Array], Array]:
-        """The same cases as they themselves see it: by their own sex and cell, and the infector's."""
+        """From cases by their infector's sex and cell to the same by their own."""
         cells, (low, high) = self._shape[1], self._continuum.layout.tables[index].offsets
         gaps = np.arange(high - low + 1)
         least = np.array([self._around.least_gap(index, sex) for sex in range(2)])

@@ -1,8 +1,8 @@
 """A case's partners of one followed type, as flows along the case's age.
 
-They matter beyond being infected: an infected partner dies sooner, which frees the case, or recovers
-and can be infected again. The stock (("partners", type), phase, partner's position, case's position)
-is a vector over the gap between their cells, which does not change as they age.
+They matter beyond being infected: an infected partner dies sooner, which frees the case, or
+recovers and can be infected again. The stock (("partners", type), phase, partner's position, case's
+position) is a vector over the gap between their cells, which does not change as they age.
 
 In the reduced form, the infected partners of all the cases in a class share their stocks, with
 `pool(class)` in place of the case's position, and a number ("held") says how many each has.
@@ -129,12 +129,14 @@ class Partners:
 
     def share_lost(self, moment: int, owner: int) -> int:
         """The ratio of the partners that a case, or a pool, loses at some moment."""
-        return self.flows.ratio(*((name, self.index, moment, owner) for name in ("lost", "had")))
+        return self.flows.ratio(
+            ("lost", self.index, moment, owner), ("had", self.index, moment, owner)
+        )
 
     @cached_property
     def moments(self) -> dict[int, Array | float]:
-        """Those at which partners are lost, each with a factor that is 0 in cells where none are."""
-        oldest = 1.0 * (np.arange(self._size) + self._least + self.gaps >= self._size)
+        """When partners are lost, each with a factor that is 0 in cells where none are."""
+        oldest = (np.arange(self._size) + self._least + self.gaps >= self._size).astype(float)
         found: dict[int, Array | float] = {NONE: 1.0, END_OF_CELL: oldest}
         return found | ({MID_CELL: 1.0} if self._keeping is not None else {})
 
@@ -184,7 +186,7 @@ class Partners:
     def move_partner(
         self, row: Row, to: tuple[int, int, int], rate: Array, *, depletes: bool = True
     ) -> None:
-        """At a rate by the partner's cell. One who recovers leaves a pool for a case of their own."""
+        """At a rate by the partner's cell. One who recovers leaves a pool for their own case."""
         (phase, end, owner), (factor, vector) = to, self.factors(1.0, rate)
         if owner >= 0 or self.case.is_case(end):
             self.send(row, to, factor, vector, depletes=depletes)

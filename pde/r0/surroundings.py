@@ -24,8 +24,8 @@ class Partnering(NamedTuple):
     """How people come by one followed type's partners, and who those are.
 
     Attributes:
-        gain: At a rate, the partners got for each unit of seeking, [sex, class, cell]. On 1 January,
-            the chances of going from one number to another, [sex, class, cell, from, to].
+        gain: At a rate, the partners got for each unit of seeking, [sex, class, cell]. On
+            1 January, the chances of each change in number, [sex, class, cell, from, to].
         new: The shares of new partners, [sex, class, phase, their class, their state, cell, gap].
         held: Those of current ones.
         each: How many a person has, [sex, class, state, cell].
@@ -71,8 +71,8 @@ class Surroundings:
             hers, his = ratio(seekers, seekers.sum(axis=2, keepdims=True))
             new = np.einsum("p,gkab,gua,kvb->pgukvab", table.phases.entry, flow, hers, his)
             each = ratio(table.partners(own)[0], self.moment.people[:, :, :first])
-            shares = (self._shares(index, pairs) for pairs in (new, own.pairs))
-            self.partnering[index] = Partnering(gain, *shares, each=each)
+            new, held = (self._shares(index, pairs) for pairs in (new, own.pairs))
+            self.partnering[index] = Partnering(gain, new, held, each)
 
     def _settled(self, healthy: Continuum, people: Array) -> State:
         inputs, classes = healthy.inputs, self._layout.classes

@@ -60,7 +60,8 @@ class Flows:
         self.newborn: dict[int, float] = {}
         self.ratios = {(0, 0, 0): 0}
         self.tables: dict[bytes, int] = {}
-        self.vectors, self.maps = {0: np.ones(_LONGEST)}, [np.zeros(0, np.int64)]
+        self.vectors: dict[int, Array] = {0: np.ones(_LONGEST)}
+        self.maps: list[Integers] = [np.zeros(0, np.int64)]
         self._vectors: dict[bytes, int] = {}
         self._maps: dict[bytes, int] = {}
         self.falling: list[int] = []
@@ -160,11 +161,10 @@ class Flows:
         """
         if vector is None or not np.any(factor):
             return
-        if SCALAR == self.family_of(source).shape == self.family_of(end or source).shape:
-            if vector != ONES:  # it has one place
-                start, stride = vector
-                values = self.vectors[start][stride * np.arange(self.grid.size)]
-                factor, vector = (np.transpose(factor) * values).T, ONES
+        shapes = {self.family_of(row).shape for row in (source, end or source)}
+        if shapes == {SCALAR} and vector != ONES:  # it has one place
+            by_cell = self.vectors[vector[0]][vector[1] * np.arange(self.grid.size)]
+            factor, vector = (np.transpose(factor) * by_cell).T, ONES
         values = np.empty((self.steps, self.grid.size))
         values[:] = np.transpose(factor)
         table = self.tables.setdefault(values.tobytes(), len(self.tables))

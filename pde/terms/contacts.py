@@ -23,7 +23,7 @@ class Contacts(Partnering):
     """One-off contacts. A lasting partnership is taken as a contact that has the same risk.
 
     Where no type's pairs are followed, as in the classic continuum, nobody's partners are known.
-    Such partnerships then form at an equivalent rate, and the year's sums are by the trapezium rule.
+    Such partnerships then form at an equivalent rate, and a year's sums are by the trapezium rule.
     """
 
     def __init__(self, shared: Shared, index: int, *, simplified: bool = False) -> None:
@@ -61,7 +61,7 @@ class Contacts(Partnering):
         actor = self.rates.of(event.actor)[:, :, positions.infected]
         if event.clock is not Clock.RATE:
             return risk, actor
-        # Risk saturates with infectivity, so a state's mean over the active ages goes inside, and
+        # Risk saturates with infectivity, so a state's mean over active ages goes inside, and
         # only its variation with age is left outside.
         active, separation = mixing.active[:, None], self.type.separation
         typical = ratio((actor.mean(axis=1) * active).sum(axis=2), active.sum(axis=2))[
@@ -82,7 +82,7 @@ class Contacts(Partnering):
     def _force(
         self, place: int, flow: Array, among: Array, infected: Array, seekers: Array
     ) -> Array:
-        """On each susceptible state, from the `infected` among some `seekers` [sex, class, cell]."""
+        """On each susceptible state, from the `infected` among `seekers` [sex, class, cell]."""
         (risk, actor), each = self._risks[place], 1 / (seekers[:, :, None] + 1e-300)
         if risk.shape[3] == 1:
             load = np.einsum("sghc,sghc->sgc", infected, actor)[:, :, None]

@@ -28,7 +28,7 @@ def equivalent_rates(mixings: Sequence[Mixing]) -> list[Array]:
 def equivalent_dilution(
     mixings: Sequence[Mixing], rates: Sequence[Array], index: int, event: PairEvent
 ) -> Array:
-    """The factor on one type's event at those rates, with a partner diluted like their sex's mean."""
+    """The factor on one type's event at those rates; a partner's is the mean of their sex."""
     held = [
         rate * each.per_person(each.duration) for each, rate in zip(mixings, rates, strict=True)
     ]

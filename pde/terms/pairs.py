@@ -62,7 +62,7 @@ class Pairs(Partnering):
         self.begin_sums()
 
     def market(self, moment: Moment) -> tuple[Array, Array, Array]:
-        """Those who seek a partner, by health; their flow; and what each gets, [sex, class, cell]."""
+        """The seekers by health, their flow, and the partners each gets, [sex, class, cell]."""
         seekers = self.weighed(moment.open_to(self.index))
         total = seekers.sum(axis=2)
         flow = self.mixing.flow_among(total, moment.heads, capped=self.type.formation.limited)

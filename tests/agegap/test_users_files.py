@@ -107,7 +107,7 @@ def test_each_output_of_each_command_is_refused_before_the_work(command, monkeyp
     monkeypatch.setattr(Ensemble, "__init__", work)
     for name in (
         "agegap.results.Result.__init__",
-        "pde.solver.Run.advance",
+        "pde.solver.Solver.advance",
         "abm.model.HIVModel.__init__",
         "agegap.api.couple_gaps.gap_trend",
         "agegap.papers.li_brauer.reproduce",

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
 from pde.r0.reproduction import Reproduction
-from pde.solver import Run, solve
+from pde.solver import Solver, solve
 
 DEATH, PAIRING = 0.1, 3.0
 
@@ -144,8 +144,9 @@ def test_a_risk_per_partnership_holds_whatever_her_age_makes_its_length():
         "partnering.duration": {"15-24": 0.5, "25+": 8},
         "infection.per_partnership": 0.2,
     }
-    layer = Inputs.of(load_scenario("serial-monogamy", values)).layers[0]
-    dose = layer.risk[0, 1, 30] * (layer.pace * layer.duration)[0, 0, 0]  # his, by her age
+    (own,) = Inputs.of(load_scenario("serial-monogamy", values)).types
+    years = own.transmission.by_couple * own.separation.duration
+    dose = own.transmission.risk[0, 1, 30] * years[0, 0, 0]  # his, by her age
     assert dose / (1 + dose) == pytest.approx(0.2)
 
 
@@ -326,7 +327,7 @@ def test_two_exclusive_types_alike_are_one_monogamy():
 @pytest.mark.parametrize("name", MODELS)
 def test_a_branch_with_an_idle_trait_goes_on_as_its_parent(name):
     scenario = model(name, years=3, **{"demography.net_migrants": {"20-29": 100}})
-    run = Run(Inputs.of(scenario))
+    run = Solver(Inputs.of(scenario))
     run.advance(1.25)
     branch = run.branch(Inputs.of(scenario.with_values({"traits.idle.states": ["a", "b"]})))
     for each in (run, branch):

@@ -10,6 +10,11 @@ from pde.arrays.phases import duration_phases
 from pde.r0.reproduction import Reproduction
 
 
+def phases_of(values):
+    inputs = Inputs.of(load_scenario("serial-monogamy", values))
+    return duration_phases(inputs, *inputs.types)
+
+
 def shaped(name, shape=False):
     return {"partnering.duration_distribution": name, "partnering.duration_shape": shape}
 
@@ -48,7 +53,7 @@ def test_ageless_monogamy_with_other_durations(ageless, values, law):
 @given(st.sampled_from(["weibull", "lognormal"]), st.floats(0.5, 1.8), st.floats(0.3, 10))
 def test_a_chain_is_a_distribution_with_the_scenarios_mean(name, shape, duration):
     values = shaped(name, shape) | {"partnering.duration": duration}
-    phases = duration_phases(Inputs.of(load_scenario("serial-monogamy", values)))
+    phases = phases_of(values)
     assert (phases.entry >= 0).all() and phases.entry.sum() == pytest.approx(1)
     assert phases.error < 0.01
     # A long tail of lengths beyond any life need not be matched.
@@ -59,5 +64,5 @@ def test_more_phases_come_closer_to_a_fixed_duration():
     errors = []
     for count in (8, 32):
         values = shaped("fixed") | {"continuum.duration_phases": count}
-        errors.append(duration_phases(Inputs.of(load_scenario("serial-monogamy", values))).error)
+        errors.append(phases_of(values).error)
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
-from pde.choice import approximations, make_dynamics
+from pde.choice import approximations, make_continuum
 from pde.r0.crowding import crowding_notes
 from pde.solver import endemic_state, solve
 
@@ -99,7 +99,7 @@ def test_mixing_axioms(balance, gap, assortativity, seed):
     inputs = Inputs.of(
         load_scenario("gap-reference", {"partnering": partnering, "continuum.cells_per_year": 1})
     )
-    mixing = make_dynamics(inputs, "classic").mixings[0]
+    mixing = make_continuum(inputs, "classic").types[0].mixing
     people = np.random.default_rng(seed).uniform(1, 9, mixing.demand_rate.shape)
     people[0, :, 30] = 0
     demand = people * mixing.demand_rate

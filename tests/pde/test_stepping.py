@@ -8,7 +8,7 @@ import pytest
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
 from pde.runge_kutta import FIVE_STAGES, HEUN
-from pde.solver import Run, solve
+from pde.solver import Solver, solve
 
 
 def yearly(acute, **values):
@@ -74,9 +74,9 @@ def test_people_count_the_partners_that_the_pairs_hold(acute, partners, mortalit
         "partnering.yearly_counts": {"mean": partners, "sd": 2},
         "partnering.duration": 2,
     }
-    run = Run(Inputs.of(yearly(acute, **values)))
+    run = Solver(Inputs.of(yearly(acute, **values)))
     run.advance(3)
-    people = run.state.people.sum(axis=(1, 3, 4))
+    people = run.state.people.sum(axis=(2, 3, 4))
     assert people.min() >= -1e-9 * people.sum()
     assert people @ np.arange(people.shape[1]) == pytest.approx(
         [run.state.partnerships[0].pairs.sum()] * 2, rel=1e-3

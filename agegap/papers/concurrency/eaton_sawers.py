@@ -14,7 +14,7 @@ from agegap_core.loading.editing import lookup
 from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Values
-from pde.solver import Run
+from pde.solver import Solver
 
 _LEVELS = (0, 0.25, 1)
 _SETTLED = 10  # years after which the mix of stages and couples no longer shows the seeding
@@ -34,7 +34,7 @@ class _Staged:
 
 
 def _staged(scenario: Scenario, seed: int) -> _Staged:
-    run = Run(Inputs.of(scenario))
+    run = Solver(Inputs.of(scenario))
     run.advance((_SETTLED + scenario.years) // 2)
     shares = {"continuum": _primary_share(run, scenario)}
     run.advance(scenario.years)
@@ -53,7 +53,7 @@ def _staged(scenario: Scenario, seed: int) -> _Staged:
     return _Staged(Course.among(run.history(), histories), shares)
 
 
-def _primary_share(run: Run, scenario: Scenario) -> float:
+def _primary_share(run: Solver, scenario: Scenario) -> float:
     """The share of the next moment's infections that go if primary infection does not transmit."""
     susceptible = Inputs.of(scenario).stocks["infected"] == 0
 

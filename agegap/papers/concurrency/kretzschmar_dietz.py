@@ -9,7 +9,7 @@ from agegap.plots.epidemic import panels
 from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.model.inputs import Inputs
 from pde.r0.reproduction import Reproduction as NextGeneration
-from pde.solver import Run
+from pde.solver import Solver
 
 _GROWING, _LEVEL = (5, 15), 15  # the years of growth, and how many at the end are level
 _ASSUMED = (
@@ -38,7 +38,7 @@ def _first_month(pairs: Scenario, seed: int) -> dict[str, float]:
             "infection.initial_prevalence": {"15+": 0.2},
         }
     )
-    run, infected = Run(Inputs.of(scenario)), Inputs.of(scenario).stocks["infected"] > 0
+    run, infected = Solver(Inputs.of(scenario)), Inputs.of(scenario).stocks["infected"] > 0
     solved, counted = [], np.zeros(2)
     for time in (1, 1 + 1 / 12):
         run.advance(time)

@@ -103,7 +103,7 @@ class _ContinuumRun:
         from pde import solver
 
         self.inputs = Inputs.of(scenario)
-        self._run = solver.Run(self.inputs, continuum)
+        self._run = solver.Solver(self.inputs, continuum)
 
     def advance(self, until: float, count: Count) -> None:
         self._run.advance(until, lambda time: count(time, self._run.by_state().sum(axis=(1, 2))))
