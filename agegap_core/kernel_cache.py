@@ -24,7 +24,6 @@ SHARED_SOURCES = (
     "agegap_core/compiled.py",
     "agegap_core/history.py",
     "agegap_core/model/constants.py",
-    "agegap_core/model/former/transitions.py",
     "agegap_core/scenario/tables.py",
 )
 _CHECKSUM_BYTES = 32

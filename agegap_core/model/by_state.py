@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -27,18 +27,6 @@ class ByState:
 
     tables: Array
     index: Integers
-
-    @classmethod
-    def of_products(cls, factors: Sequence[Sequence[Array]], ones: Array) -> "ByState":
-        """From each state's list of factors; states that have the very same ones share a table."""
-        keys = [tuple(map(id, own)) for own in factors]
-        distinct = dict(zip(keys, factors, strict=True))
-        _require_room(len(distinct) * ones.size)
-        places = {key: place for place, key in enumerate(distinct)}
-        tables = np.empty((len(distinct), *ones.shape))
-        for table, own in zip(tables, distinct.values(), strict=True):
-            table[:] = reduce(np.multiply, own) if own else ones
-        return cls(tables, np.array([places[key] for key in keys], np.int64))
 
     @classmethod
     def product(cls, factors: Factors, states: Integers, ones: Array) -> "ByState":

@@ -1,24 +1,19 @@
-"""A scenario's tables as arrays. Both engines start from these, and share nothing further.
+"""A scenario as arrays and a table of events. Both engines read these, and share no more.
 
 Unless stated, an array's axes are [year, sex, single year of age], and a value holds for the whole
 of its calendar year. The year axis has length 1 where nothing varies by year.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from agegap_core.history import column_names
-from agegap_core.model import distributions
 from agegap_core.model.calendar import Calendar
 from agegap_core.model.compiler import Compiler
-from agegap_core.model.constants import DEBUT_CELLS
 from agegap_core.model.events import PartnershipType
-from agegap_core.model.former.health import Health
-from agegap_core.model.former.interventions import Interventions
-from agegap_core.model.former.layers import Layer, read_layer
-from agegap_core.model.shorthands.partnership_types import OTHER_ROUTES, describe_types
+from agegap_core.model.shorthands.partnership_types import OTHER_ROUTES
 from agegap_core.model.stocks import stocks_of
 from agegap_core.scenario.fields import for_sex
 from agegap_core.scenario.schema import Schema
@@ -62,7 +57,7 @@ class Inputs:
         ranges = (for_sex(scenario.partnering.ages, sex) for sex in range(2))
         self.active = np.array([span_mask(ages, self.ages) for ages in ranges])
         self.calendar = Calendar(self.years, self.active)
-        compiler, self._is_basic = Compiler(scenario, self.calendar), basic
+        compiler = Compiler(scenario, self.calendar)
         self.course, self._interventions = compiler.course, compiler.interventions
         self.space, self.events = compiler.space, compiler.table(basic=basic)
         self.types, self.initial = self.events.types, compiler.initial
@@ -105,18 +100,13 @@ class Inputs:
 
     @property
     def burn_in_years(self) -> int:
-        """How long partnering runs before the start, with everyone in health state 0."""
+        """How long partnering runs before the start, with no event but debut and other deaths."""
         return max(each.separation.burn_in_years for each in self.types)
 
     @property
     def first_type(self) -> PartnershipType:
         """The main type if there is one. A history's plain columns on partners are of this type."""
         return self.types[0]
-
-    @property
-    def duration(self) -> Array:
-        """The first type's mean duration in the first class, [year, woman's age]."""
-        return self.layers[0].duration[:, 0, 0]
 
     @property
     def initial_prevalence(self) -> Array:
@@ -133,27 +123,6 @@ class Inputs:
         """Whether anything happens at a review."""
         return bool(self.events.targets) or self.all_cause or self.net_migrants is not None
 
-    @cached_property
-    def health(self) -> Health:
-        """The former arrays of health."""
-        interventions = Interventions(self.scenario, self.calendar)
-        return Health(
-            self.scenario, self.calendar, self.course, interventions, basic=self._is_basic
-        )
-
-    @cached_property
-    def layers(self) -> list[Layer]:
-        """The former arrays of each type."""
-        types = describe_types(self.scenario)
-        layers = [read_layer(self.scenario, self.calendar, each) for each in types]
-        unprotected = 1 if self._is_basic else self._interventions.risk_left("condoms")
-        return [replace(layer, risk=layer.risk * unprotected) for layer in layers]
-
-    @cached_property
-    def yearly(self) -> bool:
-        """The former form of a row's clock."""
-        return self.first_type.formation.yearly
-
     def _read_demography(self, basic: bool) -> None:
         demography, calendar = self.scenario.demography, self.calendar
         self.mortality = calendar.complete(demography.mortality, "demography.mortality")
@@ -167,30 +136,6 @@ class Inputs:
         if demography.net_migrants is not None and not basic:
             per_cell = calendar.per_cell(demography.net_migrants, "demography.net_migrants")
             self.net_migrants = self.table(per_cell, 0)
-
-    @cached_property
-    def count_chances(self) -> Array:
-        """Chances of each yearly partner count, [year, sex, class, age, count]."""
-        layer = self.layers[0]
-        assert layer.counts is not None
-        chances = distributions.count_chances(layer.demand_rate, layer.count_sd)
-        padding, extra = [(0, 0)] * 4, layer.counts.extra
-        raised = np.pad(chances, [*padding, (extra, 0)])
-        return np.where(
-            self.active[:, None, :, None], raised, np.pad(chances, [*padding, (0, extra)])
-        )
-
-    @cached_property
-    def debut_hazard(self) -> Array | None:
-        """Rate of first sex, [year, sex, quarter-year of age]; None where there is no debut."""
-        debut = self.scenario.partnering.debut
-        if debut is None:
-            return None
-        edges = np.arange(self.max_age * DEBUT_CELLS + 1) / DEBUT_CELLS
-        median = self.calendar.complete(debut.median, "partnering.debut.median")[..., :1]
-        sd = self.calendar.complete(debut.sd, "partnering.debut.sd")[..., :1]
-        waiting = np.maximum(distributions.not_yet_active(edges, median, sd), 1e-200)
-        return np.maximum(-np.diff(np.log(waiting)), 0) * DEBUT_CELLS
 
 
 @dataclass(frozen=True)

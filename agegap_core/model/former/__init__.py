@@ -1,1 +1,0 @@
-"""The arrays that the table of events replaces, until nothing reads them."""
