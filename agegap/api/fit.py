@@ -15,7 +15,7 @@ from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
-from agegap_core.errors import whole_number
+from agegap_core.errors import require, whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.storage import write_text
 from agegap_core.types import Record, Scheduler, Values
@@ -35,7 +35,8 @@ _MOST_RUNS = 60
 class Fit(Result):
     """`scenario` is the fitted one. `verdict` and `agent_curves` are from the agents' check.
 
-    `holdout`, `diagnostics`, `targets`, `draws` and `bands` come with draws from the posterior.
+    `holdout`, `diagnostics`, `targets` and `draws` come with draws from the posterior, and `bands`
+    with those or with a target that has `among`.
     """
 
     kind = "fit"
@@ -74,7 +75,7 @@ class Fit(Result):
         from agegap.plots.epidemic import epidemic_figure
         from agegap.plots.fit import targets_figure
 
-        if words.has_draws(self._summary):
+        if "bands" in self.table_names:
             return targets_figure(self.observations, self.bands)
         agents = [(self.agent_curves, self.replicates)] if self.replicates else []
         return epidemic_figure([*agents, (self.curves, 0)], self._summary["scenario"]["observed"])
@@ -173,10 +174,13 @@ def fit(
         method = PosteriorFit(
             scenario, keys, scales, standard_error, draws=draws, until=until, seed=seed
         )
-        if replicates := whole_number(replicates or 0, "--replicates"):
-            Targets(scenario)  # the agents are checked at `observed`, so there must be some
     else:
         method = LeastSquaresFit(scenario, keys, scales, standard_error)
+    if isinstance(method, PosteriorFit) or not scenario.observed:
+        replicates = whole_number(replicates or 0, "--replicates")
+    if replicates:
+        require(scenario.observed, "--replicates: the agents are checked at `observed`; give some")
+        Targets(scenario)  # some of them must be within the run
     starts = whole_number(starts, "--starts", least=1, most=100)
     schedule = (
         interim_sizes(_MOST_RUNS, first=12)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from agegap.reports.continuum import final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
-from agegap.reports.history_tables import history_tables
+from agegap.reports.history_tables import history_tables, subgroup_parts, subgroups
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.history import History
@@ -17,7 +17,7 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import Replicate, admit
 from comparison.execution.store import saving
-from comparison.verdict.summaries import Moments, Summary
+from comparison.verdict.summaries import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,23 +47,34 @@ class Simulation(Result):
     by_class: "pd.DataFrame"
     by_transition: "pd.DataFrame"
     couples: "pd.DataFrame"
+    subgroups: "pd.DataFrame"
     curves: "pd.DataFrame"
 
     def plot(self) -> "Figure":
-        """Prevalence over time and by age."""
+        """Prevalence over time, by age, and in each class or subgroup."""
         from agegap.plots.epidemic import epidemic_figure
 
+        observed = self._summary["scenario"].get("observed", ())
         return epidemic_figure(
-            [(self.curves, self.replicates)], self._summary["scenario"].get("observed", ())
+            [(self.curves, self.replicates)], observed, getattr(self, "subgroups", None)
         )
 
     def terminal_parts(self) -> list[Part]:
         runs = f"mean of {self.replicates} runs" if self.replicates > 1 else "one run"
+        groups = subgroup_parts(getattr(self, "subgroups", None))
         title = f"{self._summary['scenario']['name']}, {runs} of {self.agents:,} agents"
         ended = [f"HIV died out in {self.died_out} of {self.replicates}."] * bool(self.died_out)
         cost = f"{self.agent_years:,.0f} agent-years in {self.seconds:.1f} s of stepping."
         notes = self._summary.get("notes", ())  # an earlier release stored none
-        return [title, final_table(self.final), *health_parts(self._summary), *ended, *notes, cost]
+        return [
+            title,
+            final_table(self.final),
+            *groups,
+            *health_parts(self._summary),
+            *ended,
+            *notes,
+            cost,
+        ]
 
 
 @saving()
@@ -106,7 +117,7 @@ def simulate(
         Replicate(scenario, int(agents), int(seed), i, behaviour=behaviour)
         for i in range(int(replicates))
     ]
-    summary, counts, cost = Summary(), Moments(), {"agent_years": 0.0, "seconds": 0.0}
+    summary, cost = Summary(), {"agent_years": 0.0, "seconds": 0.0}
     with open_ensemble(
         Simulation,
         {"command": "simulate", "scenario": scenario.to_dict(), **settings, **behaviour.identity},
@@ -118,18 +129,18 @@ def simulate(
         fit=fit,
     ) as ensemble:
         for table in ensemble.tables(tasks):
-            summary.add(history := History.from_frame(table))
-            counts.add(history.counts)
+            summary.add(History.from_frame(table))
             cost = {name: total + table.attrs[name] for name, total in cost.items()}
     store = ensemble.store
     fields = {"final": summary.final(), "died_out": summary.died_out, **cost, **settings}
-    fields |= describe_health(scenario, History(history.start_year, counts.mean, history.columns))
+    fields |= describe_health(scenario, summary.mean)
     fields |= behaviour.identity
 
     def histories() -> Iterator[History]:
         return (History.from_frame(store.get(task.name)) for task in tasks)
 
-    tables = history_tables(Inputs.of(scenario), histories)
-    result = Simulation(scenario, fields, {**tables, "curves": summary.curves()})
+    inputs = Inputs.of(scenario)
+    means = {"subgroups": subgroups(inputs, summary.mean), "curves": summary.curves()}
+    result = Simulation(scenario, fields, {**history_tables(inputs, histories), **means})
     result.write_to(store)
     return result

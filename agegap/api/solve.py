@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from agegap.reports.continuum import describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
-from agegap.reports.history_tables import history_tables
+from agegap.reports.history_tables import history_tables, subgroup_parts, subgroups
 from agegap.results import Result
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
@@ -38,17 +38,20 @@ class Solution(Result):
     by_class: "pd.DataFrame"
     by_transition: "pd.DataFrame"
     couples: "pd.DataFrame"
+    subgroups: "pd.DataFrame"
     curves: "pd.DataFrame"
 
     def plot(self) -> "Figure":
-        """Prevalence over time and by age."""
+        """Prevalence over time, by age, and in each class or subgroup."""
         from agegap.plots.epidemic import epidemic_figure
 
-        return epidemic_figure([(self.curves, 0)], self._summary["scenario"].get("observed", ()))
+        observed = self._summary["scenario"].get("observed", ())
+        return epidemic_figure([(self.curves, 0)], observed, getattr(self, "subgroups", None))
 
     def terminal_parts(self) -> list[Part]:
+        groups = subgroup_parts(getattr(self, "subgroups", None))
         title = f"{self._summary['scenario']['name']}, {self.continuum} continuum"
-        return [title, final_table(self.final), *health_parts(self._summary), *self.notes]
+        return [title, final_table(self.final), *groups, *health_parts(self._summary), *self.notes]
 
 
 @saving()
@@ -87,7 +90,9 @@ def solve(
     else:
         history = solver.solve(scenario, continuum)
     summary = Summary(history)
-    tables = history_tables(Inputs.of(scenario), lambda: [history])
+    inputs = Inputs.of(scenario)
+    tables = history_tables(inputs, lambda: [history])
+    tables["subgroups"] = lambda: [subgroups(inputs, history)]
     tables["curves"] = lambda: [summary.curves()]
     fields = {"final": summary.final()} | describe_health(scenario, history) | about
     result = Solution(scenario, fields, tables)

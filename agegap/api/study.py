@@ -29,7 +29,7 @@ from comparison.studies.estimates.die_out import die_out_chance
 from comparison.studies.estimates.sample import PairedSample
 from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
 from comparison.studies.reporting import run_warnings, tables
-from comparison.studies.reporting.design_warnings import about_design
+from comparison.studies.reporting.design_warnings import about_design, about_steering
 from comparison.studies.reporting.differences import format_1_warnings
 from comparison.studies.runs import mortality
 from comparison.studies.runs.engines import Agents, Continuum
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from abm.person import Person
     from abm.rules import Rule
 
+_DERIVED = ("states", "cascade", "transitions")  # parts of a valuation that the user does not set
 _ENGINES = ("both", "agents", "continuum")
 
 
@@ -82,7 +83,7 @@ class Study(Result):
     ages: pd.DataFrame
 
     def plot(self, what: str | None = None) -> "Figure":
-        """A figure: by default "outcomes" over time, or "inputs", "ages" or "transmissions"."""
+        """A figure: "outcomes" by default, or "inputs", "subgroups", "ages", "transmissions"."""
         return study_plots.figure(self, what)
 
     def terminal_parts(self) -> list[Part]:
@@ -111,6 +112,9 @@ def _warnings(
     yield from about_design(design)
     yield from run_warnings.about_sameness(design, list(samples.values())[-1])
     yield from run_warnings.about_targets(design, list(samples.values())[-1])
+    yield from run_warnings.about_unused_costs(design, list(samples.values())[-1])
+    if job.agents and job.agents.behaviour:
+        yield from about_steering(design)
     if job.agents:
         yield from run_warnings.about_first_cases(design, samples["agents"], job.agents.count)
     if job.agents and job.continuum:
@@ -197,9 +201,7 @@ def study(
         behaviour.refuse("the continuum")
     source = open_study(file, values)
     design = source.design()
-    valuation = {
-        k: v for k, v in asdict(design.valuation).items() if k not in ("states", "cascade")
-    }
+    valuation = {k: v for k, v in asdict(design.valuation).items() if k not in _DERIVED}
     drawn, notes = _draws(source, design, draws)
     settings: Record = {"engine": engine, "count_from": design.count_from, "draws": len(drawn)}
     fit, sampled, solved, about = 1024, None, None, []

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from agegap.fitting.shared import Findings
+from agegap.fitting.tables import bands_table, observations_table
 from agegap.fitting.warnings import far_from, with_warnings
 from agegap.reports.display import Advance
 from agegap_core.errors import require, whole_number
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array, Record
 from comparison.calibration.evidence import HELD_OUT, Evidence
-from comparison.calibration.forecast import carried_forward, interval, predict, score
+from comparison.calibration.forecast import held_out_surveys, interval, predict, score
 from comparison.calibration.likelihood import Likelihood
-from comparison.calibration.measures import FLOWS, scale_of
+from comparison.calibration.measures import scale_of
 from comparison.calibration.posterior import Posterior, find_posterior
 from comparison.calibration.priors import Priors, prior_within
 from comparison.calibration.unknowns import Named, choose_unknowns
@@ -61,8 +62,7 @@ class PosteriorFit:
         assert scenario.fit is not None
         self.scenario, self._priors = scenario, Priors(scenario, scenario.fit.priors)
         self.identity: Record = {"draws": self._draws, "until": self._until}
-        surveys = self._evidence.figures.query("measure == 'prevalence' and kind == 'survey'")
-        self._scored = bool((surveys["role"] == HELD_OUT).any())
+        self._scored = not held_out_surveys(self._evidence.figures).empty
         require(
             until is None or (self._evidence.figures["role"] == HELD_OUT).any(),
             f"--until: no data within the run are from after {until}, so there is nothing to score",
@@ -87,7 +87,7 @@ class PosteriorFit:
         )
         at_peak, at_draws = evidence.read(found.peak_curves), evidence.read(found.draw_curves)
         predictions, sizes = predict(evidence, likelihood, at_draws, random)
-        observations = _observations(evidence, at_peak, at_draws).join(predictions)
+        observations = observations_table(evidence, at_peak, at_draws).join(predictions)
         estimates, fitted = _estimates(priors, found), observations[evidence.fitted]
         targets = _targets(observations, sizes)
         fields = self.identity | {
@@ -117,7 +117,7 @@ class PosteriorFit:
             "correlations": correlations.rename_axis(columns=None).reset_index(),
             "curves": Summary(found.history).curves(),
             "draws": draws.rename_axis("draw").reset_index(),
-            "bands": _bands(evidence, found),
+            "bands": bands_table(evidence, found.history, found.peak_curves, found.draw_curves),
         }
         scenario = _fitted(priors, estimates, len(fitted))
         fields = with_warnings(fields, scenario, found.history)
@@ -156,42 +156,6 @@ def _fitted(priors: Priors, estimates: list[Record], figures: int) -> Scenario:
             notes[key] = f"fitted: {note}" + f"; {before}" * (not before.startswith("fitted"))
     fitted = priors.scenario_at(values)
     return fitted.model_copy(update={"sources": fitted.sources | notes})
-
-
-def _observations(evidence: Evidence, at_peak: Array, at_draws: Array) -> pd.DataFrame:
-    figures = evidence.figures
-    model, (low, high) = (evidence.transformed(x, back=True) for x in (at_peak, interval(at_draws)))
-    named = ["target", "measure", "kind", "role", "year", "sex", "ages"]
-    return figures[named].assign(
-        date=figures["time"] - figures["measure"].isin(FLOWS) / 2,
-        observed=figures["value"],
-        se=figures["se"],
-        low=figures["low"],
-        high=figures["high"],
-        continuum=model,
-        model_low=low,
-        model_high=high,
-        residual=(at_peak - figures["centre"]) / figures["sd"],
-        inside=(figures["low"] <= model) & (model <= figures["high"]),
-        without_change=carried_forward(evidence),
-    )
-
-
-def _bands(evidence: Evidence, found: Posterior) -> pd.DataFrame:
-    """Each target's curves over the run; a flow is dated at the middle of its twelve months."""
-    pairs = [("", 0), ("", 1), *evidence.figures[["target", "group"]].drop_duplicates().to_numpy()]
-    low, high = interval(found.draw_curves)
-    years, parts = evidence.start_year + np.arange(low.shape[1]), []
-    for target, index in pairs:
-        measure, sex, ages, _ = evidence.groups[index]
-        flow = measure in FLOWS
-        labels = {"target": target, "measure": measure, "sex": sex, "ages": ages}
-        ends = {"continuum": found.peak_curves[index], "low": low[index], "high": high[index]}
-        if measure in ("prevalence", "incidence"):  # the search took an empty group's as 0
-            empty = np.isnan(getattr(found.history, measure)(sex=sex, ages=ages))
-            ends = {name: np.where(empty, np.nan, curve) for name, curve in ends.items()}
-        parts.append(pd.DataFrame(labels | {"date": years - flow / 2} | ends).iloc[int(flow) :])
-    return pd.concat(parts, ignore_index=True)
 
 
 def _targets(observations: pd.DataFrame, sizes: dict[str, Array]) -> list[Record]:

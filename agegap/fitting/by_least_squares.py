@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from agegap.fitting.shared import Findings
+from agegap.fitting.tables import bands_table, observations_table
 from agegap.fitting.warnings import far_from, with_warnings
 from agegap.reports.display import Advance
+from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.scenario.fitting import Fitting
 from agegap_core.types import Record
+from comparison.calibration.evidence import Evidence
 from comparison.calibration.least_squares import Calibration, calibrate
 from comparison.calibration.targets import Targets, modelled
 from comparison.calibration.unknowns import Named, Unknown, choose_unknowns, settings
@@ -26,7 +31,7 @@ class LeastSquaresFit:
     def __init__(
         self, scenario: Scenario, keys: Named, scales: Named, standard_error: float | None
     ) -> None:
-        self.scenario, self._targets = scenario, Targets(scenario, standard_error)
+        self.scenario, self._targets = scenario, _data(scenario, standard_error)
         self._unknowns = choose_unknowns(scenario, keys, scales)
         self.identity: Record = {
             "keys": [(u.key, u.low, u.high, u.table is not None) for u in self._unknowns]
@@ -45,9 +50,27 @@ class LeastSquaresFit:
             store=ensemble.store,
             on_solve=lambda solves: advance(solves, None),
         )
-        fitted = _with_sources(self.scenario, found, self._unknowns, len(self._targets.observed))
+        fitted = _with_sources(self.scenario, found, self._unknowns, len(self._targets))
         fields, tables = _describe(found, self._unknowns, self._targets)
         return Findings(fitted, found.history, with_warnings(fields, fitted, found.history), tables)
+
+
+def _data(scenario: Scenario, standard_error: float | None) -> Targets | Evidence:
+    """The surveys in `observed`, and any targets within a class or a state."""
+    every = scenario.fit.targets if scenario.fit else {}
+    within = {name: target for name, target in every.items() if target.among}
+    data: Targets | Evidence
+    if any(target.fitted for target in within.values()):
+        only_those = scenario.model_copy(update={"fit": Fitting(targets=within)})
+        data = Evidence(only_those, standard_error=standard_error)
+    else:
+        data = Targets(scenario, standard_error)
+    if others := [name for name, target in every.items() if target.fitted and not target.among]:
+        data.warnings.append(
+            f"Least squares leaves out the targets with no `among`: {', '.join(others)}. "
+            "With --draws they are fitted too."
+        )
+    return data
 
 
 def _with_sources(
@@ -63,26 +86,46 @@ def _with_sources(
     return found.scenario.model_copy(update={"sources": found.scenario.sources | notes})
 
 
+def _surveys(targets: Targets, history: History) -> pd.DataFrame:
+    cells = pd.DataFrame([{"year": o.year, "sex": o.sex, "ages": o.ages} for o in targets.observed])
+    return cells.assign(
+        observed=targets.prevalence,
+        se=targets.error,
+        low=targets.low,
+        high=targets.high,
+        continuum=modelled(history, targets.observed),
+        residual=targets.residuals(history),
+        inside=targets.inside(history),
+    )
+
+
+def _with_targets(evidence: Evidence, history: History) -> dict[str, pd.DataFrame]:
+    """The tables that a fit by draws has, with NaN for what comes from the draws."""
+    evidence.require_people(history)
+    curves = evidence.curves(history)
+    evidence.require_modelled(curves[None])
+    no_draws = np.full_like(curves[None], np.nan)
+    return {
+        "observations": observations_table(evidence, *map(evidence.read, (curves, no_draws))),
+        "bands": bands_table(evidence, history, curves, no_draws),
+    }
+
+
 def _describe(
-    found: Calibration, unknowns: Sequence[Unknown], targets: Targets
+    found: Calibration, unknowns: Sequence[Unknown], targets: Targets | Evidence
 ) -> tuple[Record, dict[str, pd.DataFrame]]:
     """The result's fields and tables, before the agents' check."""
     estimates = [
         {"key": u.key, "value": value, "low": low, "high": high, "factor": u.table is not None}
         for u, value, (low, high) in zip(unknowns, found.values, found.intervals, strict=True)
     ]
-    observations = pd.DataFrame(
-        [{"year": o.year, "sex": o.sex, "ages": o.ages} for o in targets.observed]
-    ).assign(
-        observed=targets.prevalence,
-        se=targets.error,
-        low=targets.low,
-        high=targets.high,
-        continuum=modelled(found.history, targets.observed),
-        residual=targets.residuals(found.history),
-        inside=targets.inside(found.history),
-    )
-    far = far_from(observations.assign(target="observed", measure="prevalence"))
+    if isinstance(targets, Evidence):
+        beside = _with_targets(targets, found.history)
+        fitted = beside["observations"][targets.fitted]
+    else:
+        beside = {"observations": _surveys(targets, found.history)}
+        fitted = beside["observations"].assign(target="observed", measure="prevalence")
+    far = far_from(fitted)
     names = pd.Index([u.key for u in unknowns], name="key")
     fields = {
         "method": "least squares",
@@ -90,14 +133,14 @@ def _describe(
             row | {"bounds": (u.low, u.high)} for row, u in zip(estimates, unknowns, strict=True)
         ],
         "chi_square": found.chi_square,
-        "degrees_of_freedom": len(observations) - len(unknowns),
-        "inside": int(observations["inside"].sum()),
+        "degrees_of_freedom": len(targets) - len(unknowns),
+        "inside": int(fitted["inside"].sum()),
         "warnings": [*targets.warnings, *found.warnings, *far.values()],
         "solves": found.solves,
     }
     tables = {
         "estimates": pd.DataFrame(estimates),
-        "observations": observations,
+        **beside,
         "correlations": pd.DataFrame(found.correlations, names, list(names)).reset_index(),
         "curves": Summary(found.history).curves(),
     }

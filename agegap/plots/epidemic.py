@@ -18,6 +18,7 @@ from agegap_core.scenario.tables import SEXES, parse_span
 
 COLOURS = {"female": "#D55E00", "male": "#0072B2", "both": "#333333"}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
+_NOT_OF_A_SEX = PALETTE[2:]
 PEOPLE = {"female": "women", "male": "men", "both": "both sexes"}
 _FEWEST_FOR_A_BAND = 5  # fewer runs say too little about the spread
 _BANDS = [f"{age}-{age + 4}" for age in range(15, 60, 5)]
@@ -86,14 +87,16 @@ def _middle(ages: str) -> float:
 
 
 def epidemic_figure(
-    sets: Sequence[tuple[pd.DataFrame, int]], observed: Sequence[Mapping[str, Any]] = ()
+    sets: Sequence[tuple[pd.DataFrame, int]],
+    observed: Sequence[Mapping[str, Any]] = (),
+    subgroups: pd.DataFrame | None = None,
 ) -> Figure:
     """Prevalence over time and by age, from `curves` tables with their numbers of replicates.
 
     The age profile is for the last year with a survey by age, else the last in which anyone is of
-    those ages. A line stops where its group is empty.
+    those ages. A line stops where its group is empty. Any `subgroups` have a third panel.
     """
-    figure, (over_time, by_age) = panels(2)
+    figure, (over_time, by_age, *more) = panels(2 if subgroups is None or subgroups.empty else 3)
     years = sets[0][0]["year"]
     surveys = [o for o in observed if years.min() <= round(o["year"]) <= years.max()]
     banded = [o for o in surveys if o["ages"] != "15-49"]
@@ -131,7 +134,22 @@ def epidemic_figure(
         frameon=False,
         fontsize=9,
     )
+    if more and subgroups is not None:
+        _subgroup_lines(more[0], subgroups)
     return figure
+
+
+def _subgroup_lines(axis: Axes, subgroups: pd.DataFrame) -> None:
+    names, dashes = list(subgroups["subgroup"].unique()), {"female": "-", "male": "--", "both": "-"}
+    for (name, sex, ages), rows in subgroups.groupby(["subgroup", "sex", "ages"], sort=False):
+        colour = _NOT_OF_A_SEX[names.index(name) % len(_NOT_OF_A_SEX)]
+        label = literal(f" {name}, {PEOPLE[str(sex)]} {ages}")  # a leading _ would hide it
+        axis.plot(
+            rows["year"], 100 * rows["prevalence"], dashes[str(sex)], color=colour, label=label
+        )
+    axis.set(xlabel="Year", ylabel="Prevalence (%)", ylim=(0, None))
+    axis.locator_params("x", integer=True, nbins=6)
+    axis.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _survey_points(axis: Axes, points: Sequence[Mapping[str, Any]], by_age: bool) -> None:

@@ -23,6 +23,7 @@ _LABELS = {
     "suppressed": "Suppressed (% of the infected)",
     "treated_of_aware": "On ART (% of the diagnosed)",
     "suppressed_of_treated": "Suppressed (% of the treated)",
+    "share": "Share of people (%)",
     "population": "Population (thousands)",
     "living_with_hiv": "Living with HIV (thousands)",
     "new_infections": "Infections a year (thousands)",
@@ -79,18 +80,21 @@ def _panels(
     observations: pd.DataFrame, bands: pd.DataFrame
 ) -> Iterator[tuple[str, str, Callable[[Axes], None]]]:
     """Each panel's title, measure and drawing."""
-    if observations.query("measure == 'prevalence' and ages == '15-49'").empty:
+    if "among" not in observations:  # as in the fits of earlier releases
+        observations = observations.assign(among="")
+    if observations.query("measure == 'prevalence' and ages == '15-49' and among == ''").empty:
         adults = partial(_over_time, bands=bands[bands["target"] == ""], figures=observations[:0])
         yield "ages 15-49", "prevalence", adults
     for name, own in observations.groupby("target", sort=False):
-        measure = own["measure"].iloc[0]
+        measure, among = own["measure"].iloc[0], own["among"].iloc[0]
+        within = f"\namong {among}" * bool(among)
         banded = own.groupby("year")["ages"].transform("nunique") >= _FEWEST_BANDS
         for year, figures in list(own[banded].groupby("year"))[-_MOST_PANELS:]:
-            yield f"{name}, {year:g}", measure, partial(_by_age, figures=figures)
+            yield f"{name}, {year:g}{within}", measure, partial(_by_age, figures=figures)
         for ages, figures in list(own[~banded].groupby("ages"))[:_MOST_PANELS]:
             curves = bands[(bands["target"] == name) & (bands["ages"] == ages)]
             drawing = partial(_over_time, bands=curves, figures=figures)
-            yield f"{name}, ages {ages}", measure, drawing
+            yield f"{name}, ages {ages}{within}", measure, drawing
 
 
 def targets_figure(observations: pd.DataFrame, bands: pd.DataFrame) -> Figure:
@@ -109,7 +113,8 @@ def targets_figure(observations: pd.DataFrame, bands: pd.DataFrame) -> Figure:
     keys: list[Artist] = [
         Line2D([], [], color=COLOURS[s], label=PEOPLE[s]) for s in COLOURS if s in sexes
     ]
-    keys.append(Patch(color="grey", alpha=0.25, lw=0, label="95% of draws"))
+    if bands["low"].notna().any():
+        keys.append(Patch(color="grey", alpha=0.25, lw=0, label="95% of draws"))
     keys.append(Line2D([], [], color="grey", marker="o", ms=4, ls="", label="fitted"))
     if (observations["role"] != "fitted").any():
         keys.append(

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 YEARS_BEFORE = 5  # of the shared past, shown before the counting starts
 _MOST_PANELS = 12
+_MARKS = "Lines: continuum. Dots and bands: the agents' mean and its 95% interval."
 _TOTALS = {
     "infections": "New infections a year",
     "aids_deaths": "AIDS deaths a year",
@@ -135,6 +136,30 @@ def inputs(study: "Study") -> "Figure":
     return whole
 
 
+def subgroups(study: "Study") -> "Figure":
+    """Prevalence in each of the scenario's subgroups."""
+    from agegap.plots.epidemic import PEOPLE, literal, panels
+
+    groups, table = study.scenarios[BASELINE]["subgroups"], study.by_year
+    table = table[table["year"] >= study.count_from - YEARS_BEFORE]
+    columns = min(len(groups), 3)
+    rows = math.ceil(len(groups) / columns)
+    whole, axes = panels(columns, rows=rows, width=max(3.9, 7 / columns), height=3.5)
+    for axis, (name, own) in zip(axes, groups.items(), strict=False):
+        parts = {"y": "prevalence", "low": "prevalence_low", "high": "prevalence_high"}
+        points = table.assign(**{new: 100 * table[f"{old}:{name}"] for new, old in parts.items()})
+        for arm, colour in _colours(study).items():
+            _draw(axis, points[points["arm"] == arm].assign(x=points["year"]), colour)
+        title = literal(f"{name} ({PEOPLE[own['sex']]} {own['ages']})")
+        axis.set(xlabel="Year", ylabel="Prevalence at the year's end (%)", title=title)
+        axis.set_ylim(0, None)
+        axis.locator_params("x", integer=True, nbins=6)
+    for axis in axes[len(groups) :]:
+        axis.set_visible(False)
+    _legend(whole, study, _MARKS)
+    return whole
+
+
 def transmissions(study: "Study") -> "Figure":
     """Who infects whom in the baseline's agents, by age and by the source's stage."""
     from agegap.plots.epidemic import PALETTE, literal, panels
@@ -222,9 +247,7 @@ def ages(study: "Study") -> "Figure":
         axes[3 + column].set(xlabel="Year", ylabel="Mean age at infection (years)")
     for axis in (axes[0], *axes[3:]):
         axis.locator_params("x", integer=True, nbins=6)
-    _legend(
-        whole, study, "Lines: continuum. Dots and bands: the agents' mean and its 95% interval."
-    )
+    _legend(whole, study, _MARKS)
     return whole
 
 
@@ -234,6 +257,7 @@ def available(study: "Study") -> dict[str, Callable[["Study"], "Figure"]]:
     has = {
         outcomes: "by_year" in names,
         inputs: "inputs" in names and len(study.inputs),
+        subgroups: "subgroups" in study.scenarios[BASELINE],
         transmissions: "transmissions" in names and BASELINE in {*study.transmissions["arm"]},
         ages: True,
     }

@@ -37,7 +37,9 @@ def finding(summary: Record, observations: pd.DataFrame) -> str:
             f"by {100 * held['mean_error']:.2f} points on average{against}; "
             f"{held['covered']:.0%} lie inside its 95% intervals."
         )
-    count = (observations["role"] == "fitted").sum() if has_draws(summary) else len(observations)
+    count = (
+        (observations["role"] == "fitted").sum() if "role" in observations else len(observations)
+    )
     inside = (
         f"{summary['inside']} of {count} observations have the model inside their 95% intervals"
     )
@@ -123,7 +125,8 @@ def writer(measure: str) -> Callable[[float], str]:
 def cells(summary: Record, observations: pd.DataFrame) -> TitledTable:
     """Each observation beside the model."""
     engines = ["continuum", "agents"] if summary["replicates"] else ["continuum"]
-    labels, rows = ["target", "role"] if has_draws(summary) else [], []
+    labels, rows = ["target", "role"] if "role" in observations else [], []
+    labels += ["among"] * ("among" in observations and any(observations["among"]))
     for row in observations.to_dict("records"):
         write = writer(row.get("measure", "prevalence"))
         rows.append(

@@ -1,19 +1,22 @@
 """The tidy tables that `solve` and `simulate` make of each run's history."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from agegap.reports import display
 from agegap_core.history import PARTNERING, History, class_column
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.stocks import history_among
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_ADULTS = "15-49"
 _BY_CLASS = ("population", "infected", "new_infections")
 
 
@@ -88,6 +91,54 @@ def couples(history: History, replicate: int) -> "pd.DataFrame":
             "partnerships": totals.T.ravel(),
         }
     )
+
+
+def _subgroups(inputs: Inputs, history: History) -> Iterator[tuple[str, str, str, History]]:
+    """The name, sex, ages and counts of each."""
+    for name, own in inputs.scenario.subgroups.items():
+        yield name, own.sex, own.ages, history_among(history, own.among)
+    classes = inputs.space.classes
+    for name, label in zip(classes, class_labels(classes), strict=True) if classes[1:] else ():
+        counts = np.array([history[class_column(column, name)] for column in _BY_CLASS])
+        part = History(history.start_year, counts, _BY_CLASS)
+        for sex in SEXES:
+            if part.total("population", sex=sex, ages=_ADULTS).any():
+                yield f"class: {label}", sex, _ADULTS, part
+
+
+def subgroups(inputs: Inputs, history: History) -> "pd.DataFrame":
+    """People and prevalence by year in the scenario's subgroups, and in each of several classes."""
+    import pandas as pd
+
+    rows = [
+        (name, sex, ages, *values)
+        for name, sex, ages, part in _subgroups(inputs, history)
+        for values in zip(
+            part.years,
+            part.total("population", sex=sex, ages=ages),
+            part.prevalence(sex=sex, ages=ages),
+            strict=True,
+        )
+    ]
+    return pd.DataFrame(
+        rows, columns=["subgroup", "sex", "ages", "year", "population", "prevalence"]
+    )
+
+
+def subgroup_parts(table: "pd.DataFrame | None") -> Iterator[display.Part]:
+    """That table's last census, for the terminal. A result of an earlier release has none."""
+    if table is not None and len(table):
+        last = table[table["year"] == table["year"].max()].to_dict("records")
+        rows = [
+            (
+                *(row[key] for key in ("subgroup", "sex", "ages")),
+                f"{row['population']:,.0f}",
+                display.number(row["prevalence"], ".2%"),
+            )
+            for row in last
+        ]
+        header = ("Subgroup", "Sex", "Ages", "People", "Prevalence")
+        yield display.table(header, rows, text_columns=3)
 
 
 def history_tables(

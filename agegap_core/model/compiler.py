@@ -64,6 +64,10 @@ class Compiler:
         names = [target.name for target in targets]
         for name in names:
             require(names.count(name) == 1, f'transitions: the name "{name}" is repeated')
+        # One that covers nobody keeps its column, for a run that branches to it from one that did.
+        given = [
+            name for name in interventions.traits if interventions.is_given(name) and not basic
+        ]
         unprotected = 1 if basic else interventions.risk_left("condoms")
         reader = TypeReader(scenario, calendar, space, effects, self._infection, unprotected)
         return EventTable(
@@ -73,7 +77,7 @@ class Compiler:
             types=tuple(map(reader.read, describe_types(scenario))),
             birth=self._birth(effects),
             infection=self._infection,
-            counted=tuple(dict.fromkeys([*counted, *names])),
+            counted=tuple(dict.fromkeys([*counted, *names, *given])),
         )
 
     def _transitions(self) -> tuple[list[str], list[PersonEvent], list[Target]]:

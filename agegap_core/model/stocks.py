@@ -1,10 +1,10 @@
-"""The states that each stock of a history counts."""
+"""The states that each stock of a history counts, and a history's part for some of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agegap_core.history import class_column
+from agegap_core.history import CASCADE, STOCKS, History, class_column
 from agegap_core.model.shorthands.interventions import Interventions
 from agegap_core.model.states import INFECTED, INFECTION, StateSpace
 from agegap_core.scenario.schema import Schema
@@ -27,7 +27,36 @@ def stocks_of(scenario: Schema, space: StateSpace, interventions: Interventions)
         for column, states in totals.items()
     }
     by_state = dict(_reported_states(scenario, space, interventions))
-    return totals | _cascade(scenario, space) | by_state | by_class
+    usual = totals | _cascade(scenario, space)
+    asked = {
+        _among_column(column, among): states & space.having(among, key)
+        for key, among in _asked_for(scenario)
+        for column, states in usual.items()
+    }
+    return usual | by_state | by_class | asked
+
+
+def _asked_for(scenario: Schema) -> Iterator[tuple[str, Sequence[str]]]:
+    """Each `among` that is reported or fitted, with its key."""
+    targets = scenario.fit.targets if scenario.fit else {}
+    for home, entries in (("subgroups", scenario.subgroups), ("fit.targets", targets)):
+        yield from ((f"{home}.{name}.among", e.among) for name, e in entries.items() if e.among)
+
+
+def _among_column(column: str, among: Sequence[str]) -> str:
+    return f"among:{'.'.join(sorted(among))}:{column}"
+
+
+def history_among(history: History, among: Sequence[str]) -> History:
+    """The part of a run for an `among` of its scenario's subgroups, or of its fit's targets.
+
+    It has the usual stocks. If `among` lists only classes, it has `new_infections` too.
+    """
+    counts = {column: history[_among_column(column, among)] for column in (*STOCKS, *CASCADE)}
+    infections = [class_column("new_infections", name) for name in among]
+    if set(infections) <= set(history.columns):
+        counts["new_infections"] = np.sum([history[column] for column in infections], axis=0)
+    return History(history.start_year, np.array([*counts.values()]), tuple(counts))
 
 
 def _cascade(scenario: Schema, space: StateSpace) -> dict[str, Mask]:

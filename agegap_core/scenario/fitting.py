@@ -7,7 +7,7 @@ from typing import Literal, Self, TypeGuard, get_args
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from agegap_core.scenario import fields as kind
-from agegap_core.scenario.fields import Section, folder_of
+from agegap_core.scenario.fields import Names, Section, folder_of
 from agegap_core.scenario.tables import parse_span
 
 Share = Literal[
@@ -18,12 +18,14 @@ Share = Literal[
     "suppressed",
     "treated_of_aware",
     "suppressed_of_treated",
+    "share",
 ]
 Number = Literal["population", "living_with_hiv", "new_infections", "aids_deaths", "on_art"]
 Behaviour = Literal["new_partners", "current_partners", "age_gap"]
 Sex = Literal["female", "male", "both"]
 
 SHARES, NUMBERS, BEHAVIOURS = get_args(Share), get_args(Number), get_args(Behaviour)
+_OF_EVERYONE = ("aids_deaths", *BEHAVIOURS)  # a run does not count these by class or state
 MOST_PRIORS = 40
 _OWN_AGES = "the target's ages"
 
@@ -53,6 +55,7 @@ class Target(Section):
     published: float | None = None
     sex: Sex = "both"
     ages: str = "15-49"
+    among: Names | None = None
     type: str | None = None
     shift: float = Field(default=0.0, ge=-1, le=1)
     model_error: float | None = Field(default=None, ge=0, le=10)
@@ -72,6 +75,8 @@ class Target(Section):
     def _read(cls, value: object, info: ValidationInfo) -> object:
         if not (_is_file(value) and "measure" in info.data):
             return value
+        if info.data["measure"] == "share":
+            raise ValueError("a share is not read from a file; list each { year, value }")
         from agegap_core.files import observed_rows
 
         own = {key: info.data.get(key) for key in ("sex", "ages")}
@@ -86,6 +91,10 @@ class Target(Section):
     def _possible(self) -> Self:
         if self.type is not None and self.measure not in BEHAVIOURS:
             raise ValueError(f"type goes with {', '.join(BEHAVIOURS)} only")
+        if self.among and self.measure in _OF_EVERYONE:
+            raise ValueError(f"among does not go with {self.measure}, which is of everyone")
+        if self.measure == "share" and not self.among:
+            raise ValueError("a share needs among, the classes or states whose share it is")
         least = -math.inf if self.measure == "age_gap" else 0
         most = 1 if self.measure in SHARES else math.inf
         for figure in self.values:

@@ -16,6 +16,7 @@ from agegap_core.scenario.sections import (
     Interventions,
     Observation,
 )
+from agegap_core.scenario.subgroups import Subgroup
 from agegap_core.scenario.traits import Cascade, Trait, Transition
 
 
@@ -35,6 +36,7 @@ class Schema(Section):
     transitions: tuple[Transition, ...] = Field(default=(), max_length=200)
     cascade: Cascade | None = None
     interventions: Interventions = Interventions()
+    subgroups: dict[Name, Subgroup] = Field(default_factory=dict, max_length=20)
     continuum: Continuum = Continuum()
     sources: dict[str, str] = Field(default_factory=dict)
     observed: tuple[Observation, ...] = ()

@@ -73,11 +73,10 @@ class Evidence:
     def _rows(self, scenario: Scenario, name: str, target: Target) -> list[Record]:
         types, flow = _types(scenario, name, target), target.measure in FLOWS
         first, last = scenario.start_year, scenario.start_year + scenario.years
-        rows, zeros = [], 0
+        rows, zeros, among = [], 0, _among(scenario, name, target)
         for figure in target.values:
-            group = Group(
-                target.measure, figure.sex or target.sex, figure.ages or target.ages, types
-            )
+            sex, ages = figure.sex or target.sex, figure.ages or target.ages
+            group = Group(target.measure, sex, ages, types, among)
             time = figure.year + target.shift + flow
             if group.measure == "age_gap" and group.sex == "male":
                 raise InputError(f"fit.targets.{name}: age gaps are kept by the woman's age")
@@ -93,6 +92,7 @@ class Evidence:
                 {"target": name, "measure": target.measure, "kind": target.kind, "time": time}
                 | figure.model_dump()
                 | {"sex": group.sex, "ages": group.ages, "group": self.groups.index(group)}
+                | {"among": ", ".join(among)}
             )
         if zeros:
             self.warnings.append(f"Left out of {name}: {zeros} of 0, which has no logarithm.")
@@ -123,6 +123,23 @@ class Evidence:
         )
         return self.transformed(before + (after - before) * (place % 1))
 
+    def curves(self, history: History) -> Array:
+        """One run's, [group, year]."""
+        return np.array([group.curve(history) for group in self.groups])
+
+    def __len__(self) -> int:
+        return int(self.fitted.sum())
+
+    @property
+    def last_year(self) -> int:
+        """The last census that the fitted figures need."""
+        return math.ceil(self.figures["time"][self.fitted].max())
+
+    def residuals(self, history: History) -> Array:
+        """The model less each fitted figure, in standard errors on its measure's scale."""
+        errors = (self.read(self.curves(history)) - self.figures["centre"]) / self.figures["sd"]
+        return np.asarray(errors[self.fitted])
+
     def require_modelled(self, curves: Array) -> None:
         """Refuse to fit a figure of something that none of some runs [run, group, year] has."""
         absent = np.flatnonzero(~np.nan_to_num(curves).any(axis=(0, 2)))
@@ -137,9 +154,11 @@ class Evidence:
     def require_people(self, history: History) -> None:
         """Refuse a figure of prevalence for a group that is empty in a run."""
         for row in self.figures.query("measure == 'prevalence'").to_dict("records"):
-            curve = history.prevalence(sex=row["sex"], ages=row["ages"])
+            part = self.groups[row["group"]].part(history)
+            curve = part.prevalence(sex=row["sex"], ages=row["ages"])
             if np.isnan(np.interp(row["time"], history.years, curve)):
-                raise empty_group(row["sex"], row["ages"], row["time"])
+                ages = row["ages"] + f" among {row['among']}" * bool(row["among"])
+                raise empty_group(row["sex"], ages, row["time"])
 
     def transformed(self, values: Array, *, back: bool = False) -> Array:
         """Values [..., figure] on their measures' scales, or `back` from them."""
@@ -185,6 +204,16 @@ def _types(scenario: Scenario, name: str, target: Target) -> tuple[str, ...]:
         f"fit.targets.{name}.type: the types of partnership are {', '.join(endings)}",
     )
     return tuple(ending for each, ending in endings.items() if target.type in (None, each))
+
+
+def _among(scenario: Scenario, name: str, target: Target) -> tuple[str, ...]:
+    among, classes = target.among or (), Inputs.of(scenario).space.classes
+    require(
+        target.measure not in FLOWS or set(among) <= set(classes if classes[1:] else ()),
+        f"fit.targets.{name}.among: infections are counted by activity class and not by state, "
+        f"so for {target.measure} list only classes, of a scenario that has several",
+    )
+    return among
 
 
 def _role(target: Target, row: Record, until: int | None) -> str:

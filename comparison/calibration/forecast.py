@@ -54,13 +54,19 @@ def carried_forward(evidence: Evidence) -> Array:
     return figures["group"].map(last).where(surveys & (figures["role"] == HELD_OUT)).to_numpy(float)
 
 
+def held_out_surveys(figures: pd.DataFrame) -> pd.DataFrame:
+    """Those that a forecast is scored on: of prevalence, and not within a class or a state."""
+    surveys = figures.query("measure == 'prevalence' and kind == 'survey' and among == ''")
+    return surveys[surveys["role"] == HELD_OUT]
+
+
 def score(observations: pd.DataFrame) -> Record:
     """The forecast of held-out surveys of prevalence, from a fit's `observations`.
 
     It is scored on the cells that an earlier survey has too, so that `without_change` is a fair
     rival. If there are none, it is scored on all. `all_cells` always is.
     """
-    rows = observations.query("measure == 'prevalence' and kind == 'survey' and role == @HELD_OUT")
+    rows = held_out_surveys(observations)
     shared = rows.dropna(subset="without_change")
 
     def error(cells: pd.DataFrame, column: str) -> float:

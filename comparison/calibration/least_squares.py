@@ -13,6 +13,7 @@ from agegap_core.errors import InputError
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array
+from comparison.calibration.evidence import Evidence
 from comparison.calibration.targets import Targets
 from comparison.calibration.unknowns import Unknown, with_unknowns
 from comparison.execution.store import Store, fingerprint
@@ -53,7 +54,7 @@ class _Search:
         self,
         scenario: Scenario,
         unknowns: Sequence[Unknown],
-        targets: Targets,
+        targets: Targets | Evidence,
         continuum: str | None,
         on_solve: Callable[[int], None],
         store: Store,
@@ -68,7 +69,7 @@ class _Search:
         self._unknowns, self._targets, self._continuum = unknowns, targets, continuum
         self._on_solve, self._store = on_solve, store
         self.seen: dict[bytes, Array] = {}
-        self.grid_error = np.zeros(len(targets.observed))
+        self.grid_error = np.zeros(len(targets))
 
     def values(self, positions: Array) -> list[float]:
         return [u.value_at(p) for u, p in zip(self._unknowns, positions, strict=True)]
@@ -128,7 +129,7 @@ class _Search:
 def calibrate(
     scenario: Scenario,
     unknowns: Sequence[Unknown],
-    targets: Targets,
+    targets: Targets | Evidence,
     *,
     continuum: str | None = None,
     starts: int = 2,
@@ -147,9 +148,9 @@ def calibrate(
         on_solve: Called with the number of solves so far.
         store: Keeps each solve of the search, so that a resumed fit goes on from the last.
     """
-    if len(unknowns) > len(targets.observed):
+    if len(unknowns) > len(targets):
         raise InputError(
-            f"{len(unknowns)} values cannot be fitted to {len(targets.observed)} observations; "
+            f"{len(unknowns)} values cannot be fitted to {len(targets)} observations; "
             "fit fewer keys, or add data"
         )
     search = _Search(scenario, unknowns, targets, continuum, on_solve, store or Store(None, {}))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from agegap_core.history import History, incidence, ratio
+from agegap_core.model.stocks import history_among
 from agegap_core.scenario.fitting import SHARES
 from agegap_core.types import Array
 
@@ -67,9 +68,15 @@ class Group(NamedTuple):
     sex: str
     ages: str
     types: tuple[str, ...] = ()
+    among: tuple[str, ...] = ()
 
-    def curve(self, history: History) -> Array:
+    def part(self, history: History) -> History:
+        """A run's counts for the classes or states of `among`, or else for everyone."""
+        return history_among(history, self.among) if self.among else history
+
+    def curve(self, whole: History) -> Array:
         """The measure at each census; a flow is for the twelve months before it."""
+        history = self.part(whole)
         sex = "female" if self.measure == "age_gap" else self.sex
 
         def total(column: str) -> Array:
@@ -79,6 +86,10 @@ class Group(NamedTuple):
             return np.asarray(sum(total(column + ending) for ending in self.types))
 
         match self.measure:
+            case "share":
+                return ratio(
+                    total("population"), whole.total("population", sex=sex, ages=self.ages)
+                )
             case "incidence":
                 return np.nan_to_num(history.incidence(sex=sex, ages=self.ages))
             case "new_partners":
@@ -87,5 +98,5 @@ class Group(NamedTuple):
                 return ratio(partnering("current_partners"), total("population"))
             case "age_gap":
                 return ratio(partnering("gap_sum"), partnering("new_partners"))
-        counted, *among = _COLUMNS[self.measure]
-        return ratio(total(counted), total(among[0])) if among else total(counted)
+        counted, *of = _COLUMNS[self.measure]
+        return ratio(total(counted), total(of[0])) if of else total(counted)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.scenario.fitting import Fitting
 from agegap_core.types import Array, Values
 from comparison.calibration.measures import Group, scale_of
 from comparison.calibration.priors import Priors
@@ -35,6 +36,14 @@ class Solve:
         return pd.DataFrame({"value": np.ravel([group.curve(history) for group in self.groups])})
 
 
+def _without_data(scenario: Scenario) -> Scenario:
+    """Quicker to copy and to check. A target with `among` stays, as it asks for its columns."""
+    targets = scenario.fit.targets if scenario.fit else {}
+    kept = {n: t.model_copy(update={"values": t.values[:1]}) for n, t in targets.items() if t.among}
+    fit = Fitting(targets=kept) if kept else None
+    return scenario.model_copy(update={"observed": (), "fit": fit, "sources": {}})
+
+
 class Solver:
     """Curves [point, group, year] at positions [point, prior]; NaN where a scenario is invalid.
 
@@ -55,7 +64,7 @@ class Solver:
     ) -> None:
         self._priors, self._groups, self._continuum = priors, tuple(groups), continuum
         self._ensemble, self._on_solve = ensemble, on_solve
-        self._bare = priors.scenario.model_copy(update={"observed": (), "fit": None, "sources": {}})
+        self._bare = _without_data(priors.scenario)
         self._grid_error = np.zeros((len(groups), self._bare.years + 1))
         self._seen: dict[str, Array] = {}
         self.count, self.refusal = 0, ""

@@ -126,6 +126,9 @@ class Targets:
             self.warnings.append(f"Left out: {left} of the observations, outside {run}.")
         return covered
 
+    def __len__(self) -> int:
+        return len(self.observed)
+
     @property
     def last_year(self) -> int:
         """The last census that the observations need."""

@@ -5,17 +5,18 @@
 | `person_years_on_prep` and the like | the person-years in each of `STATES`, asked for or not |
 | `circumcisions` | the males who enter `CIRCUMCISED`, by any transition or at birth |
 | `costs.per_circumcision` | the unit cost of those |
-| a coverage with `among` | a new transition, from `aimed_transition` |
+| a coverage with `among` | a new transition, whose moves count as the intervention's |
 """
 
 from agegap_core.model.shorthands.interventions import TRAITS
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.types import Record, Table, Values
 
-STATES = tuple(sorted((t.states[1] for t in TRAITS.values()), key=lambda state: state[:3] != "on_"))
+INTERVENTION_NAMES = tuple(TRAITS)
 RELEASING = tuple(name for name, trait in TRAITS.items() if trait.among)
 """The interventions that people leave when coverage falls."""
 LASTING = tuple(name for name in TRAITS if name not in RELEASING)
+STATES = tuple(TRAITS[name].states[1] for name in (*RELEASING, *LASTING))
 
 CIRCUMCISIONS, PER_CIRCUMCISION = "circumcisions", "per_circumcision"
 CIRCUMCISED = TRAITS["circumcision"].states[1]

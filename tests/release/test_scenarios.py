@@ -81,3 +81,12 @@ def test_a_preset_gives_its_figures(preset, version, released, stored, record, o
     changed = inputs(preset) != inputs(f"scenarios/{preset}.toml")  # else the test above shows it
     if changed and (version, preset) not in REFITTED:
         assert_figures(preset, preset, version, released, record, once)
+
+
+@pytest.mark.parametrize("entry", _LISTED["studies"], ids=lambda entry: entry["fault"][:30])
+def test_a_corrected_study_gives_its_pinned_totals(entry):
+    found = agegap.study(entry["study"], engine="continuum", workers=1).arms
+    for arm, pinned in entry["pinned"].items():
+        assert {name: found[arm][name]["continuum"] for name in pinned} == pytest.approx(
+            pinned, abs=1e-6
+        )

@@ -17,6 +17,7 @@ _SPREADSHEET = "application/vnd.openxmlformats-officedocument.spreadsheetml.shee
 _CAPTIONS = {
     "outcomes": "Each point is a calendar year.",
     "inputs": "The values that each arm changes. A table holds for a whole calendar year.",
+    "subgroups": "Prevalence in each subgroup, at each year's end.",
     "transmissions": "Who infects whom in the baseline's agents, over the counted years.",
     "ages": "Incidence, prevalence and ages of infection.",
 }
@@ -67,6 +68,7 @@ def page(study: "Study") -> str:
         f'<p><a download="{WORKBOOK}" href="data:{_SPREADSHEET};base64,{contents}">'
         "Download the tables as one workbook</a></p>",
         *_tables(text.main_sections(study)),
+        figures.get("subgroups", ""),
         *_tables(text.cascade_section(study), text_columns=1),
     ]
     for name, title in (("inputs", "What the arms change"), ("transmissions", "Who infects whom")):

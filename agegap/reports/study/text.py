@@ -8,6 +8,8 @@ from agegap_core.log import WARNING
 from agegap_core.types import Record
 from comparison.studies.design.periods import BASELINE
 from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
+from comparison.studies.shorthands import CIRCUMCISIONS, PER_CIRCUMCISION
+from comparison.studies.valuing.outcomes import kind_of, suffixed
 from comparison.studies.valuing.valuation import DISCOUNT_RATE, WEIGHTS
 
 if TYPE_CHECKING:
@@ -221,6 +223,18 @@ def _can_die_out(study: "Study") -> bool:
     return any(row.get("agents") or (row.get("theory") or 0) > _LEAST_DIE_OUT for row in rows)
 
 
+def _events(study: "Study", *, priced: bool) -> dict[str, Line]:
+    """The events that have a unit cost, or else the others that ever happen."""
+    valuation, lines = study.to_dict().get("valuation", {}), dict[str, Line]()
+    prices = {f"moves:{name}": price for name, price in valuation.get("per_transition", {}).items()}
+    prices[CIRCUMCISIONS] = valuation.get(PER_CIRCUMCISION)
+    for measure in study.arms[BASELINE]:
+        if kind_of(measure) in ("moves", CIRCUMCISIONS) and bool(prices.get(measure)) == priced:
+            line = Line(measure.removeprefix("moves:"), _more, measure)
+            lines |= {suffixed(measure, "change"): line} if priced or _ever(study, measure) else {}
+    return lines
+
+
 def main_topics(study: "Study") -> Iterator[Topic]:
     """What the arms avert and cost, and where they end."""
     span = f"{study.count_from} to {study.end_year - 1}"
@@ -241,6 +255,16 @@ def main_topics(study: "Study") -> Iterator[Topic]:
             "cost_per_daly_averted": Line(f"{currency} per DALY averted", _price),
         }
         yield f"Costs and DALYs, {span}, {_discounting(study)}", costs
+        yield f"Events with a unit cost, {span}", _events(study, priced=True)
+    for name, own in study.scenarios[BASELINE].get("subgroups", {}).items():
+        end = f"at the end of {study.end_year - 1}"
+        lines = {
+            f"infections_averted:{name}": Line("infections", _fewer, f"infections:{name}"),
+            f"infections_averted_share:{name}": Line("% of infections", _share_fewer),
+            f"population:{name}": Line(f"people {end}", rounded),
+            f"prevalence:{name}": Line(f"prevalence {end}", "{:.2%}".format),
+        }
+        yield f"Among {name} ({own['sex']}, ages {own['ages']}), {span}", lines
     final = {
         "living_with_hiv": Line("people with HIV", rounded),
         "incidence_15_49": Line("yearly incidence, 15-49", "{:.2%}".format),
@@ -268,13 +292,14 @@ def _state_labels(study: "Study") -> dict[str, str]:
 
 
 def further_topics(study: "Study") -> Iterator[Topic]:
-    """Person-years in each state, and the ages of infection."""
+    """Person-years in each state, the moves of transitions, and the ages of infection."""
     last, lines, labels = study.end_year - 1, {}, _state_labels(study)
     for measure in study.arms[BASELINE]:
         if measure.startswith("person_years_") and _ever(study, f"{measure}_change"):
             state = measure.removeprefix("person_years_")
             lines[f"{measure}_change"] = Line(labels.get(state, state), _more, measure)
     yield f"Person-years, {study.count_from} to {last}", lines
+    yield f"People moved by transitions, {study.count_from} to {last}", _events(study, priced=False)
     titles = {"peak_age": "Age of peak incidence", "mean_age": "Mean age at infection"}
     for name, title in titles.items():
         lines = {}
@@ -342,7 +367,8 @@ def assumptions(study: "Study") -> Iterator[tuple[str, str]]:
     usual = "assumed: the rate that is usual in global health"
     yield f"discount rate: {rate:.1%} a year", usual if rate == DISCOUNT_RATE else given
     prices = {f"a person-year {s}": price for s, price in valuation["per_person_year"].items()}
-    prices["a circumcision"] = valuation["per_circumcision"]
+    prices |= {f"a move of {name}": p for name, p in valuation.get("per_transition", {}).items()}
+    prices["a circumcision"] = valuation[PER_CIRCUMCISION]
     prices |= {f"a year of {arm}": own.get("yearly_cost") for arm, own in study.changes.items()}
     for what, price in prices.items():
         if price:

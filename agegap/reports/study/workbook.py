@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from agegap.reports import workbook
 from agegap.reports.study import text
 from agegap.reports.workbook import Heading
-from comparison.studies.valuing.outcomes import PER_CENT
+from comparison.studies.valuing.outcomes import PER_CENT, kind_of
 
 if TYPE_CHECKING:
     from agegap.api.study import Study
@@ -33,6 +33,8 @@ _OTHERS = {
     "discounted_...": "Discounted back to the first counted year. So are the costs per infection "
     "and per DALY averted.",
     "dalys": "Disability-adjusted life years: years of healthy life lost.",
+    "moves:...": "The people that a transition moved. Its change is moves_change:..., and so on.",
+    "infections:..., population:..., prevalence:...": "In one of the scenario's subgroups.",
     "person_years_...": "Years lived in one state. A trait's states exclude each other, so where "
     "ART follows diagnosis, person_years_diagnosed leaves out those on ART.",
 }
@@ -40,6 +42,7 @@ _OTHERS = {
 
 def _words(measure: str, label: str) -> str:
     """What a number is, where no "fewer" or "more" stands beside it."""
+    measure = kind_of(measure)
     if measure.endswith("_change"):
         return label.removesuffix(text.LESS_BASELINE) + text.LESS_BASELINE
     if measure.endswith("_averted_share"):
@@ -66,7 +69,7 @@ def _summary(study: "Study") -> Iterator[Sequence[object]]:
     for title, lines in (*text.main_topics(study), *text.further_topics(study)):
         rows = []
         for label, arm, measure, _ in text.entries(study, lines):
-            row, scale = study.arms[arm][measure], 100 if measure in PER_CENT else 1
+            row, scale = study.arms[arm][measure], 100 if kind_of(measure) in PER_CENT else 1
             rows.append(
                 [_words(measure, label), arm, *(_shown(row.get(c), scale) for c in columns)]
             )

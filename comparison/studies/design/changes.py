@@ -185,6 +185,14 @@ class Draft:
                 self._prepare(key, change)
                 assign(self.data, key, 0.0 if rest[0] in PACE_KEYS else value)
 
+    def keep_counting(self, earlier: Values) -> None:
+        """Keep at a rate of 0 each transition that has ended, or a run would forget its moves."""
+        names = [each.get("name") for each in self.data.get("transitions", ())]
+        for ended in earlier.get("transitions", ()):
+            if ended.get("name") not in names:
+                kept = {k: v for k, v in ended.items() if k in ("name", "from", "to", "among")}
+                self.data.setdefault("transitions", []).append(kept | {"rate": 0.0})
+
     def scenario(self) -> Scenario:
         """The checked scenario. What describes the baseline alone is left out."""
         dropped = ("sources", "observed", "fit")
@@ -210,6 +218,7 @@ def periods(baseline: Scenario, changes: Sequence[Change]) -> tuple[list[Period]
         draft = Draft(baseline)
         for change in draft.in_force(changes, date):
             draft.begin(change)
+        draft.keep_counting(last)
         if draft.data == last:
             continue
         scenario = baseline if draft.data == data else draft.scenario()

@@ -76,6 +76,10 @@ class StudyDesign:
                         lookup(scenario, key) == lookup(self.baseline, key),
                         f"{key}: all arms share this; set it under [{BASELINE}]",
                     )
+                require(
+                    scenario.subgroups == self.baseline.subgroups,
+                    f"subgroups: all arms share these; set them under [{BASELINE}]",
+                )
                 _check_aims(arm)
                 found[name] = dated.periods(scenario, (*self.projection, *arm.changes))
         return found

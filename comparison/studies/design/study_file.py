@@ -39,7 +39,8 @@ def _dotted(table: Values, path: tuple[str, ...] = ()) -> Record:
     flat: Record = {}
     for key, value in table.items():
         here = (*path, *str(key).split("."))
-        section = section_at(here)
+        is_new = here[0] == "transitions" and isinstance(value, Mapping) and "to" in value
+        section = None if is_new and not here[-1].isdigit() else section_at(here)
         if isinstance(value, Mapping) and (
             here in _LISTS or (section and set(value) & set(section.model_fields))
         ):

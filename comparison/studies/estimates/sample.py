@@ -13,6 +13,7 @@ from comparison.studies.estimates import paired
 from comparison.studies.estimates.paired import Estimate, jackknife
 from comparison.studies.valuing import outcomes as read
 from comparison.studies.valuing.arm_run import ArmRun
+from comparison.studies.valuing.outcomes import kind_of, suffixed
 from comparison.verdict.checks import ERROR_RATE
 from comparison.verdict.summaries import Moments, Summary
 
@@ -56,7 +57,11 @@ class PairedSample:
             own = found[name]
             for outcome, value in own.totals.items():
                 self.runs[outcome][arm, replicate] = value
-            averted = {f"{key}_averted": baseline.yearly[key] - own.yearly[key] for key in AVERTED}
+            averted = {
+                suffixed(key, "averted"): baseline.yearly[key] - values
+                for key, values in own.yearly.items()
+                if kind_of(key) in AVERTED
+            }
             for figure, values in (own.yearly | averted).items():
                 self.yearly[arm][figure].add(values)
             for target, values in own.targets.items():
@@ -76,12 +81,12 @@ class PairedSample:
                 found[name] = paired.proportion(int(own.sum()), len(own))
                 continue
             found[name] = paired.mean(own)
-            if arm and name.removeprefix("discounted_") in AVERTED:
-                found[f"{name}_averted"] = paired.difference(base, own)
-                if name in AVERTED:
-                    found[f"{name}_averted_share"] = paired.share_averted(base, own)
+            if arm and kind_of(name).removeprefix("discounted_") in AVERTED:
+                found[suffixed(name, "averted")] = paired.difference(base, own)
+                if kind_of(name) in AVERTED:
+                    found[suffixed(name, "averted_share")] = paired.share_averted(base, own)
             elif arm:
-                found[f"{name}_change"] = paired.difference(own, base)
+                found[suffixed(name, "change")] = paired.difference(own, base)
         if arm and "cost" in self.runs:
             extra = self.runs["discounted_cost"][arm] - self.runs["discounted_cost"][0]
             for price, benefit in PRICED.items():

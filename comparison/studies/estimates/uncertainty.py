@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +11,20 @@ from scipy.special import stdtrit
 from agegap_core.types import Array
 from comparison.studies.estimates.paired import Estimate
 from comparison.studies.estimates.sample import AVERTED, PairedSample
+from comparison.studies.shorthands import CIRCUMCISIONS
 from comparison.studies.valuing.arm_run import ArmRun
 from comparison.verdict.checks import ERROR_RATE
 
-BANDED = (*AVERTED, "living_with_hiv", *(f"{name}_averted" for name in AVERTED))
-"""The yearly figures that have intervals."""
+_BANDED = (*AVERTED, "living_with_hiv", *(f"{name}_averted" for name in AVERTED))
 
 # On average the least and the greatest of n draws have (n - 1) / (n + 1) of all between them.
 ENOUGH_DRAWS = 39
 _WILD = 4  # two continua whose figures are further apart than this factor are each near a zero
+
+
+def banded(figures: Iterable[str]) -> list[str]:
+    """The yearly figures that have intervals. All those of a transition or a subgroup do."""
+    return [*_BANDED, CIRCUMCISIONS, *(figure for figure in figures if ":" in figure)]
 
 
 def central_range(draws: ArrayLike, chance_sd: ArrayLike = 0.0) -> Array:
@@ -75,7 +80,7 @@ class ParameterUncertainty:
     Attributes:
         engine: The one that ran the draws.
         measures: For each arm, each measure's values by draw.
-        yearly: For each arm, each of `BANDED` by draw and year.
+        yearly: For each arm, each `banded` figure by draw and year.
     """
 
     def __init__(self, names: Sequence[str], engine: str) -> None:
@@ -91,7 +96,7 @@ class ParameterUncertainty:
             for measure, estimate in sample.estimates(arm).items():
                 if measure != "died_out":
                     self.measures[arm][measure].append(estimate.value)
-            for figure in BANDED:
+            for figure in banded(sample.yearly[arm]):
                 self.yearly[arm][figure].append(sample.yearly[arm][figure].mean)
 
     def carry_over(self, accurate: PairedSample) -> None:

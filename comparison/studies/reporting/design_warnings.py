@@ -15,7 +15,10 @@ from comparison.studies.design import cells
 from comparison.studies.design.cells import held_at, table_key
 from comparison.studies.design.changes import Change, Draft, Period
 from comparison.studies.design.periods import BASELINE, PROJECTION, Arm, StudyDesign
+from comparison.studies.shorthands import CIRCUMCISED, PER_CIRCUMCISION, intervention_aimed
+from comparison.studies.valuing import events
 from comparison.studies.valuing.treatment import Exits, recovers_on_art, takes_people_off
+from comparison.studies.valuing.valuation import Valuation
 
 
 def about_design(design: StudyDesign) -> Iterator[str]:
@@ -125,7 +128,7 @@ def about_stopping_art(design: StudyDesign) -> Iterator[str]:
 
 def about_valuation(design: StudyDesign) -> Iterator[str]:
     """Where DALYs or costs rest on a guess."""
-    valuation = design.valuation
+    valuation, found = design.valuation, list[str]()
     has_treated = any("treated" in t.states for s in design.scenarios for t in s.traits.values())
     listed = any("treated" in (getattr(s.cascade, "on_art", None) or ()) for s in design.scenarios)
     if not valuation.hiv and not any(valuation.weights.values()):
@@ -139,10 +142,47 @@ def about_valuation(design: StudyDesign) -> Iterator[str]:
             "The state `treated` is taken for ART by its name, in person-years and disability "
             "weights. If it is ART, list it as cascade.on_art; if not, give it another name."
         )
-    if valuation.per_circumcision:
+    for scenario in (
+        design.scenarios if valuation.per_transition or valuation.per_circumcision else ()
+    ):
+        found += _miscounted(Inputs.of(scenario), valuation)
+    yield from dict.fromkeys(found)
+
+
+def _miscounted(inputs: Inputs, valuation: Valuation) -> Iterator[str]:
+    """Unit costs whose events are not just the moves of a transition."""
+    scenario = inputs.scenario
+    for name, all_do in events.ways_into(inputs, CIRCUMCISED).items():
+        if valuation.per_circumcision and not all_do:
+            yield (
+                f"Every move of {name} is counted as a circumcision, though it also moves men who "
+                f"are {CIRCUMCISED} already. List those who are not in its `from`."
+            )
+    at_birth = {state for trait in scenario.traits.values() for state in trait.shares or ()}
+    at_birth -= {trait.states[0] for trait in scenario.traits.values()}
+    for each in scenario.transitions:
+        if valuation.per_transition.get(each.name or "") and inputs.fertility.any():
+            for state in at_birth.intersection(each.to):
+                if events.newborn_share(inputs, inputs.space.having([state])).any():
+                    yield (
+                        f"Some children are born {state}, by their trait's `shares`. That is no "
+                        f"move of {each.name}, so costs.per_transition does not charge for it."
+                    )
+
+
+def about_steering(design: StudyDesign) -> Iterator[str]:
+    """Unit costs that a user's code would escape, in a period with no transition to count under."""
+    valuation, lacking = design.valuation, []
+    for inputs in map(Inputs.of, design.scenarios):
+        moving = {events.reported_as(name) for name, _, _ in events.counted_moves(inputs)}
+        prices = valuation.per_transition.items()
+        lacking += [f"per_transition.{name}" for name, p in prices if p and name not in moving]
+        if valuation.per_circumcision and not events.ways_into(inputs, CIRCUMCISED):
+            lacking.append(PER_CIRCUMCISION)
+    for key in dict.fromkeys(lacking):
         yield (
-            "Circumcisions are inferred from the share of men who are circumcised, which deaths "
-            "and migration also change, so their count and their cost can be wrong."
+            f"costs.{key} is not charged for what your own code does, where the scenario has no "
+            "such transition to count that under. Give the baseline one, with a rate of 1e-9."
         )
 
 
@@ -205,7 +245,7 @@ def _at_work(
 def _is_amount(key: str, change: Change) -> bool:
     """False for keys such as `from`, which may well be repeated, and those that `among` adds."""
     section, name, field = (*key.split("."), "", "")[:3]
-    if section == "transitions" and " among " in name:
+    if section == "transitions" and intervention_aimed(name):
         return field == "share"
     if field == "coverage" and any(f"transitions.{name} among " in own for own in change.values):
         return False

@@ -12,6 +12,8 @@ from comparison.studies.estimates.paired import Estimate
 from comparison.studies.estimates.sample import PairedSample
 from comparison.studies.estimates.uncertainty import run_sd
 from comparison.studies.reporting.design_warnings import idle_keys
+from comparison.studies.shorthands import CIRCUMCISIONS, PER_CIRCUMCISION
+from comparison.studies.valuing.outcomes import kind_of
 
 FEWEST_CASES = 50  # fewer first cases leave the early epidemic to chance
 _FALSE_ALARMS = 0.01  # the chance of any, where the engines agree
@@ -23,8 +25,10 @@ def about_sameness(design: StudyDesign, sample: PairedSample) -> Iterator[str]:
     """Arms that change some value, and yet nobody's course."""
     for name, yearly in list(zip(sample.names, sample.yearly, strict=True))[1:]:
         usual = sample.yearly[0]
-        figures = [figure for figure in usual if "cost" not in figure and "averted" not in figure]
-        if all(np.allclose(yearly[f].mean, usual[f].mean, rtol=1e-9, atol=0) for f in figures):
+        figures = [f for f in usual if "cost" not in kind_of(f) and "averted" not in kind_of(f)]
+        if all(
+            np.allclose(yearly[f].mean, usual[f].mean, 1e-9, 0, equal_nan=True) for f in figures
+        ):
             changes = design.arms[name].changes
             idle = [c for c, _ in idle_keys(design.baseline, (*design.projection, *changes))]
             if not changes or any(change.keys and change not in idle for change in changes):
@@ -32,6 +36,16 @@ def about_sameness(design: StudyDesign, sample: PairedSample) -> Iterator[str]:
                     f"arms.{name} has no effect: its infections, deaths and person-years are the "
                     f"{BASELINE}'s in every year. Check that it reaches someone in its dates."
                 )
+
+
+def about_unused_costs(design: StudyDesign, sample: PairedSample) -> Iterator[str]:
+    """Unit costs that are never paid."""
+    valuation = design.valuation
+    prices = {f"moves:{n}": (f"per_transition.{n}", p) for n, p in valuation.per_transition.items()}
+    prices[CIRCUMCISIONS] = PER_CIRCUMCISION, valuation.per_circumcision
+    for measure, (key, price) in prices.items():
+        if price and not sample.runs[measure].any():
+            yield f"costs.{key} is never paid: no arm has any of these from {design.count_from} on."
 
 
 def about_targets(design: StudyDesign, sample: PairedSample) -> Iterator[str]:

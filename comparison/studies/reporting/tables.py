@@ -15,14 +15,14 @@ from comparison.studies.design.periods import StudyDesign
 from comparison.studies.estimates.paired import Estimate
 from comparison.studies.estimates.sample import PRICED, PairedSample
 from comparison.studies.estimates.uncertainty import (
-    BANDED,
     ParameterUncertainty,
+    banded,
     central_range,
     combined,
     run_sd,
 )
 from comparison.studies.reporting.differences import input_rows
-from comparison.studies.valuing.outcomes import AGE_GROUPS, within_range
+from comparison.studies.valuing.outcomes import AGE_GROUPS, kind_of, suffixed, within_range
 from comparison.verdict.checks import ERROR_RATE
 
 Estimates = Mapping[str, Mapping[str, Mapping[str, Estimate]]]
@@ -87,7 +87,7 @@ def _by_year(
     sample = samples[engine]
     columns = {name: moments.mean for name, moments in sample.yearly[arm].items()}
     scale = stdtrit(sample.replicates - 1, 1 - ERROR_RATE / 2) / math.sqrt(sample.replicates)
-    for name in BANDED:
+    for name in banded(sample.yearly[arm]):
         mean, sd = columns[name], sample.yearly[arm][name].sd
         ends = np.array([mean - scale * sd, mean + scale * sd])
         if uncertainty:
@@ -95,8 +95,11 @@ def _by_year(
                 uncertainty.yearly[arm][name], sd if uncertainty.engine == "agents" else 0
             )
             ends = combined(mean, ends, samples[uncertainty.engine].yearly[arm][name].mean, spread)
-        columns[f"{name}_low"] = ends[0] if name.endswith("_averted") else np.maximum(ends[0], 0)
-        columns[f"{name}_high"] = ends[1]
+        kind = kind_of(name)
+        ends = (
+            ends if kind.endswith("_averted") else ends.clip(0, 1 if kind == "prevalence" else None)
+        )
+        columns[suffixed(name, "low")], columns[suffixed(name, "high")] = ends
     return columns
 
 

@@ -8,22 +8,24 @@ import numpy as np
 
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
-from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Values
 from comparison.execution.store import fingerprint
 from comparison.studies.design.changes import Period
 from comparison.studies.design.periods import StudyDesign, naming_arm
 from comparison.studies.runs.engines import Agents, BranchingRun, Continuum
+from comparison.studies.shorthands import CIRCUMCISIONS
 from comparison.studies.valuing import arm_run
 from comparison.studies.valuing import outcomes as read
 from comparison.studies.valuing.arm_run import BY_AGE, ArmRun
+from comparison.studies.valuing.events import InForce
 from comparison.studies.valuing.valuation import Valuation
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Engine = Agents | Continuum
-_SUMMED = ("person_years_", "circumcisions", "dalys", "cost", "discounted_")
+_SUMMED = ("person_years_", CIRCUMCISIONS, "dalys", "cost", "discounted_", "moves:", "infections:")
+_AT_THE_END = ("living_with_hiv", "population:", "prevalence:")
 
 
 class _Track:
@@ -32,12 +34,11 @@ class _Track:
     def __init__(self, run: BranchingRun, valuation: Valuation, dates: list[float]) -> None:
         self.run, self._valuation, self._dates = run, valuation, dates
         self._counted = valuation.counted(run.inputs)
-        self._time = 0.0
+        self.periods, self._time = [InForce(0.0, run.inputs)], 0.0
         self._counts: list[tuple[float, Array]] = []
 
     def _count(self, time: float, people: Array) -> None:
-        by_health = people.reshape(self._counted.shape[1], -1).sum(axis=1)
-        self._counts.append((time, self._counted @ by_health))
+        self._counts.append((time, self._counted @ people))
 
     def advance(self, until: float) -> None:
         # A stop can change the continuum's steps, so every arm makes the same ones.
@@ -48,6 +49,7 @@ class _Track:
     def branch(self, scenario: Scenario) -> "_Track":
         other = _Track(self.run.branch(scenario), self._valuation, self._dates)
         other._time, other._counts = self._time, list(self._counts)
+        other.periods = [*self.periods, InForce(self._time, other.run.inputs)]
         return other
 
     def person_years(self) -> Array:
@@ -103,19 +105,20 @@ class Simulation:
         dates = [period.start - first.start_year for own in futures.values() for period in own]
         run = self.engine.start(first, dates, self.valuation.count_from)
         track = _Track(run, self.valuation, dates)
-        inputs = track.run.inputs
         found: dict[str, ArmRun] = {}
         for names, finished in _follow(track, futures):
-            found |= {name: self._read(name, finished, inputs) for name in names}
+            found |= {name: self._read(name, finished) for name in names}
         return {name: found[name] for name in self.periods}
 
-    def _read(self, name: str, track: _Track, baseline: Inputs) -> ArmRun:
+    def _read(self, name: str, track: _Track) -> ArmRun:
         history, count_from = track.run.history(), self.valuation.count_from
-        yearly = self.valuation.yearly(history, track.person_years(), baseline, self.budgets[name])
+        yearly = self.valuation.yearly(
+            history, track.person_years(), track.periods, self.budgets[name]
+        )
         counted = history.years[:-1] >= count_from
         totals = read.outcomes(history, count_from)
         totals["died_out"] = history.total("infected")[-1] == 0
-        totals["living_with_hiv"] = yearly["living_with_hiv"][-1]
+        totals |= {key: v[-1] for key, v in yearly.items() if key.startswith(_AT_THE_END)}
         totals |= {key: v[counted].sum() for key, v in yearly.items() if key.startswith(_SUMMED)}
         targets = {
             target: np.array([history.total(f"{c}:{target}")[1:] for c in ("wanted", "reached")])

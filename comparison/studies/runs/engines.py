@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from abm.model import HIVModel
 
 Count = Callable[[float, Array], None]
-"""Takes a time, and the people in each health state then."""
+"""Takes a time, and the people in each state then."""
 
 
 class BranchingRun(Protocol):
@@ -152,13 +152,8 @@ class _AgentsRun:
         world = model.run_state.world
 
         def watch() -> None:
-            count(
-                world.time,
-                count_living(world)
-                .reshape(-1, self.inputs.space.strata, 2 * self.inputs.max_age)
-                .sum(axis=(1, 2))
-                * world.weight,
-            )
+            people = count_living(world).reshape(len(self.inputs.space), -1).sum(axis=1)
+            count(world.time, people * world.weight)
 
         world.watch = watch
         while model.run_state.steps + 1 <= until * per_year + 1e-6:

@@ -1,10 +1,13 @@
 """The numbers by which runs are compared, read in the same way from either engine."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from agegap_core.history import History, ratio
+from agegap_core.model.stocks import history_among
+from agegap_core.scenario.subgroups import Subgroup
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array
 
@@ -19,6 +22,7 @@ OUTCOMES = {
 }
 PER_CENT = (
     *(name for name in OUTCOMES if name.startswith(("prevalence", "incidence"))),
+    "prevalence",
     "died_out",
     "infections_averted_share",
     "aids_deaths_averted_share",
@@ -30,6 +34,29 @@ AGE_YEARS = 5  # ages of infection are read from this many last years
 YOUNGEST = 10  # infections below this age are those at birth
 _SMOOTHING = 2.0  # years, the SD of a Gaussian window over age
 _THINNEST = 0.001  # ages with less than this share of the fullest one's exposure are mostly noise
+
+
+def kind_of(measure: str) -> str:
+    """A measure of one transition or subgroup is written KIND:NAME, as in "moves:testing"."""
+    return measure.partition(":")[0]
+
+
+def suffixed(measure: str, suffix: str) -> str:
+    """A related measure, such as "moves_change:testing". A user's name is left as it is."""
+    kind, colon, name = measure.partition(":")
+    return f"{kind}_{suffix}{colon}{name}"
+
+
+def in_subgroups(history: History, subgroups: Mapping[str, Subgroup]) -> dict[str, Array]:
+    """By calendar year: people and prevalence at its end, and for classes its infections."""
+    found = {}
+    for name, own in subgroups.items():
+        part, who = history_among(history, own.among), {"sex": own.sex, "ages": own.ages}
+        found[f"population:{name}"] = part.total("population", **who)[1:]
+        found[f"prevalence:{name}"] = part.prevalence(**who)[1:]
+        if "new_infections" in part.columns:
+            found[f"infections:{name}"] = part.total("new_infections", **who)[1:]
+    return found
 
 
 def outcomes(history: History, count_from: int | None = None) -> dict[str, float]:
@@ -47,6 +74,7 @@ def outcomes(history: History, count_from: int | None = None) -> dict[str, float
 
 def within_range(measure: str, low: float, high: float) -> tuple[float, float]:
     """An interval, less the part that the measure cannot reach. Only a change can be negative."""
+    measure = kind_of(measure)
     if "averted" in measure or measure.endswith("_change"):
         return low, min(high, 1.0) if measure.endswith("_share") else high
     return max(low, 0.0), min(high, 1.0) if measure.startswith("prevalence") else high

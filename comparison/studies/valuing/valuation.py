@@ -1,6 +1,6 @@
 """What a run comes to in each calendar year: events, the cascade, person-years, DALYs and costs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +10,16 @@ from agegap_core.errors import InputError, require, suggestion
 from agegap_core.history import History, ratio
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.states import INFECTED, INFECTION, SUSCEPTIBLE
-from agegap_core.scenario.tables import MALE
 from agegap_core.types import Array, Mask, Values
 from comparison.studies import shorthands
-from comparison.studies.valuing import treatment
+from comparison.studies.valuing import events, treatment
+from comparison.studies.valuing.outcomes import in_subgroups
 
 DISCOUNT_RATE = 0.03
 # Global Burden of Disease 2010 (Salomon and others 2012), which Spectrum also uses.
 WEIGHTS = {"untreated": 0.221, "aids": 0.547, "on_art": 0.053}
 _AIDS_STAGES = ("aids", "cd4_100_199", "cd4_50_99", "cd4_under_50")
-_COST_KEYS = ("currency", "per_person_year", "per_circumcision")
+_COST_KEYS = ("currency", "per_person_year", "per_transition", shorthands.PER_CIRCUMCISION)
 
 
 def amount(value: object, key: str, most: float = 1e15) -> float:
@@ -32,11 +32,32 @@ def amount(value: object, key: str, most: float = 1e15) -> float:
 def _amounts(table: object, key: str, known: Iterable[str], most: float = 1e15) -> dict[str, float]:
     names = list(dict.fromkeys(known))
     if not isinstance(table, Mapping):
-        raise InputError(f"{key}: expected a table, as in {{ on_art = ... }}, not {table!r}")
+        raise InputError(f"{key}: expected a table, as in {{ {names[0]} = ... }}, not {table!r}")
     for name in table:
         hint = suggestion(name, names) or f"; choose from {', '.join(names)}"
         require(name in names, f'{key}: "{name}" is unknown{hint}')
     return {name: amount(value, f"{key}.{name}", most) for name, value in table.items()}
+
+
+def _unit_costs(
+    costs: Values, named: Sequence[str], used: Sequence[Inputs]
+) -> tuple[dict[str, float], float]:
+    """`per_transition` and `per_circumcision`."""
+    key, given = f"costs.{shorthands.PER_CIRCUMCISION}", costs.get("per_transition", {})
+    try:
+        prices = _amounts(given, "costs.per_transition", [*named, *shorthands.INTERVENTION_NAMES])
+    except InputError as error:
+        unnamed = any(not each.name for inputs in used for each in inputs.scenario.transitions)
+        advice = ". Only a transition with a `name` can have a cost"
+        raise InputError(error.args[0] + advice * (unnamed and "unknown" in str(error))) from None
+    shorthand = amount(costs.get(shorthands.PER_CIRCUMCISION, 0), key)
+    for inputs in used if shorthand else ():
+        for name in map(events.reported_as, events.ways_into(inputs, shorthands.CIRCUMCISED)):
+            require(
+                not prices.get(name),
+                f"costs.per_transition.{name}: {key} charges for these moves too; give one of them",
+            )
+    return prices, shorthand
 
 
 @dataclass(frozen=True)
@@ -52,7 +73,9 @@ class Valuation:
         states: Those whose person-years are reported.
         cascade: The steps before and after ART that the scenarios have.
         per_person_year: The cost of a year in a state.
-        per_circumcision: The cost of one.
+        transitions: The named ones of any arm, whose moves are reported.
+        per_transition: The cost of one move.
+        per_circumcision: See `comparison.studies.shorthands`.
         currency: Its name; None where the study has no costs.
     """
 
@@ -63,6 +86,8 @@ class Valuation:
     states: tuple[str, ...]
     cascade: tuple[str, ...]
     per_person_year: dict[str, float]
+    transitions: tuple[str, ...]
+    per_transition: dict[str, float]
     per_circumcision: float
     currency: str | None
 
@@ -77,8 +102,11 @@ class Valuation:
         states = [
             state for space in spaces for own in space.health_traits.values() for state in own
         ]
-        prices = costs.get("per_person_year", {})
-        prices = _amounts(prices, "costs.per_person_year", [*shorthands.STATES, INFECTED, *states])
+        classes = [name for space in spaces for name in space.classes if "." not in name]
+        known = [*shorthands.STATES, INFECTED, *states, *classes]
+        prices = _amounts(costs.get("per_person_year", {}), "costs.per_person_year", known)
+        named = events.named_transitions(used)
+        unit_costs, shorthand = _unit_costs(costs, named, used)
         infected = [state for state in states if state != SUSCEPTIBLE]
         weights = data.get("disability_weights", {})
         weights = _amounts(weights, "disability_weights", [*WEIGHTS, *infected], 1)
@@ -99,12 +127,14 @@ class Valuation:
             states=tuple(dict.fromkeys([*shorthands.STATES, *own, *prices])),
             cascade=tuple(step for step, present in steps.items() if present),
             per_person_year=prices,
-            per_circumcision=amount(costs.get("per_circumcision", 0), "costs.per_circumcision"),
+            transitions=tuple(dict.fromkeys([*named, *unit_costs])),
+            per_transition=unit_costs,
+            per_circumcision=shorthand,
             currency=str(costs.get("currency", "USD")) if costs or spends else None,
         )
 
     def counted(self, inputs: Inputs) -> Array:
-        """What a person in each health state adds to each of `states`, and then to disability."""
+        """What a person in each state adds to each of `states`, and then to disability."""
         space, on_art = inputs.space, self._members("on_art", inputs)
         rows = [self._members(name, inputs) for name in self.states]
         untreated = [
@@ -115,7 +145,7 @@ class Valuation:
         for name, own in self.weights.items():
             if name not in (*WEIGHTS, *space.traits[INFECTION]):
                 weight = np.where(self._members(name, inputs), own, weight)
-        return np.array([*rows, weight * (space.stage >= 0)], float)[:, :: space.strata]
+        return np.array([*rows, weight * (space.stage >= 0)], float)
 
     def _members(self, name: str, inputs: Inputs) -> Mask:
         space = inputs.space
@@ -126,20 +156,25 @@ class Valuation:
         return space.having([name]) & space.within(list(space.traits)[space.home(name, name)[0]])
 
     def yearly(
-        self, history: History, person_years: Array, inputs: Inputs, budget: Array
+        self,
+        history: History,
+        person_years: Array,
+        periods: Sequence[events.InForce],
+        budget: Array,
     ) -> dict[str, Array]:
         """Each figure by calendar year. Stocks and shares are at the year's end.
 
         Args:
             history: The run.
             person_years: [row of `counted`, year].
-            inputs: The baseline's, for its life table.
+            periods: Those that it passed through. The first gives the life table.
             budget: What the arm spends each year beside unit costs.
         """
 
         def total(column: str, sex: str = "both", ages: str = "0+") -> Array:
             return history.total(column, sex=sex, ages=ages)[1:]
 
+        inputs = periods[0].inputs
         living, treated = total("infected"), total("on_art")
         on_art = treated * self.hiv
         found = {
@@ -163,7 +198,9 @@ class Valuation:
         *spent_in, disability = person_years
         by_state = dict(zip(self.states, spent_in, strict=True))
         found |= {f"person_years_{state}": years for state, years in by_state.items()}
-        found["circumcisions"] = _circumcisions(history)
+        operations = events.males_entering(history, periods, shorthands.CIRCUMCISED)
+        moves = {name: events.moves(history, name) for name in self.transitions}
+        found[shorthands.CIRCUMCISIONS] = operations
         elapsed = history.years[:-1] + 0.5 - self.count_from
         worth = (1 + self.discount_rate) ** -np.maximum(elapsed, 0)
         found["dalys"] = disability + _life_lost(history, inputs, 0)
@@ -171,11 +208,13 @@ class Valuation:
             disability + _life_lost(history, inputs, self.discount_rate)
         )
         if self.currency is not None:
-            cost = budget + self.per_circumcision * found["circumcisions"]
+            cost = budget + self.per_circumcision * operations
+            cost = cost + sum(price * moves[name] for name, price in self.per_transition.items())
             cost = cost + sum(price * by_state[s] for s, price in self.per_person_year.items())
             found |= {"cost": cost, "discounted_cost": worth * cost}
             found["discounted_infections"] = worth * found["infections"]
-        return found
+        found |= {f"moves:{name}": people for name, people in moves.items()}
+        return found | in_subgroups(history, inputs.scenario.subgroups)
 
 
 def life_expectancy(mortality: Array, discount_rate: float) -> Array:
@@ -195,14 +234,3 @@ def _life_lost(history: History, inputs: Inputs, discount_rate: float) -> Array:
     """The years of life that each year's AIDS deaths cut off, under that year's other mortality."""
     left = life_expectancy(inputs.mortality, discount_rate)
     return np.asarray((history["aids_deaths"][1:] * left).sum(axis=(1, 2)))
-
-
-def _circumcisions(history: History) -> Array:
-    """Each year's, from the rise in the share of each male cohort that is circumcised."""
-    column = "state:circumcision:circumcised"
-    if column not in history.columns:
-        return np.zeros(len(history.years) - 1)
-    men = history["population"][:, MALE]
-    share = ratio(history[column][:, MALE], men)
-    before = np.pad(share[:-1, :-1], [(0, 0), (1, 0)])
-    return np.asarray(((share[1:] - before) * men[1:]).sum(axis=1))

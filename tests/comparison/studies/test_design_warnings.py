@@ -147,10 +147,10 @@ CURE = {"transitions": {"cure": {"from": "treated", "to": "susceptible", "rate":
         (CARE | CURE, {}, ["DALYs count only deaths"]),
         (CARE | CURE, {"disability_weights": {"untreated": 0.1}}, []),
         (CURE | CARE | {"transitions.cure.rate": {"2004": 0, "2005": 1}}, {}, ["taken for ART"]),
-        ({}, {"costs": {"per_circumcision": 10}}, ["count and their cost can be wrong"]),
+        ({}, {"costs": {"per_circumcision": 10}}, []),
         ({}, {"costs": {"per_person_year": {"on_art": 10}}}, []),
     ],
 )
-def test_accounts_that_rest_on_a_guess_are_warned_of(baseline, keys, words):
+def test_a_valuation_that_rests_on_a_guess_is_warned_of(baseline, keys, words):
     warnings = said(about_valuation, baseline, {"a": {"set": {PREP: 0.1}}}, **keys)
     assert all(word in text for word, text in zip(words, warnings, strict=True))

@@ -28,7 +28,7 @@ HEADINGS = {
 }
 
 
-@pytest.mark.parametrize("measure", [*SHARES, *NUMBERS, *BEHAVIOURS])
+@pytest.mark.parametrize("measure", sorted({*SHARES, *NUMBERS, *BEHAVIOURS} - {"share"}))
 def test_every_measure_of_a_target_is_found_among_all_the_others(target, caplog, measure):
     others = [names[0] for name, names in HEADINGS.items() if name != measure]
     for heading in HEADINGS[measure]:
