@@ -83,3 +83,19 @@ def test_least_squares_takes_surveys_too_and_names_what_it_leaves_out():
 def test_a_target_that_cannot_be_counted_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
         fit({"t": TARGETS["workers"] | keys})
+
+
+@pytest.mark.extended
+def test_a_study_under_such_a_fits_draws_has_intervals_for_moves_and_subgroups(tmp_path):
+    fit(TARGETS, out=tmp_path, draws=40)
+    groups = {"core": {"among": "core"}, "nobody": {"among": "on_prep"}}
+    arms = {"a": {"from": 2001, "scale": {HIRING: 2}}}
+    file = {"format": 2, "draws": tmp_path, "baseline": {"subgroups": groups}, "arms": arms}
+    found = agegap.study(file, engine="continuum", workers=1)
+    hired = 1000 * (np.exp(-0.05) - np.exp(-0.35))
+    for measure, true in (("moves:hire", hired), ("prevalence:core", -np.expm1(-1))):
+        row = found.arms["a"][measure]
+        assert 0.9 * true < row["draws_low"] < true < row["draws_high"] < 1.1 * true
+    last = found.by_year.iloc[-1]
+    assert last["moves_low:hire"] < last["moves:hire"] < last["moves_high:hire"]
+    assert found.arms["a"]["prevalence:nobody"]["low"] is None and found.report_html()
