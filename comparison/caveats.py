@@ -1,11 +1,17 @@
-"""What a user must be told about an answer from the continuum, or about an R0."""
+"""What a user must be told about an answer from the continuum, an R0, or a small class."""
 
+from copy import copy
 from itertools import compress
 
-from agegap_core.idle.reach import Partnered, can_be_cured
+import numpy as np
+
+from abm.market.classes import small_class_notes
+from agegap_core.history import class_column, ratio
+from agegap_core.idle.reach import Partnered, can_be_cured, changes_class
 from agegap_core.log import WARNING
 from agegap_core.model.inputs import Inputs
 from pde.choice import approximations, tracks_pairs
+from pde.solver import solve
 
 _CAUSES = {
     "cure": "cure (the infected can become susceptible again)",
@@ -63,3 +69,17 @@ def caveats(
     if warnings and not (run and continuum == "pairs"):
         warnings = closure_warnings(inputs.basic)
     return warnings + (approximations(inputs, continuum) if continuum else [])
+
+
+def class_size_notes(inputs: Inputs, agents: int) -> list[str]:
+    """A warning if a class has too few agents.
+
+    Where people change class, the shares at birth say little. Those at the active ages at the end
+    of the classic continuum's run stand in for them.
+    """
+    if changes_class(inputs):
+        history, inputs = solve(inputs.scenario, "classic"), copy(inputs)
+        last = [history[class_column("population", name)][-1] for name in inputs.space.classes]
+        people = (np.array(last) * inputs.active).sum(axis=2).T
+        inputs.class_share = ratio(people, people.sum(axis=1, keepdims=True))
+    return small_class_notes(inputs, agents)

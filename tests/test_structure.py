@@ -27,9 +27,9 @@ def running(node):
         yield from running(child)
 
 
-def imported(tree):
+def imported(tree, nodes=running):
     """Each of our modules that is imported, even inside a function, and the name it is given."""
-    for node in running(tree):
+    for node in nodes(tree):
         for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
             home = getattr(node, "module", None) or alias.name
             home = f"{home}.{alias.name}" if f"{home}.{alias.name}" in FILES else home
@@ -39,6 +39,17 @@ def imported(tree):
 
 def test_imports_form_no_circle():
     graph = nx.DiGraph((name, home) for name, tree in TREES.items() for home, _ in imported(tree))
+    assert not [part for part in nx.strongly_connected_components(graph) if len(part) > 1]
+
+
+def test_no_folders_form_a_circle_at_any_depth():
+    """Within a package, a folder counts as one file. Imports for a type checker count too."""
+    graph = nx.DiGraph()
+    for name, tree in TREES.items():
+        for home, _ in imported(tree, ast.walk):
+            ours, theirs = (FILES[each].relative_to(ROOT).parts for each in (name, home))
+            depth = next((d for d in range(len(ours)) if ours[:d] != theirs[:d]), len(ours))
+            graph.add_edge("/".join(ours[:depth]), "/".join(theirs[:depth]))
     assert not [part for part in nx.strongly_connected_components(graph) if len(part) > 1]
 
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from abm.market.classes import small_class_notes
 from agegap.reports import comparison as comparison_report
 from agegap.reports.checks import by_subject, checks_of
 from agegap.reports.comparison_page import comparison_page
@@ -19,7 +18,7 @@ from agegap_core.errors import InputError, require, whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
-from comparison.caveats import closure_faults
+from comparison.caveats import class_size_notes, closure_faults
 from comparison.execution.ensemble import MOST_REPLICATES, admit
 from comparison.execution.store import fingerprint, saving
 from comparison.verdict import explanation
@@ -210,7 +209,7 @@ def compare(
         grid = grid_errors(other, about["continuum"], criteria) if solved else {}
     fields = _findings(evidence, criteria, grid) | {"explanation": explained}
     if fields["verdict"] != AGREE:  # else the checks have shown that there were agents enough
-        about["notes"] = [*about["notes"], *small_class_notes(inputs, agents)]
+        about["notes"] = [*about["notes"], *class_size_notes(inputs, agents)]
     tables = {name: pd.DataFrame(fields[name]) for name in ("checks", "subjects", "sources")} | {
         "agent_curves": evidence.runs.curves(),
         "continuum_curves": reference.curves(),

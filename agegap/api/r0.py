@@ -4,7 +4,6 @@ from typing import Literal, overload
 
 import numpy as np
 
-from abm.market.classes import small_class_notes
 from agegap.reports import display
 from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part
@@ -15,7 +14,7 @@ from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
-from comparison.caveats import caveats
+from comparison.caveats import caveats, class_size_notes
 from comparison.execution.ensemble import R0Replicate, admit
 from pde.r0.reproduction import Reproduction
 
@@ -192,7 +191,7 @@ def r0(
     if not settled:
         notes.append("The generations of cases were still drifting, so the intervals may miss R0.")
     notes += caveats(Inputs.of(scenario), None, r0=True)
-    notes += small_class_notes(Inputs.of(scenario), int(agents))
+    notes += class_size_notes(Inputs.of(scenario), int(agents))
     notes += unused_options(r0, "with --engine agents", continuum=continuum)
     fields = _with_interval("r0", [row["r0"] for row in rows[: len(rows) // 2]])
     fields |= _with_interval("r0_prevalence", [row["r0"] for row in rows[len(rows) // 2 :]])

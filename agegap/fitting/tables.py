@@ -39,19 +39,23 @@ def bands_table(
     Args:
         evidence: The targets.
         history: The run at the best values.
-        at_peak: Its curves, [group, year].
+        at_peak: Its curves, [indicator, year].
         at_draws: Those of each draw.
     """
-    pairs = [("", 0), ("", 1), *evidence.figures[["target", "group"]].drop_duplicates().to_numpy()]
+    pairs = [
+        ("", 0),
+        ("", 1),
+        *evidence.figures[["target", "indicator"]].drop_duplicates().to_numpy(),
+    ]
     low, high = interval(at_draws)
     years, parts = evidence.start_year + np.arange(low.shape[1]), []
     for target, index in pairs:
-        measure, sex, ages, *_ = group = evidence.groups[index]
+        measure, sex, ages, *_ = indicator = evidence.indicators[index]
         flow = measure in FLOWS
         labels = {"target": target, "measure": measure, "sex": sex, "ages": ages}
         ends = {"continuum": at_peak[index], "low": low[index], "high": high[index]}
         if measure in ("prevalence", "incidence"):  # the search took an empty group's as 0
-            empty = np.isnan(getattr(group.part(history), measure)(sex=sex, ages=ages))
+            empty = np.isnan(getattr(indicator.part(history), measure)(sex=sex, ages=ages))
             ends = {name: np.where(empty, np.nan, curve) for name, curve in ends.items()}
         parts.append(pd.DataFrame(labels | {"date": years - flow / 2} | ends).iloc[int(flow) :])
     return pd.concat(parts, ignore_index=True)

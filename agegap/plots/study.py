@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from agegap.api.study import Study
-
 YEARS_BEFORE = 5  # of the shared past, shown before the counting starts
 _MOST_PANELS = 12
 _MARKS = "Lines: continuum. Dots and bands: the agents' mean and its 95% interval."
@@ -31,7 +29,37 @@ _TOTALS = {
 }
 
 
-def _colours(study: "Study") -> dict[str, str]:
+class Study(Protocol):
+    """What the figures and the reports read of a study's result."""
+
+    name: str
+    description: str
+    arms: dict[str, dict[str, Record]]
+    changes: dict[str, Record]
+    scenarios: dict[str, Record]
+    sources: dict[str, str]
+    engine: str
+    count_from: int
+    ages_from: int
+    end_year: int
+    agents: int
+    replicates: int
+    draws: int
+    valuation: Record
+    notes: list[str]
+    by_year: "pd.DataFrame"
+    inputs: "pd.DataFrame"
+    transmissions: "pd.DataFrame"
+    curves: "pd.DataFrame"
+    incidence_by_age: "pd.DataFrame"
+    ages: "pd.DataFrame"
+
+    @property
+    def table_names(self) -> list[str]: ...
+    def to_dict(self) -> Record: ...
+
+
+def _colours(study: Study) -> dict[str, str]:
     from agegap.plots.epidemic import PALETTE
 
     arms = [arm for arm in study.arms if arm != BASELINE]
@@ -39,14 +67,14 @@ def _colours(study: "Study") -> dict[str, str]:
     return {BASELINE: PALETTE[-1]} | others
 
 
-def labels(study: "Study") -> dict[str, str]:
+def labels(study: Study) -> dict[str, str]:
     """What the figures call each arm: its name, or its number where no font can draw that."""
     from agegap.plots.lettering import can_draw
 
     return {arm: arm if can_draw(arm) else f"arm {index}" for index, arm in enumerate(study.arms)}
 
 
-def _legend(whole: "Figure", study: "Study", title: str) -> None:
+def _legend(whole: "Figure", study: Study, title: str) -> None:
     from matplotlib.lines import Line2D
 
     from agegap.plots.epidemic import literal
@@ -66,7 +94,7 @@ def _whole_numbers(axis: "Axes") -> None:
     axis.yaxis.set_major_formatter(lambda value, _: f"{value + 0:,.10g}")
 
 
-def outcomes(study: "Study") -> "Figure":
+def outcomes(study: Study) -> "Figure":
     """Infections, deaths and people with HIV by calendar year, and each arm's change in them."""
     from agegap.plots.epidemic import panels
 
@@ -107,7 +135,7 @@ def outcomes(study: "Study") -> "Figure":
     return whole
 
 
-def inputs(study: "Study") -> "Figure":
+def inputs(study: Study) -> "Figure":
     """A panel for each table that an arm changes."""
     from agegap.plots.epidemic import PALETTE, PEOPLE, literal, panels
 
@@ -136,7 +164,7 @@ def inputs(study: "Study") -> "Figure":
     return whole
 
 
-def subgroups(study: "Study") -> "Figure":
+def subgroups(study: Study) -> "Figure":
     """Prevalence in each of the scenario's subgroups."""
     from agegap.plots.epidemic import PEOPLE, literal, panels
 
@@ -160,7 +188,7 @@ def subgroups(study: "Study") -> "Figure":
     return whole
 
 
-def transmissions(study: "Study") -> "Figure":
+def transmissions(study: Study) -> "Figure":
     """Who infects whom in the baseline's agents, by age and by the source's stage."""
     from agegap.plots.epidemic import PALETTE, literal, panels
 
@@ -193,9 +221,7 @@ def transmissions(study: "Study") -> "Figure":
     return whole
 
 
-def _over_time(
-    axis: "Axes", study: "Study", rows: "pd.DataFrame", measure: str, colour: str
-) -> None:
+def _over_time(axis: "Axes", study: Study, rows: "pd.DataFrame", measure: str, colour: str) -> None:
     from scipy.special import stdtrit
 
     # Incidence belongs to the year before each census.
@@ -220,7 +246,7 @@ def _draw(axis: "Axes", rows: "pd.DataFrame", colour: str) -> None:
             axis.plot(own["x"], own["y"], "o", ms=2, color=colour, alpha=0.6)
 
 
-def ages(study: "Study") -> "Figure":
+def ages(study: Study) -> "Figure":
     """Curves over time, incidence by age, and the mean age at infection, for each arm."""
     from agegap.plots.epidemic import PEOPLE, panels
 
@@ -251,7 +277,7 @@ def ages(study: "Study") -> "Figure":
     return whole
 
 
-def available(study: "Study") -> dict[str, Callable[["Study"], "Figure"]]:
+def available(study: Study) -> dict[str, Callable[[Study], "Figure"]]:
     """The figures that a study has the tables for, the main one first."""
     names = study.table_names
     has = {
@@ -264,7 +290,7 @@ def available(study: "Study") -> dict[str, Callable[["Study"], "Figure"]]:
     return {draw.__name__: draw for draw, possible in has.items() if possible}
 
 
-def figure(study: "Study", what: str | None) -> "Figure":
+def figure(study: Study, what: str | None) -> "Figure":
     """One of those, by name."""
     figures = available(study)
     require(

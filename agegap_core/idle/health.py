@@ -12,7 +12,7 @@ from agegap_core.model.states import INFECTED
 from agegap_core.model.transitions import Reader
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, varies_by
-from agegap_core.scenario.traits import PACE_KEYS, Transition
+from agegap_core.scenario.traits import AMOUNT_KEYS, Transition
 from agegap_core.types import Mask, Table
 
 Finding = tuple[str, str | None]
@@ -74,7 +74,7 @@ class _Route(NamedTuple):
 def _route(inputs: Inputs, index: int, given: Transition) -> _Route:
     key, events = f"transitions.{given.name or index}", inputs.events
     name = given.name or key
-    (amount,) = (table for each in PACE_KEYS if (table := getattr(given, each)) is not None)
+    (amount,) = (table for each in AMOUNT_KEYS if (table := getattr(given, each)) is not None)
     if given.rate is None:
         target = next(each for each in events.targets if each.name == name)
         links, in_run = list(row_links(target)), bool((target.goal > 0).any())

@@ -13,7 +13,7 @@ from agegap_core.errors import InputError, refusing_deep_nesting
 from agegap_core.scenario.partnering import DEMAND_KEYS, KERNEL_KEYS, RISK_KEYS
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import SEX_KEYS, SEXES
-from agegap_core.scenario.traits import PACE_KEYS, TARGET_KEYS
+from agegap_core.scenario.traits import AMOUNT_KEYS, TARGET_KEYS
 from agegap_core.types import Values
 
 
@@ -61,7 +61,7 @@ def _drop_displaced(target: dict[str, Any], changes: Values, path: tuple[str, ..
     """Remove inherited keys that the new ones replace, such as another kind of risk."""
     if section_at(path) is None:
         return
-    for rivals in (PACE_KEYS,) if path[:1] == ("transitions",) else (DEMAND_KEYS, RISK_KEYS):
+    for rivals in (AMOUNT_KEYS,) if path[:1] == ("transitions",) else (DEMAND_KEYS, RISK_KEYS):
         if any(changes.get(key, False) is not False for key in rivals):
             for key in set(rivals) - set(changes):
                 target.pop(key, None)

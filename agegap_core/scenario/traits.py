@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from agegap_core.scenario import fields as kind
 from agegap_core.scenario.fields import Section, exactly_one
 
-PACE_KEYS = ("rate", "share", "people")
+AMOUNT_KEYS = ("rate", "share", "people")
 TARGET_KEYS = ("counting", "release", "dropout", "within")
 
 
@@ -50,7 +50,7 @@ class Transition(Section):
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
-        exactly_one(self, PACE_KEYS)
+        exactly_one(self, AMOUNT_KEYS)
         for key in TARGET_KEYS:
             if self.rate is not None and getattr(self, key) is not None:
                 raise ValueError(f"{key} goes with share or people, not with rate")

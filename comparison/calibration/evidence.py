@@ -13,7 +13,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.fitting import BEHAVIOURS, SHARES, Figure, Target
 from agegap_core.scenario.tables import SEXES, parse_span
 from agegap_core.types import Array, Record
-from comparison.calibration.measures import FLOWS, LOG, Group, scale_of
+from comparison.calibration.measures import FLOWS, LOG, Indicator, scale_of
 from comparison.calibration.priors import Z_95
 from comparison.calibration.targets import (
     NOBODY,
@@ -40,8 +40,8 @@ class Evidence:
     Attributes:
         targets: By name; the scenario's surveys are `observed`.
         figures: A row for each figure. `centre` and `sd` are on its measure's scale, `time` is the
-            census that it is read at, and `group` is its place in `groups`.
-        groups: The curves that the figures are read from, and adults' prevalence by sex.
+            census that it is read at, and `indicator` is its place in `indicators`.
+        indicators: The curves that the figures are read from, and adults' prevalence by sex.
         warnings: What was left out or assumed.
     """
 
@@ -50,7 +50,7 @@ class Evidence:
     ) -> None:
         check_standard_error(standard_error)
         self.start_year, self.targets = scenario.start_year, _targets(scenario)
-        self.groups = [Group("prevalence", sex, "15-49") for sex in SEXES]
+        self.indicators = [Indicator("prevalence", sex, "15-49") for sex in SEXES]
         self.warnings: list[str] = []
         count = sum(len(target.values) for target in self.targets.values())
         require(count <= MOST_FIGURES, f"at most {MOST_FIGURES:,} figures can be fitted by draws")
@@ -76,22 +76,26 @@ class Evidence:
         rows, zeros, among = [], 0, _among(scenario, name, target)
         for figure in target.values:
             sex, ages = figure.sex or target.sex, figure.ages or target.ages
-            group = Group(target.measure, sex, ages, types, among)
+            indicator = Indicator(target.measure, sex, ages, types, among)
             time = figure.year + target.shift + flow
-            if group.measure == "age_gap" and group.sex == "male":
+            if indicator.measure == "age_gap" and indicator.sex == "male":
                 raise InputError(f"fit.targets.{name}: age gaps are kept by the woman's age")
             if not first + flow <= time <= last:
                 continue
-            if parse_span(group.ages)[0] >= scenario.demography.max_age:
+            if parse_span(indicator.ages)[0] >= scenario.demography.max_age:
                 continue
             if figure.value == 0 and scale_of(target.measure) is LOG:
                 zeros += 1
                 continue
-            self.groups += [group] * (group not in self.groups)
+            self.indicators += [indicator] * (indicator not in self.indicators)
             rows.append(
                 {"target": name, "measure": target.measure, "kind": target.kind, "time": time}
                 | figure.model_dump()
-                | {"sex": group.sex, "ages": group.ages, "group": self.groups.index(group)}
+                | {
+                    "sex": indicator.sex,
+                    "ages": indicator.ages,
+                    "indicator": self.indicators.index(indicator),
+                }
                 | {"among": ", ".join(among)}
             )
         if zeros:
@@ -112,20 +116,20 @@ class Evidence:
             )
 
     def read(self, curves: Array) -> Array:
-        """The model at each figure, on its scale, from curves [..., group, year].
+        """The model at each figure, on its scale, from curves [..., indicator, year].
 
         A figure after the curves' end takes their last value.
         """
         place = np.minimum(self.figures["time"].to_numpy() - self.start_year, curves.shape[-1] - 1)
         before, after = (
-            curves[..., self.figures["group"].to_numpy(), edge(place).astype(int)]
+            curves[..., self.figures["indicator"].to_numpy(), edge(place).astype(int)]
             for edge in (np.floor, np.ceil)
         )
         return self.transformed(before + (after - before) * (place % 1))
 
     def curves(self, history: History) -> Array:
-        """One run's, [group, year]."""
-        return np.array([group.curve(history) for group in self.groups])
+        """One run's, [indicator, year]."""
+        return np.array([indicator.curve(history) for indicator in self.indicators])
 
     def __len__(self) -> int:
         return int(self.fitted.sum())
@@ -141,10 +145,10 @@ class Evidence:
         return np.asarray(errors[self.fitted])
 
     def require_modelled(self, curves: Array) -> None:
-        """Refuse to fit a figure of something that none of some runs [run, group, year] has."""
+        """Refuse to fit a figure of something that none of some runs [run, indicator, year] has."""
         absent = np.flatnonzero(~np.nan_to_num(curves).any(axis=(0, 2)))
         figures = self.figures[self.fitted & (self.figures["value"] > 0)]
-        for row in figures[figures["group"].isin(absent)].to_dict("records"):
+        for row in figures[figures["indicator"].isin(absent)].to_dict("records"):
             raise InputError(
                 f"{'fit.targets.' * (row['target'] != SURVEYS)}{row['target']}: the model's "
                 f"{row['measure']} is always 0 ({row['sex']}, ages {row['ages']}); add what "
@@ -154,7 +158,7 @@ class Evidence:
     def require_people(self, history: History) -> None:
         """Refuse a figure of prevalence for a group that is empty in a run."""
         for row in self.figures.query("measure == 'prevalence'").to_dict("records"):
-            part = self.groups[row["group"]].part(history)
+            part = self.indicators[row["indicator"]].part(history)
             curve = part.prevalence(sex=row["sex"], ages=row["ages"])
             if np.isnan(np.interp(row["time"], history.years, curve)):
                 ages = row["ages"] + f" among {row['among']}" * bool(row["among"])

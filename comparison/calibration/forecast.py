@@ -50,8 +50,15 @@ def carried_forward(evidence: Evidence) -> Array:
     """For each held-out survey of prevalence, the last fitted one of that sex and those ages."""
     figures = evidence.figures
     surveys = (figures["measure"] == "prevalence") & (figures["kind"] == "survey")
-    last = figures[surveys & evidence.fitted].sort_values("time").groupby("group")["value"].last()
-    return figures["group"].map(last).where(surveys & (figures["role"] == HELD_OUT)).to_numpy(float)
+    last = (
+        figures[surveys & evidence.fitted].sort_values("time").groupby("indicator")["value"].last()
+    )
+    return (
+        figures["indicator"]
+        .map(last)
+        .where(surveys & (figures["role"] == HELD_OUT))
+        .to_numpy(float)
+    )
 
 
 def held_out_surveys(figures: pd.DataFrame) -> pd.DataFrame:

@@ -86,11 +86,11 @@ def error_correlation(figures: pd.DataFrame, form: ErrorForm, anchor: Array | No
 
 
 def _sampling_covariance(figures: pd.DataFrame) -> Array:
-    sd, time, group = (figures[column].to_numpy() for column in ("sd", "time", "group"))
+    sd, time, indicator = (figures[column].to_numpy() for column in ("sd", "time", "indicator"))
     correlation = np.eye(len(sd))
     if figures["kind"].iloc[0] == "estimate":
         lasting = np.exp(-np.abs(np.subtract.outer(time, time)) / _ESTIMATE_MEMORY)
-        correlation = 0.99 * lasting * np.equal.outer(group, group) + 0.01 * correlation
+        correlation = 0.99 * lasting * np.equal.outer(indicator, indicator) + 0.01 * correlation
     return np.asarray(correlation * np.outer(sd, sd))
 
 

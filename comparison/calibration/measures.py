@@ -61,7 +61,7 @@ def scale_of(measure: str) -> Scale:
     return LOGIT if measure in SHARES else YEARS if measure == "age_gap" else LOG
 
 
-class Group(NamedTuple):
+class Indicator(NamedTuple):
     """One measure among some people. `types` end the names of the partnering columns to add up."""
 
     measure: str

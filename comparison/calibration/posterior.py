@@ -24,7 +24,7 @@ _POINTS_PER_START = 4
 
 @dataclass(frozen=True)
 class Posterior:
-    """The peak and the draws, each with the curves [group, year] of `Evidence.groups`.
+    """The peak and the draws, each with the curves [indicator, year] of `Evidence.indicators`.
 
     `history` is the continuum at the peak, on the scenario's own grid.
     """
@@ -60,7 +60,7 @@ def find_posterior(
         nonlocal expected, least_left
         expected, least_left = solver.count + solves, 0
 
-    solver = Solver(priors, evidence.groups, continuum, ensemble, solved)
+    solver = Solver(priors, evidence.indicators, continuum, ensemble, solved)
     last = evidence.figures["time"][evidence.fitted].max()
     years = max(math.ceil(last) - evidence.start_year, 1)
 
@@ -81,6 +81,6 @@ def find_posterior(
     drawn = sample(lambda points: residuals(points, None), likelihood, peak, draws, random, more)
     history = solve(priors.scenario_at(priors.values(peak.position).tolist()), continuum)
     evidence.require_people(history)
-    peak_curves = np.array([group.curve(history) for group in evidence.groups])
+    peak_curves = np.array([indicator.curve(history) for indicator in evidence.indicators])
     draw_curves = solver.curves(drawn.positions)
     return Posterior(peak, drawn, history, peak_curves, draw_curves, solver.count + 1)

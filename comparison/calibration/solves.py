@@ -10,7 +10,7 @@ from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.fitting import Fitting
 from agegap_core.types import Array, Values
-from comparison.calibration.measures import Group, scale_of
+from comparison.calibration.measures import Indicator, scale_of
 from comparison.calibration.priors import Priors
 from comparison.execution.ensemble import Ensemble
 from comparison.execution.store import fingerprint
@@ -19,11 +19,11 @@ from pde.solver import solve
 
 @dataclass(frozen=True)
 class Solve:
-    """One run of the continuum. Its table has the groups' curves end to end, or a refusal."""
+    """One run of the continuum. Its table has the indicators' curves end to end, or a refusal."""
 
     scenario: Scenario
     changes: Values
-    groups: tuple[Group, ...]
+    indicators: tuple[Indicator, ...]
     continuum: str | None
     name: str
 
@@ -33,7 +33,9 @@ class Solve:
             history = solve(self.scenario.with_values(self.changes), self.continuum)
         except InputError as error:
             return pd.DataFrame({"refusal": [str(error)]})
-        return pd.DataFrame({"value": np.ravel([group.curve(history) for group in self.groups])})
+        return pd.DataFrame(
+            {"value": np.ravel([indicator.curve(history) for indicator in self.indicators])}
+        )
 
 
 def _without_data(scenario: Scenario) -> Scenario:
@@ -45,7 +47,7 @@ def _without_data(scenario: Scenario) -> Scenario:
 
 
 class Solver:
-    """Curves [point, group, year] at positions [point, prior]; NaN where a scenario is invalid.
+    """Curves [point, indicator, year] at positions [point, prior]; NaN where a scenario is invalid.
 
     It solves on one cell for each year of age, unless the scenario sets its own grid.
 
@@ -57,15 +59,15 @@ class Solver:
     def __init__(
         self,
         priors: Priors,
-        groups: list[Group],
+        indicators: list[Indicator],
         continuum: str | None,
         ensemble: Ensemble,
         on_solve: Callable[[int], None],
     ) -> None:
-        self._priors, self._groups, self._continuum = priors, tuple(groups), continuum
+        self._priors, self._indicators, self._continuum = priors, tuple(indicators), continuum
         self._ensemble, self._on_solve = ensemble, on_solve
         self._bare = _without_data(priors.scenario)
-        self._grid_error = np.zeros((len(groups), self._bare.years + 1))
+        self._grid_error = np.zeros((len(indicators), self._bare.years + 1))
         self._seen: dict[str, Array] = {}
         self.count, self.refusal = 0, ""
 
@@ -78,7 +80,7 @@ class Solver:
             name: Solve(
                 self._bare,
                 self._priors.changes(values) | settings,
-                self._groups,
+                self._indicators,
                 self._continuum,
                 name,
             )
@@ -87,7 +89,7 @@ class Solver:
         }
         tables = self._ensemble.tables(list(tasks.values()), read_once=True)
         for name, table in zip(tasks, tables, strict=True):
-            self._seen[name] = np.full((len(self._groups), years + 1), np.nan)
+            self._seen[name] = np.full((len(self._indicators), years + 1), np.nan)
             if "refusal" in table:
                 self.refusal = table["refusal"].iloc[0]
             else:
@@ -102,7 +104,7 @@ class Solver:
         )
 
     def _transformed(self, curves: Array, *, back: bool = False) -> Array:
-        scales = [scale_of(group.measure) for group in self._groups]
+        scales = [scale_of(indicator.measure) for indicator in self._indicators]
         changed = [(s.back if back else s.to)(curves[:, i]) for i, s in enumerate(scales)]
         return np.stack(changed, axis=1)
 

@@ -13,7 +13,7 @@ from agegap_core.loading.scenarios import load_scenario
 from agegap_core.scenario.fitting import Prior
 from comparison.calibration.evidence import Evidence
 from comparison.calibration.likelihood import PREVALENCE_SURVEYS, Likelihood, error_correlation
-from comparison.calibration.measures import Group
+from comparison.calibration.measures import Indicator
 from comparison.calibration.mode import climb, log_density
 from comparison.calibration.priors import Priors, position_of, value_at
 from comparison.calibration.sampling import sample
@@ -182,7 +182,7 @@ def test_a_stock_is_read_at_its_date_and_a_flow_at_the_end_of_its_year():
 
     targets = {"a": target("population"), "b": target("population", shift=1)}
     known = evidence(observed=[], targets=targets | {"c": target("aids_deaths")})
-    curves = np.tile(2000.0 + np.arange(31), (len(known.groups), 1))
+    curves = np.tile(2000.0 + np.arange(31), (len(known.indicators), 1))
     assert np.exp(known.read(curves)) == pytest.approx([2003.25, 2004.25, 2004.25])
 
 
@@ -210,8 +210,8 @@ def test_each_measure(measure, expected):
     each |= {"new_infections": 4, "aids_deaths": 1, "current_partners": 70, "gap_sum": 120}
     each |= {"new_partners": 10, "new_partners:casual": 30}
     counts = np.multiply.outer([each.get(name, 0) for name in columns], np.ones((2, 2, 30)))
-    group = Group(measure, "both", "20-24", ("", ":casual"))
-    assert group.curve(History(2000, counts, columns))[1] == pytest.approx(expected)
+    indicator = Indicator(measure, "both", "20-24", ("", ":casual"))
+    assert indicator.curve(History(2000, counts, columns))[1] == pytest.approx(expected)
 
 
 @given(st.floats(-6, 6), st.sampled_from([(0.1, 0.4), (-1, 0.5)]), st.sampled_from([None, (-2, 1)]))

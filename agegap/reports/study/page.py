@@ -3,15 +3,12 @@
 import base64
 from collections.abc import Iterable, Iterator
 from html import escape
-from typing import TYPE_CHECKING
 
 from agegap.plots import study as plots
+from agegap.plots.study import Study
 from agegap.reports import pages
 from agegap.reports.study import text
 from agegap.reports.study.workbook import WORKBOOK, workbook_of
-
-if TYPE_CHECKING:
-    from agegap.api.study import Study
 
 _SPREADSHEET = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _CAPTIONS = {
@@ -29,7 +26,7 @@ def _tables(sections: Iterable[text.Section], text_columns: int = 2) -> Iterator
         yield pages.table(header, rows, text_columns=text_columns)
 
 
-def _how_to_read(study: "Study") -> str:
+def _how_to_read(study: Study) -> str:
     engines = {
         "continuum": "The sentences above give the continuum's figures: those of the equations "
         "for a large population.",
@@ -50,7 +47,7 @@ def _how_to_read(study: "Study") -> str:
     return f"{text.introduction(study)} {engines[text.leading_engine(study)]} {uncertainty} {daly}"
 
 
-def page(study: "Study") -> str:
+def page(study: Study) -> str:
     """report.html."""
     warnings, notes = text.warnings_and_notes(study)
     numbered = (f' "{new}" is {arm}.' for arm, new in plots.labels(study).items() if new != arm)

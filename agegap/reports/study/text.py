@@ -1,8 +1,9 @@
 """A study's findings in sentences and tables. A change reads as "fewer" or "more"."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from agegap.plots.study import Study
 from agegap.reports.display import number
 from agegap_core.log import WARNING
 from agegap_core.types import Record
@@ -11,9 +12,6 @@ from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
 from comparison.studies.shorthands import CIRCUMCISIONS, PER_CIRCUMCISION
 from comparison.studies.valuing.outcomes import kind_of, suffixed
 from comparison.studies.valuing.valuation import DISCOUNT_RATE, WEIGHTS
-
-if TYPE_CHECKING:
-    from agegap.api.study import Study
 
 Section = tuple[str, list[str], list[list[str]]]
 LESS_BASELINE = ", less baseline"
@@ -76,7 +74,7 @@ def _range(low: float | None, high: float | None, form: Callable[[float], str]) 
     return f"{form(low)} to {form(high)}"
 
 
-def introduction(study: "Study") -> str:
+def introduction(study: Study) -> str:
     """What was run."""
     draws = study.to_dict().get("draws")
     also = f", and {draws:,} draws of the parameters" if draws else ""
@@ -86,34 +84,34 @@ def introduction(study: "Study") -> str:
     return f"{study.name}: {runs} of {study.agents:,} agents in each arm{also}."
 
 
-def warnings_and_notes(study: "Study") -> tuple[list[str], list[str]]:
+def warnings_and_notes(study: Study) -> tuple[list[str], list[str]]:
     """The notes that a reader must see first, and the rest."""
     warnings = [note for note in study.notes if note.startswith(WARNING)]
     return warnings, [note for note in study.notes if note not in warnings]
 
 
-def interval_name(study: "Study") -> str:
+def interval_name(study: Study) -> str:
     """What an interval that allows for the draws may be called."""
     return (
         "rough interval" if 0 < study.to_dict().get("draws", 0) < ENOUGH_DRAWS else "95% interval"
     )
 
 
-def leading_engine(study: "Study") -> str:
+def leading_engine(study: Study) -> str:
     """The continuum where it is the agents' own limit, since it is free of chance."""
     if study.engine != "both":
         return study.engine
     return "continuum" if study.to_dict().get("exact") else "agents"
 
 
-def _headline(study: "Study", row: Record) -> tuple[float, float | None, float | None]:
+def _headline(study: Study, row: Record) -> tuple[float, float | None, float | None]:
     """The leading engine's figure, and the ends of its interval if it has one."""
     engine = leading_engine(study)
     ends = "draws_" if engine == "continuum" else ""
     return row[engine], row.get(f"{ends}low"), row.get(f"{ends}high")
 
 
-def _finding(study: "Study", arm: str, count: str, words: str) -> str:
+def _finding(study: Study, arm: str, count: str, words: str) -> str:
     value, low, high = _headline(study, study.arms[arm][f"{count}_averted"])
     if not (value or low or high):
         return f"no change in {words}"
@@ -131,12 +129,12 @@ def _finding(study: "Study", arm: str, count: str, words: str) -> str:
     return f"{_fewer(value)} {words}" + f" ({'; '.join(details)})" * bool(details)
 
 
-def _discounting(study: "Study") -> str:
+def _discounting(study: Study) -> str:
     rate = study.valuation["discount_rate"]
     return f"discounted at {100 * rate:g}% a year" if rate else "not discounted"
 
 
-def _cost(study: "Study", arm: str) -> str:
+def _cost(study: Study, arm: str) -> str:
     """The sentence on an arm's cost for each DALY, if it averts any."""
     row = study.arms[arm].get("cost_per_daly_averted")
     price, low, high = _headline(study, row) if row else (None, None, None)
@@ -153,7 +151,7 @@ def _cost(study: "Study", arm: str) -> str:
     return f" It {amount} {currency} for each DALY averted ({'; '.join(details)})."
 
 
-def sentences(study: "Study") -> list[str]:
+def sentences(study: Study) -> list[str]:
     """What each arm does. Every figure is in `main_sections` too."""
     summary, found = study.to_dict(), []
     for arm in list(study.arms)[1:]:
@@ -166,7 +164,7 @@ def sentences(study: "Study") -> list[str]:
 
 
 def entries(
-    study: "Study", lines: Mapping[str, Line]
+    study: Study, lines: Mapping[str, Line]
 ) -> Iterator[tuple[str, str, str, Callable[[float], str]]]:
     """The label, arm, measure and form of each row that has a figure."""
     for measure, line in lines.items():
@@ -180,7 +178,7 @@ def _has_figure(row: Record) -> bool:
     return row.get("agents") is not None or row.get("continuum") is not None
 
 
-def _cells(study: "Study", row: Record, form: Callable[[float], str]) -> Record:
+def _cells(study: Study, row: Record, form: Callable[[float], str]) -> Record:
     def shown(value: float | None) -> str:
         return "-" if value is None else form(value)
 
@@ -199,7 +197,7 @@ def _cells(study: "Study", row: Record, form: Callable[[float], str]) -> Record:
     }
 
 
-def _sections(study: "Study", topics: Iterable[Topic]) -> Iterator[Section]:
+def _sections(study: Study, topics: Iterable[Topic]) -> Iterator[Section]:
     """A table for each topic that has any rows, less its empty columns."""
     for title, lines in topics:
         rows, last = [], None
@@ -212,18 +210,18 @@ def _sections(study: "Study", topics: Iterable[Topic]) -> Iterator[Section]:
             yield title, kept, [[row[name] for name in kept] for row in rows]
 
 
-def _ever(study: "Study", measure: str) -> bool:
+def _ever(study: Study, measure: str) -> bool:
     """Whether a measure is other than 0 in some arm."""
     rows = (own.get(measure, {}) for own in study.arms.values())
     return any(row.get("agents") or row.get("continuum") for row in rows)
 
 
-def _can_die_out(study: "Study") -> bool:
+def _can_die_out(study: Study) -> bool:
     rows = (own.get("died_out", {}) for own in study.arms.values())
     return any(row.get("agents") or (row.get("theory") or 0) > _LEAST_DIE_OUT for row in rows)
 
 
-def _events(study: "Study", *, priced: bool) -> dict[str, Line]:
+def _events(study: Study, *, priced: bool) -> dict[str, Line]:
     """The events that have a unit cost, or else the others that ever happen."""
     valuation, lines = study.to_dict().get("valuation", {}), dict[str, Line]()
     prices = {f"moves:{name}": price for name, price in valuation.get("per_transition", {}).items()}
@@ -235,7 +233,7 @@ def _events(study: "Study", *, priced: bool) -> dict[str, Line]:
     return lines
 
 
-def main_topics(study: "Study") -> Iterator[Topic]:
+def main_topics(study: Study) -> Iterator[Topic]:
     """What the arms avert and cost, and where they end."""
     span = f"{study.count_from} to {study.end_year - 1}"
     changes = {
@@ -275,11 +273,11 @@ def main_topics(study: "Study") -> Iterator[Topic]:
     yield f"At the end of {study.end_year - 1}", final
 
 
-def _is_hiv(study: "Study") -> bool:
+def _is_hiv(study: Study) -> bool:
     return bool(study.to_dict().get("valuation", {}).get("hiv", True))
 
 
-def _state_labels(study: "Study") -> dict[str, str]:
+def _state_labels(study: Study) -> dict[str, str]:
     """A trait's states exclude each other, so beside ART's the others are those not on it."""
     labels = {}
     for scenario in study.scenarios.values() if _is_hiv(study) else ():
@@ -291,7 +289,7 @@ def _state_labels(study: "Study") -> dict[str, str]:
     return labels | _STATES
 
 
-def further_topics(study: "Study") -> Iterator[Topic]:
+def further_topics(study: Study) -> Iterator[Topic]:
     """Person-years in each state, the moves of transitions, and the ages of infection."""
     last, lines, labels = study.end_year - 1, {}, _state_labels(study)
     for measure in study.arms[BASELINE]:
@@ -309,17 +307,17 @@ def further_topics(study: "Study") -> Iterator[Topic]:
         yield f"{title}, {study.ages_from} to {last} (years)", lines
 
 
-def main_sections(study: "Study") -> Iterator[Section]:
+def main_sections(study: Study) -> Iterator[Section]:
     """Each as a title, a header and rows."""
     return _sections(study, main_topics(study))
 
 
-def further_sections(study: "Study") -> Iterator[Section]:
+def further_sections(study: Study) -> Iterator[Section]:
     """As `main_sections`."""
     return _sections(study, further_topics(study))
 
 
-def cascade(study: "Study") -> Iterator[tuple[str, list[str], dict[str, list[float]]]]:
+def cascade(study: Study) -> Iterator[tuple[str, list[str], dict[str, list[float]]]]:
     """The care cascade in the last year, if there is one: a title, a header and arms' shares."""
     if "by_year" not in study.table_names:
         return
@@ -337,7 +335,7 @@ def cascade(study: "Study") -> Iterator[tuple[str, list[str], dict[str, list[flo
         yield title, ["Arm", *(steps[step] for step in shown)], shares
 
 
-def cascade_section(study: "Study") -> Iterator[Section]:
+def cascade_section(study: Study) -> Iterator[Section]:
     """As `main_sections`."""
     for title, header, shares in cascade(study):
         yield (
@@ -347,7 +345,7 @@ def cascade_section(study: "Study") -> Iterator[Section]:
         )
 
 
-def assumptions(study: "Study") -> Iterator[tuple[str, str]]:
+def assumptions(study: Study) -> Iterator[tuple[str, str]]:
     """The study's own inputs, each with its source."""
     yield from study.sources.items()
     if not (valuation := study.to_dict().get("valuation")):

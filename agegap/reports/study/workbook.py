@@ -1,15 +1,12 @@
 """A study's workbook: its findings as numbers, the tables behind them, and a key."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
+from agegap.plots.study import Study
 from agegap.reports import workbook
 from agegap.reports.study import text
 from agegap.reports.workbook import Heading
 from comparison.studies.valuing.outcomes import PER_CENT, kind_of
-
-if TYPE_CHECKING:
-    from agegap.api.study import Study
 
 WORKBOOK = "tables.xlsx"
 _SHEETS = ("outcomes", "by_year", "inputs", "transmissions")
@@ -56,12 +53,12 @@ def _shown(value: float | None, scale: float) -> float | None:
     return None if value is None else float(f"{scale * value:.3g}")
 
 
-def _columns(study: "Study") -> list[str]:
+def _columns(study: Study) -> list[str]:
     rows = [row for own in study.arms.values() for row in own.values()]
     return [name for name in _COLUMNS if any(row.get(name) is not None for row in rows)]
 
 
-def _summary(study: "Study") -> Iterator[Sequence[object]]:
+def _summary(study: Study) -> Iterator[Sequence[object]]:
     warnings, notes = text.warnings_and_notes(study)
     yield from ([line] for line in (text.introduction(study), *text.sentences(study), *warnings))
     yield ['Figures here are rounded. The sheet "outcomes" has them in full, and "key" explains.']
@@ -80,7 +77,7 @@ def _summary(study: "Study") -> Iterator[Sequence[object]]:
     yield from ([], *([note] for note in notes))
 
 
-def _key(study: "Study") -> Iterator[tuple[str, str]]:
+def _key(study: Study) -> Iterator[tuple[str, str]]:
     causes = "chance and the draws together" if study.to_dict().get("draws") else "chance"
     present = {name for own in study.arms.values() for row in own.values() for name in row}
     yield "name", "meaning"
@@ -89,7 +86,7 @@ def _key(study: "Study") -> Iterator[tuple[str, str]]:
     yield from _OTHERS.items()
 
 
-def workbook_of(study: "Study") -> bytes:
+def workbook_of(study: Study) -> bytes:
     """tables.xlsx."""
     sheets: dict[str, workbook.Rows] = {"summary": [*_summary(study)], "key": [*_key(study)]}
     for name in _SHEETS:

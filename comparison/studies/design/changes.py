@@ -11,7 +11,7 @@ from agegap_core.loading.editing import assign
 from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
-from agegap_core.scenario.traits import PACE_KEYS, TARGET_KEYS
+from agegap_core.scenario.traits import AMOUNT_KEYS, TARGET_KEYS
 from agegap_core.types import Array, Record, Table, Values
 from comparison.studies.design import cells
 from comparison.studies.design.cells import held_at, named_cells, table_key
@@ -80,9 +80,9 @@ class Draft:
     def _without_baseline(self, key: str, given: Table, new: Table | None) -> Table:
         """A key that takes a rival's place, as a rate does a share's, leaves no cell to keep."""
         home, _, name = key.rpartition(".")
-        if home.startswith("transitions.") and name in PACE_KEYS:
+        if home.startswith("transitions.") and name in AMOUNT_KEYS:
             whole = not np.isnan(named_cells(given, self._years[-1:], self._max_age)).any()
-            for rival in PACE_KEYS:
+            for rival in AMOUNT_KEYS:
                 require(
                     whole or held_at(self.data, f"{home}.{rival}") is None,
                     f"{key}: the baseline gives {rival}, so a {name} must cover every sex and age",
@@ -114,7 +114,7 @@ class Draft:
         """The transitions to which a change gives a rate, a share or people, by dotted key."""
         found = {}
         for home, _, name in (key.rpartition(".") for key in change.values):
-            transition = held_at(self.data, home) if name in PACE_KEYS else None
+            transition = held_at(self.data, home) if name in AMOUNT_KEYS else None
             if home.startswith("transitions.") and isinstance(transition, dict):
                 found[home] = transition
         return found
@@ -183,7 +183,7 @@ class Draft:
                 assign(self.data, key, value)
             elif section == "transitions" and change.values.get(f"{home}.release") is True:
                 self._prepare(key, change)
-                assign(self.data, key, 0.0 if rest[0] in PACE_KEYS else value)
+                assign(self.data, key, 0.0 if rest[0] in AMOUNT_KEYS else value)
 
     def keep_counting(self, earlier: Values) -> None:
         """Keep at a rate of 0 each transition that has ended, or a run would forget its moves."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
-from agegap_core.scenario.traits import PACE_KEYS, Transition
+from agegap_core.scenario.traits import AMOUNT_KEYS, Transition
 from agegap_core.types import Integers, Mask, Values
 from comparison.studies.design import cells
 from comparison.studies.design.cells import held_at, table_key
@@ -210,9 +210,11 @@ def _altered(key: str, before: Values, after: Values, years: Integers, max_age: 
     if spec is None or old == new:
         return np.array(old != new)
     home, _, name = key.rpartition(".")
-    is_amount = home.startswith("transitions.") and name in PACE_KEYS
+    is_amount = home.startswith("transitions.") and name in AMOUNT_KEYS
     if old is None or new is None:
-        displaces = is_amount and any(held_at(before, f"{home}.{p}") is not None for p in PACE_KEYS)
+        displaces = is_amount and any(
+            held_at(before, f"{home}.{p}") is not None for p in AMOUNT_KEYS
+        )
         if displaces or not (is_amount or spec.is_coverage or spec.fill == 1):
             return np.array(True)
     elif spec.counts_people and (cells.bands(max_age, old) != cells.bands(max_age, new)).any():

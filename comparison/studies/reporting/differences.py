@@ -9,7 +9,7 @@ from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import SEXES, span_mask
-from agegap_core.scenario.traits import PACE_KEYS
+from agegap_core.scenario.traits import AMOUNT_KEYS
 from agegap_core.types import Array, Mask, Record, Table
 from comparison.studies.design import cells
 from comparison.studies.design.cells import TableKey, flattened, named_cells, nested, table_key
@@ -135,7 +135,7 @@ def _acts_early(key: str, design: StudyDesign, name: str) -> bool:
     if section == "traits":
         trait = design.periods[name][0].scenario.traits.get(entry)
         return entry in design.baseline.traits or bool(trait and trait.shares)
-    if section == "transitions" and field not in PACE_KEYS:
+    if section == "transitions" and field not in AMOUNT_KEYS:
         return any(entry in (t.name, str(i)) for i, t in enumerate(design.baseline.transitions))
     return True
 

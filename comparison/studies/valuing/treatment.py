@@ -1,33 +1,16 @@
 """Whether a study is of HIV and ART at all, and whether an arm takes people off ART."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from agegap_core.idle.reach import links
 from agegap_core.model.constants import DIES, STAYS
 from agegap_core.model.inputs import Inputs
-from agegap_core.types import Array, Integers
+from agegap_core.types import Array
 
 _SMALLEST = 1e-9
-
-
-def _moves(inputs: Inputs, before: float = np.inf) -> Iterator[tuple[Integers, Integers]]:
-    """The states that living people leave and enter, by a rate or at a review."""
-    moves, years = inputs.events.moves, inputs.years < before
-    happens = np.asarray(moves.rate.tables[:, years].any(axis=(1, 2, 3)))[moves.rate.index]
-    happens &= moves.end != DIES
-    yield moves.source[happens], moves.end[happens]
-    for target in inputs.events.targets:
-        if (target.goal[years] > 0).any():
-            sources = np.flatnonzero(target.onward != STAYS)
-            yield sources, target.onward[sources]
-
-
-def is_curable(inputs: Inputs, year: int) -> bool:
-    """Whether anyone recovers by the end of a year."""
-    stage = inputs.space.stage
-    return any(((stage[a] >= 0) & (stage[b] < 0)).any() for a, b in _moves(inputs, year + 1))
 
 
 def declares_art(inputs: Inputs) -> bool:
@@ -41,9 +24,8 @@ def declares_art(inputs: Inputs) -> bool:
 def recovers_on_art(inputs: Inputs) -> bool:
     """Whether anyone on ART goes back to an earlier stage."""
     stage, on_art = inputs.space.stage, inputs.stocks["on_art"]
-    return any(
-        (on_art[a] & (stage[b] >= 0) & (stage[b] < stage[a])).any() for a, b in _moves(inputs)
-    )
+    a, b, where = links(inputs)
+    return bool(where[on_art[a] & (stage[b] >= 0) & (stage[b] < stage[a])].any())
 
 
 class Exits(NamedTuple):

@@ -8,6 +8,7 @@ from scipy.special import exprel
 
 from agegap_core.errors import InputError, require, suggestion
 from agegap_core.history import History, ratio
+from agegap_core.idle.reach import can_be_cured
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.states import INFECTED, INFECTION, SUSCEPTIBLE
 from agegap_core.types import Array, Mask, Values
@@ -111,7 +112,7 @@ class Valuation:
         weights = data.get("disability_weights", {})
         weights = _amounts(weights, "disability_weights", [*WEIGHTS, *infected], 1)
         hiv = "on_art" in {*prices, *weights} or any(map(treatment.declares_art, used))
-        hiv = hiv or not treatment.is_curable(used[0], count_from)
+        hiv = hiv or not can_be_cured(used[0], count_from)
         traits = [trait for inputs in used for trait in inputs.scenario.traits.values()]
         own = [state for trait in traits for state in trait.states[1:]]
         stocks = [inputs.stocks for inputs in used]
