@@ -81,11 +81,16 @@ def occupied(inputs: Inputs, also: Mask | None = None, more: Iterable[Links] = (
         np.logical_or.at(held, end[fresh], new[fresh])
 
 
-def can_be_cured(inputs: Inputs, by: float = np.inf) -> bool:
-    """Whether anyone infected can become susceptible again, `by` the end of a calendar year."""
+def can_be_cured(inputs: Inputs, by: float = np.inf, *, from_anywhere: bool = False) -> bool:
+    """Whether anyone infected can become susceptible again, `by` the end of a calendar year.
+
+    With `from_anywhere`, a cure counts even if nobody reaches its state, as they may in an arm.
+    """
     every, first = links(inputs, by), inputs.space.susceptible
     cures = (every.source >= first) & (every.end < first)
-    return bool(cures.any() and every.made(occupied(inputs))[cures].any())
+    if from_anywhere or not cures.any():
+        return bool(every.where[cures].any())
+    return bool(every.made(occupied(inputs))[cures].any())
 
 
 def changes_class(inputs: Inputs) -> bool:

@@ -112,7 +112,7 @@ class Valuation:
         weights = data.get("disability_weights", {})
         weights = _amounts(weights, "disability_weights", [*WEIGHTS, *infected], 1)
         hiv = "on_art" in {*prices, *weights} or any(map(treatment.declares_art, used))
-        hiv = hiv or not can_be_cured(used[0], count_from)
+        hiv = hiv or not can_be_cured(used[0], count_from, from_anywhere=True)
         traits = [trait for inputs in used for trait in inputs.scenario.traits.values()]
         own = [state for trait in traits for state in trait.states[1:]]
         stocks = [inputs.stocks for inputs in used]

@@ -15,7 +15,7 @@ def figures():
     """The preset's targets to 2020, with the continuum's figure beside each."""
     scenario = load_scenario("zambia-national", {"years": 51})
     evidence, history = Evidence(scenario), solve(scenario)
-    model = evidence.read(np.array([group.curve(history) for group in evidence.groups]))
+    model = evidence.read(np.array([each.curve(history) for each in evidence.indicators]))
     return evidence.figures.assign(model=evidence.transformed(model, back=True))
 
 

@@ -138,4 +138,5 @@ def test_a_cure_counts_from_its_first_year_and_only_where_someone_can_have_it():
     empty |= {"transitions.cure": cure | {"among": "high"}}
     filled = empty | {"transitions.up": {"from": "low", "to": "high", "rate": 1}}
     assert [can_be_cured(inputs(each)) for each in (empty, filled)] == [False, True]
+    assert can_be_cured(inputs(empty), from_anywhere=True)
     assert [changes_class(inputs(each)) for each in (empty, filled)] == [False, True]
