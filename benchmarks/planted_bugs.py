@@ -94,9 +94,9 @@ def _within(code: CodeType) -> Iterator[CodeType]:
             yield from _within(inner)
 
 
-def bugs() -> list[Bug]:
-    """Every one."""
-    listed = tomllib.loads((FOLDER / "bugs.toml").read_text(encoding="utf-8"))
+def bugs(file: str = "bugs.toml") -> list[Bug]:
+    """Every one in a file of `planted/`."""
+    listed = tomllib.loads((FOLDER / file).read_text(encoding="utf-8"))
     return [Bug(name, **keys) for name, keys in listed.items()]
 
 
