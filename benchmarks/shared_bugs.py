@@ -13,7 +13,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[1] / "tests" / "reference")]
+sys.path.insert(0, str(Path(__file__).parent))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "reference"))
 
 from agreement import EXTENDED, MODELS, TOTAL, agents, compared, disagreements
 from planted_bugs import Bug, bugs, largest_move, verdict_on
