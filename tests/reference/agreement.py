@@ -6,7 +6,8 @@ engine is allowed to differ from the reference's mean by a number of standard er
 - Student's quantile, such that a right engine fails anywhere among all the models with a chance
   under `FALSE_ALARM` (Bonferroni). Half of that chance goes to the few totals over both sexes, all
   ages and the whole run, and half to the many other figures.
-- `FINITE_POPULATION`, for the bias of the reference's small runs.
+- `FINITE_POPULATION`, for the bias of the reference's small runs. A slow test measures it, from
+  runs a quarter of the size: it is at most 1.34 standard errors, and about 0.3 in most figures.
 """
 
 import tomllib
@@ -30,10 +31,13 @@ MODELS = {
 }
 EXACT_IN_THE_CONTINUUM = [name for name in MODELS if name != "concurrency"]
 FALSE_ALARM = 0.05
-FINITE_POPULATION = 1.0
+FINITE_POPULATION = 1.5
 AGENT_RUNS = 4
 TOTAL = "both", "all ages", "whole run"
-LEFT_OUT = "wanted:", "reached:"  # an engine's report on its targets, which counts no people
+# An engine's report on its targets counts no people. And a review makes up every chance shortfall,
+# so in bands of a few dozen it moves more: these three targets' moves were 15% to 33% higher in
+# runs of 112 people than of 1,600. The states that they lead to are compared.
+LEFT_OUT = "wanted:", "reached:", "moves:gel", "moves:prep", "moves:outreach"
 
 
 class Size(NamedTuple):
