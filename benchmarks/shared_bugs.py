@@ -3,9 +3,10 @@
     ./run python benchmarks/shared_bugs.py [WORD]
 
 Both engines read that table, so `compare` should find none of them. WORD keeps the bugs whose name
-or subject has it. Each is tried as the `extended` tests of tests/reference try the agents. First
-comes each model's power: the least error in a total over the whole run that would be found four
-times in five. The exit status is 1 if the agents fail without a bug.
+or subject has it. Each is tried as the `extended` tests of tests/reference try the agents and, if
+they miss it, as the `slow` ones do. First comes each model's power: the least error in a total over
+the whole run that would be found four times in five. The exit status is 1 if the agents fail
+without a bug.
 """
 
 import sys
@@ -16,7 +17,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parent))
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "reference"))
 
-from agreement import EXTENDED, MODELS, TOTAL, agents, compared, disagreements
+from agreement import EXTENDED, MODELS, SLOW, TOTAL, Size, agents, compared, disagreements
 from planted_bugs import Bug, bugs, largest_move, verdict_on
 
 import agegap
@@ -24,6 +25,7 @@ from agegap_core.model import inputs
 from pde.solver import solve
 
 BUGS = {bug.name: bug for bug in bugs("shared-bugs.toml")}
+SIZES = {"extended": EXTENDED, "slow": SLOW}
 TOTALS = "prevalence", "new_infections", "aids_deaths", "births", "new_partners"
 FOUR_IN_FIVE = 0.84  # standard errors past the tolerance
 
@@ -39,9 +41,9 @@ def planted(bug: Bug) -> Iterator[None]:
         inputs._built.cache_clear()
 
 
-def found_by_the_reference() -> dict[str, str]:
+def found_by_the_reference(size: Size) -> dict[str, str]:
     """The models on which the agents fail, each with its worst figure."""
-    found = {model: disagreements(agents(model, EXTENDED), model, EXTENDED) for model in MODELS}
+    found = {model: disagreements(agents(model, size), model, size) for model in MODELS}
     return {
         model: f"{', '.join(rows.index[0])}: {rows['tolerances_out'].iloc[0]:.1f} tolerances"
         for model, rows in found.items()
@@ -49,9 +51,11 @@ def found_by_the_reference() -> dict[str, str]:
     }
 
 
-def power(model: str) -> str:
+def power(model: str, size: Size) -> str:
     """The least relative error that would be found in each of `TOTALS`."""
-    found = compared(agents(model, EXTENDED), model, EXTENDED)
+    found = compared(agents(model, size), model, size)
+    if found["tolerances_out"].max() > 1:
+        sys.exit(f"The agents fail on {model} without a bug.")
     least = (found["tolerance"] + FOUR_IN_FIVE * found["se"]) / found["reference"]
     return ", ".join(f"{column} {least[column, *TOTAL]:.0%}" for column in TOTALS)
 
@@ -61,17 +65,18 @@ def main(word: str = "") -> int:
     chosen, caught = [bug for bug in BUGS.values() if word in f"{bug.subject} {bug.name}"], 0
     for bug in chosen:  # a stale bug should stop the run now
         bug.faulty_module()
-    for model in MODELS:
-        print(f"{model} would find: {power(model)}", flush=True)
-    if false_alarms := found_by_the_reference():
-        print(f"The agents fail without a bug: {false_alarms}")
-        return 1
+    for marker, size in SIZES.items():
+        for model in MODELS:
+            print(f"{model}, {marker}, would find: {power(model, size)}", flush=True)
     for bug in chosen:
         healthy = bug.scenario and solve(agegap.load_scenario(bug.file))
         with planted(bug):
-            found = found_by_the_reference()
-            caught += bool(found)
-            print(f"{bug.name}: {'found' if found else 'MISSED'}")
+            for marker, size in SIZES.items():
+                found = found_by_the_reference(size)
+                print(f"{bug.name}: {'found' if found else 'MISSED'} by the {marker} tests")
+                if found:
+                    caught += 1
+                    break
             for model, figure in found.items():
                 print(f"    {model}: {figure}", flush=True)
             if bug.scenario:

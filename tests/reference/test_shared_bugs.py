@@ -24,7 +24,7 @@ def test_every_shared_bug_still_fits_its_function():
     ("name", "model", "column"),
     [
         ("a transition ignores its `among`", "traits", "moves:cure"),
-        ("a target ignores its weights", "targets", "aids_deaths"),
+        ("debut's rate is for a quarter, and not for a year", "course", "wanted_partners"),
     ],
 )
 def test_a_bug_in_the_table_is_found_in_either_engine(name, model, column, engine):
