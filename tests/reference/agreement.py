@@ -7,7 +7,8 @@ engine is allowed to differ from the reference's mean by a number of standard er
   under `FALSE_ALARM` (Bonferroni). Half of that chance goes to the few totals over both sexes, all
   ages and the whole run, and half to the many other figures.
 - `FINITE_POPULATION`, for the bias of the reference's small runs. A slow test measures it, from
-  runs a quarter of the size: it is at most 1.34 standard errors, and about 0.3 in most figures.
+  runs a quarter of the size: it is about 0.3 standard errors in most figures, and at most 1.33.
+  In `targets` it reaches 1.98, as a Gaussian gap balances the demands of a few people of each age.
 """
 
 import tomllib
@@ -31,7 +32,7 @@ MODELS = {
 }
 EXACT_IN_THE_CONTINUUM = [name for name in MODELS if name != "concurrency"]
 FALSE_ALARM = 0.05
-FINITE_POPULATION = 1.5
+FINITE_POPULATION = dict.fromkeys(MODELS, 1.5) | {"targets": 2.1}
 AGENT_RUNS = 4
 TOTAL = "both", "all ages", "whole run"
 # An engine's report on its targets counts no people. And a review makes up every chance shortfall,
@@ -118,7 +119,7 @@ def compared(engine, model, size):
     found = found[found.abs().max(axis=1) > 1e-6]
     is_total = found.index.droplevel(0).isin([TOTAL])
     chance = FALSE_ALARM / len(MODELS) / 2 / np.where(is_total, is_total.sum(), (~is_total).sum())
-    allowed = stats.t.isf(chance / 2, size.runs - 1) + FINITE_POPULATION
+    allowed = stats.t.isf(chance / 2, size.runs - 1) + FINITE_POPULATION[model]
     found["tolerance"] = allowed * found["se"]
     found["tolerances_out"] = (found["engine"] - found["reference"]).abs() / found["tolerance"]
     return found

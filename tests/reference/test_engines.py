@@ -52,4 +52,4 @@ def test_the_allowance_for_a_finite_population_covers_its_bias(model):
     scale = (1 / EXTENDED.people) / (1 / few.people - 1 / SLOW.people)
     bias = scale * (reference(model, few).mean(axis=1) - reference(model, SLOW).mean(axis=1))
     se = compared(agents(model, EXTENDED), model, EXTENDED)["se"]
-    assert (bias.abs() / se).max() < FINITE_POPULATION
+    assert (bias.abs() / se).max() < FINITE_POPULATION[model]

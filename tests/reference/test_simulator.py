@@ -109,7 +109,7 @@ def test_a_curable_infection_in_a_growing_population_is_logistic():
         "infection": {"per_act": 0.5, "initial_prevalence": 0.2},
         "transitions": [{"name": "cure", "from": "infected", "to": "susceptible", "rate": 0.3}],
     }
-    contagion, loss, found = 4 * 0.5, 0.3 + 0.4, runs(keys)
+    contagion, loss, found = 4 * 0.5, 0.3 + 0.4, runs(keys, number=20)
     rate, limit = contagion - loss, 1 - loss / contagion
     exact = limit / (1 + (limit / 0.2 - 1) * math.exp(-2 * rate))
     assert_mean([share(run, "infected", 2) for run in found], exact, precision=0.12)
@@ -152,7 +152,7 @@ def test_the_age_gap_is_gaussian_where_no_edge_is_near():
         },
         "infection": {"per_act": 0, "initial_prevalence": 0},
     }
-    found = runs(keys, people=600)
+    found = runs(keys, people=600, number=20)
     for column, exact in (("gap_sum", 2), ("gap_square_sum", 4 + 1.44)):
         means = [share(run, column, 1, WOMEN, of="new_partners") for run in found]
         assert_mean(means, exact, precision=0.05)
