@@ -28,8 +28,13 @@ def _term(shared: Shared, index: int, simplified: bool) -> Partnering:
     """The one for a type's clock, and for whether its pairs are followed."""
     inputs, followed = shared.layout.inputs, index in shared.layout.tables
     own = inputs.types[index]
-    if own.formation.clock is Clock.NEW_YEAR:
-        require(len(own.events) == 1, f"{own.name} partnerships: yearly counts have one pair event")
+    require(
+        all(event.clock is own.separation.clock for event in own.events)
+        and (len(own.events) == 1 or not own.formation.yearly),
+        f"{own.name} partnerships: the continuum needs one clock for all that partners do to each "
+        "other, and on 1 January one row; use the agents",
+    )
+    if own.formation.yearly:
         return Kept(shared, index) if followed else Yearly(shared, index)
     require(
         followed or all(event.infects(inputs.space) for event in own.events),

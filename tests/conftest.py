@@ -47,3 +47,11 @@ def ageless():
         }
     )
     return scenario, r0
+
+
+@pytest.fixture
+def with_rows(monkeypatch):
+    """Adds pair events to the table; see tests/support/pair_rows.py."""
+    from pair_rows import adding_rows
+
+    yield from adding_rows(monkeypatch)

@@ -216,8 +216,8 @@ class Partners:
         case, flows, index = self.case, self.flows, self.index
         owner, present = pool(position // case.health), np.transpose(case.present(position))
         case.live(row, position)
-        for total in (("share", index, position), ("all", index, owner)):
-            flows.add(row, total, present.T, depletes=False)
+        flows.add(row, ("share", index, position), depletes=False)
+        flows.add(row, ("all", index, owner), present.T, depletes=False)
         for end, rate, _ in case.own_moves(position):
             leaving = ("leaving", index, owner, None if end is None else end // case.health)
             flows.add(row, leaving, (rate * present).T, depletes=False)

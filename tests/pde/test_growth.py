@@ -1,0 +1,69 @@
+"""The stepper's own growth from a tiny seed is `growth_rate`. That checks a row with no algebra."""
+
+import numpy as np
+import pytest
+from pair_rows import MONOGAMY, ROWS
+
+from agegap import Reproduction, load_scenario
+from pde.solver import solve
+
+SHORT_LIVES = {
+    "years": 40,
+    "demography": {"max_age": 25, "mortality": 0.15, "fertility": 0.4},
+    "infection.initial_prevalence": 1e-100,
+    "infection.mortality": 0.1,
+    "infection.mother_to_child": 0.2,
+    "partnering.ages": "2+",
+    "continuum.cells_per_year": 2,
+}
+DEBUT = {"partnering.debut": {"median": 3, "sd": 1.5}}
+CLASSES = {
+    "partnering.activity": [
+        {"name": "low", "share": 0.8, "rate": 0.7},
+        {"name": "high", "share": 0.2, "rate": 2},
+    ],
+    "partnering.assortativity": 0.4,
+    "transitions.calming": {"from": "high", "to": "low", "rate": 0.3},
+    "transitions.quickening": {"from": "low", "to": "high", "among": "diagnosed", "rate": 0.2},
+}
+CURE = {"transitions.cure": {"from": "diagnosed", "to": "susceptible", "rate": 0.6}}
+SEVERAL = {"partnering.max_concurrent": 2, "partnering.concurrency": 0.5, "partnering.duration": 2}
+YEARLY = {
+    "partnering": {"yearly_counts": 2, "max_concurrent": False, "duration": 0},
+    "infection.yearly_risk": 0.4,
+    "continuum.cells_per_year": 1,
+}
+KEPT = YEARLY | {"partnering.duration": 2}
+REDUCED = {"continuum.pair_states": "reduced"}
+CASUAL = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.2}
+WEIBULL = {"partnering.duration_distribution": "weibull", "partnering.duration_shape": 2}
+CONTINUA = {
+    "classic": (CLASSES | DEBUT | CASUAL, "classic"),
+    "simplified": (CLASSES, "simplified"),
+    "age-groups": (CLASSES | {"continuum.age_groups": [0, 2, 6, 12]}, "age-groups"),
+    "yearly": (YEARLY | CLASSES | CURE, None),
+    "yearly age-groups": (YEARLY | {"continuum.age_groups": [0, 2, 6, 12]}, "age-groups"),
+    "kept": (KEPT | CLASSES | DEBUT, None),
+    "kept, reduced": (KEPT | CURE | REDUCED, None),
+    "monogamy": (CURE | DEBUT | CASUAL, None),
+    "monogamy, reduced": (CURE | CLASSES | REDUCED, None),
+    "phases": (WEIBULL, None),
+    "several partners": (SEVERAL | CLASSES, None),
+}
+
+
+def assert_the_same_growth(values, continuum=None, within=4e-4):
+    scenario = load_scenario(MONOGAMY, SHORT_LIVES).with_values(values)
+    growth = np.diff(np.log(solve(scenario, continuum).prevalence()))[-8:].mean()
+    assert Reproduction(scenario, continuum).growth_rate == pytest.approx(growth, abs=within)
+
+
+@pytest.mark.parametrize("name", CONTINUA)
+def test_each_kind_of_continuum(name):
+    assert_the_same_growth(*CONTINUA[name])
+
+
+@pytest.mark.parametrize("name", ["separation", "cure by a partner", "diagnosis by a partner"])
+def test_a_further_pair_event_among_several_partners(name, with_rows):
+    with_rows(ROWS[name])
+    assert_the_same_growth(SEVERAL)

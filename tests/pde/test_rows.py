@@ -1,0 +1,107 @@
+"""Rows that no term names: further pair events, and changes of class."""
+
+import numpy as np
+import pytest
+from pair_rows import MONOGAMY, ROWS, SEED, exact_growth, exact_prevalence
+
+from agegap import InputError, Reproduction, load_scenario
+from pde.solver import solve
+
+AT_A_RATE = ROWS | {"more ways to infect": ROWS["more ways to infect"][:1]}
+
+
+@pytest.mark.parametrize("name", AT_A_RATE)
+def test_a_further_row_is_solved_and_reaches_r0(name, with_rows):
+    with_rows(rows := AT_A_RATE[name])
+    scenario = load_scenario(MONOGAMY, {"continuum.cells_per_year": 1})
+    exact = exact_prevalence(rows, SEED, [5, 15])
+    assert solve(scenario).prevalence()[[5, 15]] == pytest.approx(exact, rel=0.005)
+    assert Reproduction(scenario).growth_rate == pytest.approx(exact_growth(rows), abs=4e-4)
+
+
+@pytest.mark.parametrize("name", AT_A_RATE)
+def test_the_reduced_form_takes_a_further_row(name, with_rows):
+    """It forgets whether a partner is diagnosed, so it is near, where the row changes far more."""
+    with_rows(rows := AT_A_RATE[name])
+    values = {"years": 5, "continuum": {"cells_per_year": 1, "pair_states": "reduced"}}
+    found = solve(load_scenario(MONOGAMY, values)).prevalence()[5]
+    exact, without = (exact_prevalence(each, SEED, [5])[0] for each in (rows, []))
+    assert abs(found - exact) < 0.1 * abs(without - exact)
+
+
+@pytest.mark.parametrize(
+    ("name", "continuum", "says"),
+    [("more ways to infect", "pairs", "one clock"), ("separation", "classic", "more than infect")],
+)
+def test_a_row_that_the_equations_lack_is_refused(name, continuum, says, with_rows):
+    with_rows(ROWS[name])
+    with pytest.raises(InputError, match=says):
+        solve(load_scenario(MONOGAMY), continuum)
+
+
+def turnover(role, sex, entering, leaving):
+    rate = {"female": 0, "male": 0} | {sex: entering}
+    return [
+        {"name": f"start_{role}", "from": "general", "to": role, "rate": rate},
+        {"name": f"stop_{role}", "from": role, "to": "general", "rate": leaving},
+    ]
+
+
+SEX_WORK = {
+    "years": 20,
+    "demography": {"max_age": 80, "mortality": 0.1, "fertility": 0.2},
+    "partnering": {
+        "ages": "0-79",
+        "age_gap": {"kernel": "proportionate"},
+        "activity": [
+            {"name": "general", "share": {"female": 0.98, "male": 0.8}, "rate": 1},
+            {"name": "seller", "share": {"female": 0.02, "male": 0}, "rate": 1},
+            {"name": "client", "share": {"female": 0, "male": 0.2}, "rate": 1},
+        ],
+        "types": {
+            "marriage": {
+                "new_partners_per_year": 1,
+                "max_concurrent": 1,
+                "duration": 5,
+                "hazard": 0.1,
+            },
+            "paid": {
+                "among": ["seller", "client"],
+                "new_partners_per_year": {"female": 120, "male": 12},
+                "balance": "male",
+                "per_partnership": 0.015,
+            },
+        },
+    },
+    "infection": {"initial_prevalence": 0.01},
+    "transitions": turnover("seller", "female", 0.25 / 49, 0.25)
+    + turnover("client", "male", 0.025, 0.1),
+}
+
+
+@pytest.mark.parametrize("form", ["exact", "reduced"])
+def test_people_who_change_class_keep_their_partners_and_health(form):
+    """The figures are those of the same equations without ages."""
+    scenario = load_scenario(SEX_WORK, {"continuum.pair_states": form})
+    history = solve(scenario)
+    infected, sellers = (history.total(f"class:seller:{c}") for c in ("infected", "population"))
+    found = [history.prevalence(sex="female"), infected / sellers, history.prevalence(sex="male")]
+    exact = [[0.01219, 0.06891], [0.11721, 0.65829], [0.01685, 0.12087]]
+    assert np.array(found)[:, [5, 20]] == pytest.approx(np.array(exact), rel=0.005)
+    assert history.total("moves:stop_seller")[1:] == pytest.approx(0.25 * sellers[1:], rel=0.002)
+    assert Reproduction(scenario).growth_rate == pytest.approx(0.31241, rel=0.005)
+
+
+@pytest.mark.parametrize("form", ["exact", "reduced"])
+def test_a_target_moves_people_between_classes_with_their_pairs(form):
+    """The classes are alike, so the moves change nothing else."""
+    classes = [{"name": name, "share": 0.5, "rate": 1} for name in ("a", "b")]
+    values = {"years": 3, "continuum.pair_states": form, "partnering.activity": classes}
+    move = {"from": "a", "to": "b", "among": "infected", "share": 0.9, "dropout": 2}
+    still, moved = (
+        solve(load_scenario(MONOGAMY, values | {"transitions.move": own}))
+        for own in (move | {"share": 0.5, "dropout": 0}, move)
+    )
+    assert moved.total("class:b:infected")[-1] > 0.8 * moved.total("infected")[-1]
+    for column in ("infected", "couples:main:1", "couples:main:2"):
+        assert moved.total(column) == pytest.approx(still.total(column), rel=1e-4)
