@@ -57,7 +57,6 @@ def carried_over(
     if inputs.all_cause and old.inputs.all_cause:
         new.set_background(old.rates.background_by_age)
     carried = new.layout.empty()
-    carried.people[:, : len(was.counts)] = moves @ state.people
     for index, table in new.layout.tables.items():
         before, now = state.partnerships[index], carried.partnerships[index]
         if table.reduced:
@@ -66,4 +65,8 @@ def carried_over(
             now.pairs[:] = np.einsum(
                 "uh,vj,pghkjab->pgukvab", moves, moves, before.pairs, optimize=True
             )
+    if new.layout.counts.views == was.counts.views:
+        carried.people[:, : len(was.counts)] = moves @ state.people
+    else:
+        new.layout.take_people(carried, moves @ state.people)
     return new, carried

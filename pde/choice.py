@@ -9,12 +9,14 @@ from agegap_core.model.inputs import Inputs
 from pde.arrays.counts import PartnerCounts
 from pde.arrays.phases import duration_phases
 from pde.arrays.positions import Positions
+from pde.closures import EFFECTIVE_DEGREE, choose_closure
 from pde.continuum import Continuum
 from pde.grid import AgeGrid
 from pde.layout import Layout
 from pde.pair_table.table import PairTable
 
 CONTINUA = ("classic", "pairs", "age-groups", "simplified")
+
 
 _BRIEF = 0.005  # years; shorter partnerships are solved as their one-off limit
 _MOST_EXACT_PAIRS = 1_000_000  # unknowns at one cell a year; above this, pairs are reduced
@@ -65,6 +67,14 @@ def is_reduced(inputs: Inputs) -> bool:
     return _exact_pairs(inputs) > _MOST_EXACT_PAIRS and len(Positions.of_run(inputs)) > 3
 
 
+def closure_of(inputs: Inputs, continuum: str) -> str | None:
+    """The closure in force; None where the equations need none."""
+    followed = _followed(inputs, continuum)
+    if not followed or _monogamous([inputs.types[index].formation for index in followed]):
+        return None
+    return choose_closure(inputs, followed)
+
+
 def make_grid(inputs: Inputs, continuum: str) -> AgeGrid:
     """Cells fine enough for the age-gap kernel, and for about 0.1% in prevalence."""
     settings, max_age = inputs.scenario.continuum, inputs.max_age
@@ -90,22 +100,38 @@ def make_continuum(
     positions: Positions | None = None,
     like: Layout | None = None,
     burn_in: bool = False,
+    one_view: bool = False,
 ) -> Continuum:
     """The one that a resolved name stands for, in its first year.
 
     By default it has the states that a run can reach. It can hold the state of any layout that it
-    is `like`.
+    is `like`, and so keeps that one's closure unless its counts allow the effective-degree one.
+    With `one_view` it counts the partners that its closure does, but not by their infection.
     """
     grid, positions = grid or make_grid(inputs, name), positions or Positions.of_run(inputs)
     followed, others = _followed(inputs, name), like.tables if like else {}
     large = bool(followed) and is_reduced(inputs)
     reduced = large and len(positions) > positions.susceptible
     reduced = next((table.reduced for table in others.values()), reduced)
+    by_degree = closure_of(inputs, name) == EFFECTIVE_DEGREE
+    if like:
+        by_degree = like.counts.views == 2 or (by_degree and like.counts.counted == followed)
+    views = 1 + (by_degree and not one_view and len(positions) > positions.susceptible)
     tables = {
-        i: PairTable(inputs, inputs.types[i], grid, positions, reduced=reduced, like=others.get(i))
+        i: PairTable(
+            inputs,
+            inputs.types[i],
+            grid,
+            positions,
+            reduced=reduced,
+            views=views,
+            like=others.get(i),
+        )
         for i in followed
     }
-    counts = PartnerCounts(inputs, followed, like.counts if like else None)
+    counts = PartnerCounts(
+        inputs, followed, like.counts if like else None, every_type=by_degree, views=views
+    )
     layout = Layout(inputs, grid, positions, counts, tables, burn_in)
     return Continuum(layout, simplified=name == "simplified", large=large)
 

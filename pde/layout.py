@@ -8,6 +8,7 @@ import numpy as np
 from agegap_core.history import ratio
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
+from pde.arrays.binomial import change_each
 from pde.arrays.counts import PartnerCounts
 from pde.arrays.edges import Edges, transfer
 from pde.arrays.positions import Positions
@@ -63,16 +64,39 @@ class Layout:
             people[sex, :most, g].sum(axis=0, out=sums[sex, g])
         return sums
 
+    def _change_each(self, state: State, index: int, to: Integers, chance: Array) -> None:
+        """Change each counted partner of a type with a chance [sex, view, class, health, cell]."""
+        if index in self.counts.counted:
+            t = self.counts.counted.index(index)
+            for view, numbers in enumerate(self.counts.by_view[t]):
+                change_each(state.people, self.in_use, numbers, to[t, view], chance[:, view])
+
+    def lose_partners(self, state: State, index: int, chance: Array) -> None:
+        """Take from people's counts, as their pairs have lost a share, with the same axes."""
+        self._change_each(state, index, self.counts.down, chance)
+
     def remove(self, state: State, share: Array) -> None:
         """Take a share [sex, cell] of people out of the population; their partners are left."""
         for index, table in self.tables.items():
             lost = table.remove(state.partnerships[index], share)
             if index in self.counts.counted:
-                people = state.people.reshape(2, len(self.counts), -1)[..., : lost[0].size]
-                held = (self.counts.held(index)[0, 0] @ people).reshape(lost.shape)
-                self.counts.lose_partners(state.people, index, ratio(lost, held), self.in_use)
+                people = state.people.reshape(2, len(self.counts), -1)[..., : lost[0, 0].size]
+                held = self.counts.by_view[self.counts.counted.index(index)] @ people
+                self.lose_partners(state, index, ratio(lost, held.reshape(lost.shape)))
         for (sex, g), most in np.ndenumerate(self.in_use):
             state.people[sex, :most, g] *= 1 - share[sex]
+
+    def take_people(self, state: State, people: Array) -> None:
+        """Fill in people who are counted by their first few `totals`, from a state's pairs.
+
+        Each partner is then infected with the chance that those pairs give.
+        """
+        first = np.searchsorted(self.counts.total_of, np.arange(people.shape[1]))
+        state.people[:, first] = people
+        for index, table in self.tables.items() if self.counts.views == 2 else ():
+            partners = table.partners(state.partnerships[index])
+            chance = np.stack([ratio(partners[1], partners.sum(axis=0)), 0 * partners[1]], axis=1)
+            self._change_each(state, index, self.counts.switch, chance)
 
     def shift(self, state: State) -> None:
         """Move every cohort on by one cell; the oldest dies."""
@@ -87,7 +111,15 @@ class Layout:
             own.pairs = older
 
     def move(self, state: State, edges: Edges) -> Array:
-        """Move a share of people along each edge in turn; return them as `transfer` does."""
+        """Move a share of people along each edge in turn; return them as `transfer` does.
+
+        With two views of a partner, no edges both infect and cure.
+        """
+        infected = np.array(edges[:2]) % len(self.positions) >= self.positions.susceptible
+        crossing = edges.only(infected[0] != infected[1]) if self.counts.views == 2 else None
         for index, table in self.tables.items():
+            if crossing and len(crossing.source):
+                chance = table.partners_mean(state.partnerships[index], crossing.leaving())
+                self._change_each(state, index, self.counts.switch, chance)
             table.move(state.partnerships[index], edges)
         return transfer(state.people, edges, self.in_use)

@@ -76,8 +76,10 @@ def initial_state(layout: Layout, name: str) -> State:
     settled = burnt_in(healthy, StartingPopulation(inputs), inputs.burn_in_years)
     shares = grid.average(np.moveaxis(inputs.initial[positions.states], 2, 0))
     shares[:, :, positions.exposed] = 0
-    partnerships = {
-        index: table.seeded(settled.partnerships[index], shares[:, : layout.classes])
-        for index, table in layout.tables.items()
-    }
-    return State(settled.people * shares[:, None], partnerships)
+    state = layout.empty()
+    for index, table in layout.tables.items():
+        state.partnerships[index] = table.seeded(
+            settled.partnerships[index], shares[:, : layout.classes]
+        )
+    layout.take_people(state, settled.people * shares[:, None])
+    return state

@@ -74,7 +74,11 @@ def _fastest_with_pairs(continuum: Continuum) -> float:
                 ending + hazard / 2
             )
             seen += gain * weight * counts.openness[term.index] + loss * held
+    if counts.views == 2:
+        forces = continuum.encounters.forces
+        changing = np.einsum("msg,msgk->sgk", forces.rate.max(axis=(2, 4, 5)), forces.how_often)
+        bounded = max(bounded, rates.fastest + changing[counts.possible].max())
     own = rates.fastest + min(max(term.memory.get("outside", 0) for term in terms), 50)
-    if continuum.large and "outside" in terms[0].memory:
+    if continuum.large and counts.views == 1 and "outside" in terms[0].memory:
         return float(max(in_pair + own, seen[counts.possible].max() + rates.fastest))
     return float(max(in_pair + 2 * own, bounded))

@@ -46,8 +46,9 @@ def partnering_findings(inputs: Inputs, held: Mask) -> Iterator[Finding]:
         shaped = any(s.clock is Clock.RATE and s.distribution != "exponential" for s in separations)
         why = "no type that is sought at a rate has durations other than exponential"
         yield "continuum.duration_phases", _unless(shaped, why)
-    if settings.pair_states:
-        yield "continuum.pair_states", _unless(inputs.lasting, "no type of partnership lasts")
+    for key in ("pair_states", "closure"):
+        if getattr(settings, key):
+            yield f"continuum.{key}", _unless(inputs.lasting, "no type of partnership lasts")
 
 
 def _has_own(scenario: Schema, description: Description, key: str) -> bool:

@@ -134,6 +134,7 @@ class Continuum(Section):
     cells_per_year: int | None = Field(default=None, ge=1, le=64)
     duration_phases: int | None = Field(default=None, ge=1, le=32)
     pair_states: Literal["exact", "reduced"] | None = None
+    closure: Literal["pair", "effective-degree"] | None = None
     age_groups: tuple[int, ...] | None = None
 
     @field_validator("age_groups")

@@ -1,21 +1,21 @@
 """The partners axis of the people: how many partners of each type someone has."""
 
+import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 from scipy.special import pdtrc
 
-from agegap_core.compiled import kernel
 from agegap_core.errors import require
+from agegap_core.idle.reach import changes_class
 from agegap_core.model.events import PairEvent, PartnershipType
 from agegap_core.model.formation import Clock, Formation
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
-from pde.arrays.edges import is_empty
-from pde.arrays.positions import changes_class
 
 _MOST_COMBINATIONS = 2000
-_RARE = 1e-3  # the share of a class who may have more partners than are counted
+_RARE = 2e-4  # the share of a class who may have more partners than are counted
 _MOST_COUNTED = 60
 _UNCAPPED = 100
 
@@ -68,31 +68,52 @@ def _most_partners(inputs: Inputs, own: PartnershipType, any_class: bool) -> Int
     return np.where(formation.cap > 0, formation.cap, enough) * (highest > 0)
 
 
+def most_combinations(inputs: Inputs, followed: Sequence[int]) -> int:
+    """A bound on their number, where infected partners are counted apart."""
+    any_class = changes_class(inputs)
+    limits = (int(_most_partners(inputs, inputs.types[i], any_class).max()) for i in followed)
+    return math.prod((most + 1) * (most + 2) // 2 for most in limits)
+
+
 class PartnerCounts:
     """Every combination of numbers of partners that matters; the first is none at all.
 
     A lasting type is counted where its number affects anything: under a cap, graded concurrency,
     dilution or yearly counts. The partners of any other type are Poisson, and need no count.
 
+    The pair closure has one *view* of a partner. The effective-degree closure has two, uninfected
+    and infected, and counts each apart.
+
     Attributes:
         counted: The types whose partners are counted.
-        numbers: [counted type, combination].
-        up: The combination with one partner more, likewise; itself if there is none.
+        views: How many there are.
+        totals: The combinations whatever the view.
+        total_of: Which of those each combination has.
+        by_view: The numbers of partners, [counted type, view, combination].
+        numbers: Their sum over views.
+        up: The combination with one such partner more, as `by_view`; itself if there is none.
         down: With one fewer.
+        switch: With one of them in the other view.
         possible: Whether anyone can have each [sex, class, combination].
         openness: Factor on demand, [type, sex, class, combination].
     """
 
     def __init__(
-        self, inputs: Inputs, followed: Sequence[int], like: "PartnerCounts | None" = None
+        self,
+        inputs: Inputs,
+        followed: Sequence[int],
+        like: "PartnerCounts | None" = None,
+        *,
+        every_type: bool = False,
+        views: int = 1,
     ) -> None:
-        """`followed` are the types with pairs. All combinations of `like` are kept, in order."""
-        types, shape = inputs.types, inputs.class_share.shape
-        interact = any(
+        """`followed` are the types with pairs. All totals of `like` are kept, in order."""
+        types, shape, self.views = inputs.types, inputs.class_share.shape, views
+        every_type |= any(
             own.formation.concurrency != 1 or any(event.dilution for event in own.events)
             for own in types
         )
-        self.counted = [i for i in followed if interact or _number_matters(types[i])]
+        self.counted = [i for i in followed if every_type or _number_matters(types[i])]
         if like is not None:
             require(
                 set(self.counted) <= set(like.counted),
@@ -105,7 +126,8 @@ class PartnerCounts:
         most = held = np.array(limits).reshape(-1, *shape)
         if any_class:  # people keep their partners in a class that would take fewer
             held = np.broadcast_to(most.max(axis=2, keepdims=True), most.shape)
-        self._index(self._combinations(inputs, held, like))
+        self.totals = self._totals(inputs, held, like)
+        self._index()
         self.possible = (self.numbers[:, None, None] <= held[..., None]).all(axis=0)
         self._everyone, partnered = np.ones(self.possible.shape), self.numbers.any(axis=0)
         self.openness = np.array(
@@ -113,30 +135,38 @@ class PartnerCounts:
         )
         for t, i in enumerate(self.counted):
             self.openness[i] *= self.numbers[t] < most[t, :, :, None]
-            self.openness[i] *= self.up[t] != np.arange(len(self))
+            self.openness[i] *= self.up[t, 0] != np.arange(len(self))
 
-    def held(self, index: int) -> Array:
+    def held(self, index: int, view: int | None = None) -> Array:
         """Someone's partners of a type, [sex, class, combination]; 1 if they are not counted."""
         if index not in self.counted:
             return self._everyone
-        return np.asarray(self._everyone * self.numbers[self.counted.index(index)])
+        t = self.counted.index(index)
+        return np.asarray(
+            self._everyone * (self.numbers[t] if view is None else self.by_view[t, view])
+        )
 
-    def weight(self, index: int, event: PairEvent) -> Array:
-        """The factor on the force of one type's event: diluted partners, or else openness."""
+    def weight(self, index: int, event: PairEvent, view: int = -1) -> Array:
+        """The factor on the force of one type's event: diluted partners, or else openness.
+
+        With two views every event infects, so its actors are in the last.
+        """
         if index not in self.counted:
             return np.asarray(self.openness[index])
-        return self.held(index) * event.diluted(self.numbers.sum(axis=0))
+        return self.held(index, view) * event.diluted(self.numbers.sum(axis=0))
 
-    def others(self, index: int, event: PairEvent, beside: int) -> Array:
-        """`weight` without one partner of the type `beside`, summed over those that are `held`."""
-        own = index == beside and index in self.counted
-        return (self.held(beside) - own) * self.weight(index, event)
+    def others(self, index: int, event: PairEvent, beside: int, view: int) -> Array:
+        """`weight` without one partner of the type `beside`, summed over those `held` in a view."""
+        own = index == beside and index in self.counted and view == self.views - 1
+        return (self.held(beside, view) - own) * self.weight(index, event)
 
-    def _combinations(
+    def _totals(
         self, inputs: Inputs, most: Integers, like: "PartnerCounts | None"
     ) -> list[tuple[int, ...]]:
-        found = dict.fromkeys(map(tuple, like.numbers.T.tolist()) if like else [(0,) * len(most)])
-        for limits in set(map(tuple, most.reshape(len(most), -1 if len(most) else 1).T.tolist())):
+        found = dict.fromkeys(like.totals if like else [(0,) * len(most)])
+        for limits in sorted(
+            set(map(tuple, most.reshape(len(most), inputs.class_share.size).T.tolist()))
+        ):
             latest = {(0,) * len(most)}
             while latest:
                 found |= dict.fromkeys(sorted(latest))
@@ -155,72 +185,35 @@ class PartnerCounts:
                 }
         return list(found)
 
-    def _index(self, combinations: list[tuple[int, ...]]) -> None:
-        place = {numbers: k for k, numbers in enumerate(combinations)}
-        types, size = len(combinations[0]), len(combinations)
-        self.numbers: Array = np.array(combinations, float).reshape(size, types).T.copy()
-        self.up, self.down = (
-            np.array(
-                [[place.get(_changed(n, t, by), place[n]) for n in place] for t in range(types)],
-                np.int64,
-            ).reshape(types, size)
-            for by in (1, -1)
-        )
+    def _index(self) -> None:
+        views, types = self.views, len(self.counted)
+
+        def splits(total: int) -> list[tuple[int, ...]]:
+            return [(total - i, i) for i in range(total + 1)] if views == 2 else [(total,)]
+
+        listed = [
+            (sum(parts, ()), n)
+            for n, own in enumerate(self.totals)
+            for parts in product(*map(splits, own))
+        ]
+        place = {numbers: k for k, (numbers, _) in enumerate(listed)}
+        self.total_of = np.array([n for _, n in listed])
+        self.by_view: Array = np.array([*place], float).T.reshape(types, views, len(place)).copy()
+        self.numbers: Array = self.by_view.sum(axis=1)
+
+        def moved(own: int, other: int) -> Integers:
+            ends = [
+                place.get(_changed(_changed(n, link, own), link ^ (views - 1), other), place[n])
+                for link in range(types * views)
+                for n in place
+            ]
+            return np.array(ends, np.int64).reshape(self.by_view.shape)
+
+        self.up, self.down, self.switch = moved(1, 0), moved(-1, 0), moved(-1, 1)
 
     def __len__(self) -> int:
-        return self.numbers.shape[1]
-
-    def lose_partners(self, people: Array, index: int, lost: Array, in_use: Integers) -> None:
-        """End each partnership of one type with the chance `lost` [sex, class, health, cell].
-
-        `in_use` is as `Layout.in_use`.
-        """
-        if index in self.counted:
-            t = self.counted.index(index)
-            order = np.argsort(self.numbers[t])
-            scratch = np.ones((3, int(self.numbers[t].max()) + 1, people.shape[-1]))
-            links = order, self.numbers[t], self.down[t]
-            _thin(people, in_use, links, np.minimum(lost, 1), scratch)
+        return len(self.total_of)
 
 
 def _changed(numbers: tuple[int, ...], place: int, by: int) -> tuple[int, ...]:
     return (*numbers[:place], numbers[place] + by, *numbers[place + 1 :])
-
-
-@kernel
-def _thin(
-    people: Array,
-    in_use: Integers,
-    links: tuple[Integers, Array, Integers],
-    lost: Array,
-    scratch: Array,
-) -> None:
-    """Binomial thinning in place; going up through `order` moves nobody twice."""
-    order, numbers, down = links
-    going, staying, before = scratch[0], scratch[1], scratch[2, 0]  # powers of the chances
-    for sex, g, h in np.ndindex(lost.shape[:3]):
-        chance = lost[sex, g, h]
-        if is_empty(chance):
-            continue
-        greatest = 0.0
-        for c in range(len(chance)):
-            greatest = max(greatest, chance[c])
-        for power in range(1, min(len(going), int(in_use[sex, g]))):
-            for c in range(len(chance)):
-                going[power, c] = going[power - 1, c] * chance[c]
-                staying[power, c] = staying[power - 1, c] * (1 - chance[c])
-        for k in order:
-            had, row = int(numbers[k]), people[sex, k, g, h]
-            if had == 0 or k >= in_use[sex, g] or is_empty(row):
-                continue
-            for c in range(len(row)):
-                before[c], row[c] = row[c], 0.0
-            fewer, ways, likeliest = k, 1.0, 1.0
-            for gone in range(had + 1):
-                into, these, those = people[sex, fewer, g, h], going[gone], staying[had - gone]
-                for c in range(len(row)):
-                    into[c] += before[c] * ways * these[c] * those[c]
-                fewer, ways = down[fewer], ways * (had - gone) / (gone + 1)
-                likeliest *= greatest
-                if ways * likeliest < 1e-15:  # losing yet more partners is below rounding
-                    break

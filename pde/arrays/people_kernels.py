@@ -60,8 +60,8 @@ def _change_partners(
             add_product(stay, row, rate, -factor)
         elif factor != 0:
             into = out[sex, end, position]
-            for c in range(len(row)):
-                moved = row[c] * rate[c] * factor
+            for c in range(len(row)):  # the few with the most partners can change very fast
+                moved = min(row[c] * rate[c] * factor, max(stay[c], 0.0))
                 stay[c] -= moved
                 into[c] += moved
 

@@ -34,12 +34,6 @@ def _links(inputs: Inputs, first_year: bool = False) -> Integers:
     return links[:, links[1] >= 0]
 
 
-def changes_class(inputs: Inputs) -> bool:
-    """Whether anyone can."""
-    before, after = inputs.space.class_of[_links(inputs)]
-    return bool((before != after).any())
-
-
 def reachable(inputs: Inputs, seeds: Iterable[int], *, first_year: bool = False) -> list[int]:
     """The states of health that births and events lead to from some others.
 

@@ -31,6 +31,7 @@ class Action(NamedTuple):
         outside: The force from other partners that sets `plain`, as a key; else None.
         share: The part of that force, and of the event's risk, that takes this way.
         ends: Where each side goes.
+        switches: Whether that infects or cures them.
     """
 
     plain: int
@@ -39,16 +40,12 @@ class Action(NamedTuple):
     outside: int | None
     share: Array
     ends: Integers
+    switches: bool
 
     @property
     def separates(self) -> bool:
         """Whether it ends the pair."""
         return bool((self.ends == SEPARATES).any())
-
-    @property
-    def switches(self) -> bool:
-        """In the reduced form, whether it changes the side's kind."""
-        return not self.separates and bool(((self.ends - np.arange(len(self.ends))) % 2).any())
 
 
 def _ways(table: PairTable, edges: Edges) -> Iterator[tuple[Integers, Array]]:
@@ -57,7 +54,9 @@ def _ways(table: PairTable, edges: Edges) -> Iterator[tuple[Integers, Array]]:
     edges = edges.only(edges.source < len(side_of))
     source = side_of[edges.source]
     end = np.where(edges.end < 0, edges.end, side_of[np.maximum(edges.end, 0)])
-    lot = edges.table
+    lot = 2 * edges.table + (table.infected[source] != table.infected[np.maximum(end, 0)]) * (
+        end >= 0
+    )
     if table.reduced:  # by the change of class and of kind
         lot = np.where(end < 0, -1, (end // 2 - source // 2) % sides * 2 + (end - source) % 2)
     for each in np.unique(lot[end != source]):
@@ -74,7 +73,7 @@ def list_actions(
 
     Args:
         table: The type's.
-        moves: A person's own. They are actions only in the reduced form.
+        moves: Those of a person's own that are to be actions.
         own: The type's events by rate, each with the key of its outcomes.
         outside: The outcomes of all that other partners can do, by key.
     """
@@ -85,11 +84,14 @@ def list_actions(
         nonlocal rows
         for ends, share in _ways(table, edges):
             risk = NOTHING if event == NOTHING else rows + plain
-            actions.append(Action(rows if plain else NOTHING, risk, event, key, share, ends))
+            switches = bool(
+                ((ends >= 0) & (table.infected[np.maximum(ends, 0)] != table.infected)).any()
+            )
+            own_row = rows if plain else NOTHING
+            actions.append(Action(own_row, risk, event, key, share[:, None], ends, switches))
             rows += plain + (event != NOTHING)
 
-    if table.reduced:
-        add(moves, True, NOTHING, None)
+    add(moves, True, NOTHING, None)
     unmatched = dict(outside)
     for event, (key, rates) in enumerate(own):
         from_outside = unmatched.pop(key, None) is not None

@@ -20,7 +20,7 @@ _ENDS, _SWITCHES, _NEXT_PHASE = range(3)  # the changes of an end
 class EndFlow:
     """The forces on one type's ends.
 
-    Its methods take arrays [sex, partner's kind, class, health or own kind, cell].
+    Its methods take arrays [sex, partner's kind or view, class, health or own kind, cell].
     """
 
     def __init__(
@@ -61,15 +61,15 @@ class EndFlow:
             rate[_SWITCHES] = switching
 
     def set_forces(self, phase: int, outside: Mapping[int, Array]) -> None:
-        """Start from the forces of other partners, which lack the axis of the partner's kind."""
+        """Start from the forces of other partners."""
         force = self._forces.force[:, :, 2 * phase : 2 * phase + 2]
         for key, slot in self._slots.items():
-            force[slot] = outside[key][:, None, :, : self._reach] if key in outside else 0
+            force[slot] = outside[key][..., : self._reach, :] if key in outside else 0
 
     def add_force(self, phase: int, key: int, risk: Array, load: Array) -> None:
-        """Add that of this partner, from a `risk` like those forces."""
+        """Add that of this partner."""
         if key in self._slots:
-            own = risk[:, None, :, : self._reach] * load[..., self._kind[: self._reach], :]
+            own = risk[..., : self._reach, :] * load[..., self._kind[: self._reach], :]
             self._forces.force[self._slots[key], :, 2 * phase : 2 * phase + 2] += own
 
     def advance(self, ends: Array, step: float, out: Array) -> None:

@@ -22,15 +22,16 @@ _SEPARATING, _PARTNERS, _LOSS, _LOAD = range(4)
 
 
 class Partners(NamedTuple):
-    """What partnerships mean for the people in them; [sex, class, health, cell] unless stated."""
+    """What partnerships mean for the people in them; [sex, view, class, health, cell]."""
 
     number: Array
     loss: Array  # partners lost in a year
     load: Array  # their summed factors as actors, [event]
     values: Array  # the rows of `Sides.own`, [row]
+    felt: Array  # with two views, the uninfected ones' summed risks of each event, [event]
     risks: list[Array]  # of each event, diluted
     sides: list[Sides]  # of each phase
-    sums: list[Array]  # likewise, and laid out as `Sides.own`
+    sums: list[Array]  # of each phase, and laid out as `Sides.own`
 
 
 class PairFlow:
@@ -47,21 +48,28 @@ class PairFlow:
         """See `list_actions`. `separation` is its rate, [her class, his class, her cell]."""
         self._table, self._rates, self._events = table, rates, [each for _, each in events]
         self._keys, self._susceptible = [key for key, _ in events], int((table.kind == 0).sum())
-        self._actions, rows = list_actions(table, rates.moves, events, dict(outside))
-        self._values = np.zeros((rows, *rates.aids[:, : len(separation)].shape))
-        self._values[MOVING] = 0 if table.reduced else rates.moving[:, : len(separation)]
+        moves, classes, health = rates.moves, len(separation), len(table.kind)
+        infected = table.infected[table.kind[np.array(moves[:2]) % health]]
+        # Moves that the partner must be told of are actions, and in the reduced form all are.
+        told = table.reduced | (infected[0] != infected[1]) & (table.views == 2)
+        self._actions, rows = list_actions(table, moves.only(told), events, dict(outside))
+        self._values = np.zeros((rows, 2, table.views, *rates.aids[0, :classes].shape))
+        untold = moves.only(~told)
+        if not table.reduced:
+            self._values[MOVING] = untold.leaving().reshape(rates.aids.shape)[:, None, :classes]
         for event, own in enumerate(self._events):
-            self._values[actor_row(event)] = own.actor
+            self._values[actor_row(event)] = own.actor[:, None]
         for action in self._actions:
             if action.risk != NOTHING:
-                self._values[action.risk] = self._events[action.event].risk * action.share
+                self._values[action.risk] = self._events[action.event].risk[:, None] * action.share
             elif action.outside is None:
                 self._values[action.plain] = action.share
         self.take_death_rates()
         self._from_outside = [each for each in self._actions if each.outside is not None]
         later = [each.plain for each in self._from_outside]
         self._rows = [np.setdiff1d(range(rows), [MOVING, *later]), np.array(later, np.int64)]
-        self._sides = self._lay_out(separation)
+        self._tells_kinds = table.reduced or table.views == 2
+        self._sides = self._lay_out(separation, untold)
         self._list_sums()
         self._scratch = np.zeros((2, 4, len(table.band)))
         if table.reduced:
@@ -71,19 +79,19 @@ class PairFlow:
 
     def take_death_rates(self) -> None:
         """Follow a change in the death rate from other causes."""
-        self._values[DEATH] = self._rates.death()
+        self._values[DEATH] = self._rates.death()[:, None]
 
-    def _lay_out(self, separation: Array) -> Sides:
-        table, moves, actions = self._table, self._rates.moves, self._actions
+    def _lay_out(self, separation: Array, moves: Edges) -> Sides:
+        table, actions = self._table, self._actions
         sides = np.arange(len(separation) * table.kinds)
         rows = [(a.plain, a.risk, actor_row(a.event), couple_row(a.event)) for a in actions]
         return Sides(
             own=np.empty(0),
-            seen_as=sides % 2 * table.reduced,
+            seen_as=table.infected * int(self._tells_kinds),
             by_couple=np.array(
                 [0 * separation + 1, separation, *(e.by_couple for e in self._events)]
             ),
-            moves=moves.only(np.full(len(moves.source), not table.reduced)),
+            moves=moves,
             actions=np.array(rows, np.int64).reshape(-1, 4),
             ends=np.array([each.ends for each in actions], np.int64).reshape(-1, len(sides)),
             first=table.first,
@@ -92,9 +100,9 @@ class PairFlow:
 
     def _list_sums(self) -> None:
         """After the first sums come the partner's risks of each action that the actor feels."""
-        risky, reduced = [a for a in self._actions if a.risk != NOTHING], self._table.reduced
+        risky = [a for a in self._actions if a.risk != NOTHING]
         self._felt = [a for a in risky if a.separates] + [
-            a for a in risky if reduced and a.switches
+            a for a in risky if self._tells_kinds and a.switches
         ]
         wanted = [(NOTHING, SEPARATION), (NOTHING, ALIKE), (DEATH, ALIKE)]
         wanted += [(actor_row(event), couple_row(event)) for event in range(len(self._events))]
@@ -103,7 +111,8 @@ class PairFlow:
             (_LOAD + len(self._events) + i, a) for i, a in enumerate(self._felt) if a.separates
         ]
         switching = [a.plain for a in self._actions if a.plain != NOTHING and a.switches]
-        self._switching = np.array([(row, ALIKE) for row in switching], np.int64).reshape(-1, 2)
+        wanted = [(row, ALIKE) for row in switching if self._tells_kinds]
+        self._switching = np.array(wanted, np.int64).reshape(-1, 2)
 
     def _sum(self, pairs: Array, sides: Sides, wanted: np.ndarray) -> Array:
         sums = np.zeros((len(wanted), *sides.own.shape[1:]))
@@ -117,7 +126,7 @@ class PairFlow:
     def partners(self, state: PairState, dilution: Sequence[Array | None] = ()) -> Partners:
         """Sum over partnerships. `dilution` has each person's mean factor on each event."""
         values, table = self._values, self._table
-        risks = [each.risk for each in self._events]
+        risks = [each.risk[:, None] for each in self._events]
         if any(factor is not None for factor in dilution):
             values = values.copy()
             for event, factor in enumerate(dilution):
@@ -125,30 +134,40 @@ class PairFlow:
                     own_rows = [each.risk for each in self._actions if each.event == event]
                     values[[actor_row(event), *own_rows]] *= factor
                     risks[event] = risks[event] * factor
-        rows, _, classes, _, cells = values.shape
-        needed = _LOAD + len(self._events) + len(self._separating)
+        rows, _, views, classes, _, cells = values.shape
+        first_felt = _LOAD + len(self._events)
+        needed = len(self._wanted) if views == 2 else first_felt + len(self._separating)
         totals, every_side, every_sum = np.zeros((needed, *values.shape[1:])), [], []
         for phase, pairs in enumerate(by_sides(state.pairs)):
-            own = values.reshape(rows, 2, 1, -1, cells)
+            own = values.reshape(rows, 2, views, -1, cells)
             if table.reduced:
                 own = np.zeros((rows, 2, 2, 2 * classes, cells))
                 self._means(state, phase, values, False, own)
             every_side.append(self._sides._replace(own=own))
             every_sum.append(sums := self._sum(pairs, every_side[-1], self._wanted))
             sums[_LOSS] += table.phases.ending[phase] * sums[_SEPARATING]
-            if table.reduced:
-                means = sums[1:needed] / (sums[_PARTNERS] + 1e-300)
-                sum_by_health(state.ends, phase, means, self._susceptible, totals[1:])
-            else:
-                totals += sums.reshape(totals.shape)
-        for row, action in self._separating:
-            totals[_LOSS] += self._by_either(
-                action, values, totals[_LOAD + action.event], totals[row]
-            )
-        load = totals[_LOAD : _LOAD + len(self._events)]
-        return Partners(
-            totals[_PARTNERS], totals[_LOSS], load, values, risks, every_side, every_sum
+            self._add_by_health(state, phase, sums[1:needed], sums[_PARTNERS], totals[1:])
+        load, felt = (
+            totals[_LOAD:first_felt],
+            np.zeros((len(self._events) * (views - 1), *values.shape[1:])),
         )
+        for action, risk in zip(self._felt, totals[first_felt:], strict=False):
+            if action.separates:
+                totals[_LOSS] += self._by_either(action, values, load[action.event], risk)
+            else:
+                felt[action.event] += risk
+        return Partners(
+            totals[_PARTNERS], totals[_LOSS], load, values, felt, risks, every_side, every_sum
+        )
+
+    def _add_by_health(
+        self, state: PairState, phase: int, sums: Array, pairs: Array, out: Array
+    ) -> None:
+        """Add some `sums` over a number of `pairs` to `out`, whose rows are as in `Partners`."""
+        if self._table.reduced:
+            sum_by_health(state.ends, phase, sums / (pairs + 1e-300), self._susceptible, out)
+        else:
+            out += sums.reshape(out.shape)
 
     @staticmethod
     def _by_either(action: Action, values: Array, load: Array, risk: Array) -> Array:
@@ -162,40 +181,46 @@ class PairFlow:
         outside: Mapping[int, Array],
         step: float,
         out: PairState,
-    ) -> None:
+    ) -> Array:
         """Add to `out` the state one Euler step on, new partnerships aside.
 
-        `outside` has the forces from other partners, [sex, class, the first few of health, cell].
+        `outside` has the forces from other partners, on the first few places of health.
+
+        Returns:
+            With two views, the partners who leave each in a year, unless by this partnership.
         """
+        table, switched = self._table, np.zeros((1, *found.number.shape))
         for action in self._from_outside:
             force = outside[action.outside or 0]
-            some = np.s_[:, :, : force.shape[2]]
+            some = np.s_[..., : force.shape[3], :]
             found.values[action.plain][some] = force * action.share[some]
         now, later = by_sides(state.pairs), by_sides(out.pairs)
-        for phase, (rate, sides) in enumerate(
-            zip(self._table.phases.rates, found.sides, strict=True)
-        ):
-            if self._table.reduced and self._from_outside:
+        for phase, (rate, sides) in enumerate(zip(table.phases.rates, found.sides, strict=True)):
+            if table.reduced and self._from_outside:
                 self._means(state, phase, found.values, True, sides.own)
             kernels.advance_pairs(now[phase], sides, rate, step, self._scratch, later[phase])
             if phase + 1 < len(now):
                 kernels.pass_on(now[phase], sides, step * rate, later[phase + 1])
-            if self._table.reduced:
-                self._set_ends(now[phase], found, phase, outside)
-        if self._table.reduced:
+            sums = found.sums[phase]
+            if len(self._switching):
+                switching = self._sum(now[phase], sides, self._switching).sum(axis=0, keepdims=True)
+                sums = np.concatenate([sums, switching])
+                if table.views == 2:
+                    self._add_by_health(state, phase, switching, sums[_PARTNERS], switched)
+            if table.reduced:
+                self._set_ends(sums, found, phase, outside)
+        if table.reduced:
             self._ends.advance(state.ends, step, out.ends)
+        return np.asarray(switched[0])
 
     def _set_ends(
-        self, pairs: Array, found: Partners, phase: int, outside: Mapping[int, Array]
+        self, sums: Array, found: Partners, phase: int, outside: Mapping[int, Array]
     ) -> None:
         """Give one phase's ends the mean rates of the pairs of their kinds."""
-        ends, sums, kind = self._ends, found.sums[phase], self._table.kind
-        if len(self._switching):
-            switching = self._sum(pairs, found.sides[phase], self._switching)
-            sums = np.concatenate([sums, switching.sum(axis=0, keepdims=True)])
+        ends, kind = self._ends, self._table.kind
         means = sums / (sums[_PARTNERS] + 1e-300)
         means = means.reshape(*means.shape[:3], -1, 2, means.shape[-1])
-        values, ending = found.values[:, :, None], means[_LOSS]
+        values, ending = found.values, means[_LOSS]
         switching = means[-1][..., kind, :] if len(self._switching) else np.zeros(1)
         if self._separating:
             ending = ending[..., kind, :]

@@ -23,7 +23,7 @@ def kind_means(
 ) -> None:
     """Set some `rows` of `out`, which is as `Sides.own`, to the means of `values` within kinds.
 
-    Those are [row, sex, class, health, cell]. `total` is a row of scratch.
+    Those are [row, sex, view, class, health, cell]. `total` is a row of scratch.
     """
     for sex, v, g, u in np.ndindex(2, 2, ends.shape[3], 2):
         total[:] = 1e-300
@@ -34,7 +34,12 @@ def kind_means(
             if not is_empty(held):
                 add_scaled(total, held, 1.0)
                 for row in rows:
-                    add_product(out[row, sex, v, 2 * g + u], held, values[row, sex, g, h], 1.0)
+                    add_product(
+                        out[row, sex, v, 2 * g + u],
+                        held,
+                        values[row, sex, v % values.shape[2], g, h],
+                        1.0,
+                    )
         for row in rows:
             mean = out[row, sex, v, 2 * g + u]
             for c in range(len(total)):
@@ -43,12 +48,14 @@ def kind_means(
 
 @kernel
 def sum_by_health(ends: Array, phase: int, means: Array, susceptible: int, out: Array) -> None:
-    """Add to `out` [row, sex, class, health, cell] the ends times their kinds' `means`."""
+    """Add to `out` [row, sex, view, class, health, cell] the ends times their kinds' `means`."""
     for sex, v, g, h in np.ndindex(2, 2, ends.shape[3], ends.shape[4]):
         held, side = ends[sex, phase, v, g, h], 2 * g + int(h >= susceptible)
         if not is_empty(held):
             for row in range(len(out)):
-                add_product(out[row, sex, g, h], held, means[row, sex, v, side], 1.0)
+                add_product(
+                    out[row, sex, v % out.shape[2], g, h], held, means[row, sex, v, side], 1.0
+                )
 
 
 @kernel

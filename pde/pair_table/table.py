@@ -56,6 +56,8 @@ class PairTable:
 
     Attributes:
         reduced: Whether it has the reduced form.
+        views: Of a partner, as in `PartnerCounts`.
+        infected: Whether each side is, or is exposed.
         kind: Of each place on the axis of health.
         side_of: Each position past debut as `class * kinds + kind`.
         phases: Those that a partnership passes through; just one where its length is exponential.
@@ -72,14 +74,17 @@ class PairTable:
         positions: Positions,
         *,
         reduced: bool,
+        views: int,
         like: "PairTable | None" = None,
     ) -> None:
         """It can hold whatever a table that it is `like` holds."""
         self._grid, self._positions, self.reduced = grid, positions, reduced
-        health = np.arange(len(positions))
+        self.views, health = views, np.arange(len(positions))
         self.kind = (health >= positions.susceptible).astype(int) if reduced else health
         self.kinds = 2 if reduced else len(health)
         self.side_of = (self.kinds * np.arange(positions.classes)[:, None] + self.kind).ravel()
+        uninfected = 1 if reduced else positions.susceptible
+        self.infected = np.tile(np.arange(self.kinds) >= uninfected, positions.classes)
         self._in_kind = 1.0 * (np.arange(2)[:, None] == self.kind)
         self.phases: Phases = like.phases if like else duration_phases(inputs, own)
         youngest = int(np.argmax(inputs.active.any(axis=0)))
@@ -148,17 +153,47 @@ class PairTable:
             return sums
         return np.asarray(state.ends * ratio(sums, self._each_side(state.pairs))[..., self.kind, :])
 
+    def _by_view(self, ends: Array, views: int) -> Array:
+        """From the layout of `PairState.ends` to [sex, view, class, health, cell]."""
+        parts = np.split(
+            ends.sum(axis=1), [int(np.argmax(self.infected)) or self.kinds][: views - 1], axis=1
+        )
+        return np.stack([part.sum(axis=1) for part in parts], axis=1)
+
     def partners(self, state: PairState) -> Array:
         """[partner infected?, sex, class, health, cell], on 1 January, when nobody is exposed."""
-        ends = (state.ends if self.reduced else self._each_side(state.pairs)).sum(axis=1)
-        first = 1 if self.reduced else self._positions.susceptible
-        return np.array([ends[:, :first].sum(axis=1), ends[:, first:].sum(axis=1)])
+        ends = state.ends if self.reduced else self._each_side(state.pairs)
+        return self._by_view(ends, 2).swapaxes(0, 1)
+
+    def partners_mean(self, state: PairState, values: Array) -> Array:
+        """Of their `values` [sex, position, cell], as [sex, view, class, health, cell]."""
+        values = values[:, : len(self.side_of)].reshape(2, 1, -1, len(self.kind), self._grid.size)
+        if self.reduced:
+            ends = state.ends.sum(axis=1)
+            values = ratio(self._by_kind(ends * values), self._by_kind(ends))
+        seen = np.broadcast_to(values, (2, self.kinds, *values.shape[2:]))[..., self.first :]
+        sums = np.zeros((2, 1, self.kinds, *state.pairs.shape[1:3], self._grid.size))
+        sums[0, 0, ..., self.first :] = np.einsum("pgukvab,ukvb->vgua", state.pairs, seen[1])
+        sums[1, 0, ..., self.first :] = np.einsum("pgukvab,vgua->ukvb", state.pairs, seen[0])
+        totals = (self._by_view(each, self.views) for each in (sums, self._each_side(state.pairs)))
+        return np.asarray(ratio(*totals)[..., self.kind, :])
+
+    def holding(self, uninfected: Array) -> PairState:
+        """A state with the exact form's pairs of the susceptible states alone."""
+        state, first = self.empty(), uninfected.shape[2]
+        if not self.reduced:
+            state.pairs[:, :, :first, :, :first] = uninfected
+            return state
+        state.pairs[:, :, 0, :, 0] = uninfected.sum(axis=(2, 4))
+        state.ends[0, :, 0, :, :first, self.first :] = uninfected.sum(axis=(3, 4, 6))
+        state.ends[1, :, 0, :, :first, self.first :] = uninfected.sum(axis=(1, 2, 5))
+        return state
 
     def remove(self, state: PairState, share: Array) -> Array:
         """End the partnerships of a share [sex, cell] of people.
 
         Returns:
-            The partners that everyone lost by that, [sex, class, health, cell].
+            The partners that everyone lost by that, [sex, view, class, health, cell].
         """
         lost = self._by_health(state, self._each_side(state.pairs, share))
         if self.reduced:
@@ -166,14 +201,14 @@ class PairTable:
                 1 - share[:, None, None, None, None]
             )
         state.pairs *= np.outer(*(1 - share[:, self.first :]))
-        return np.asarray(lost.sum(axis=(1, 2)))
+        return self._by_view(lost, self.views)
 
     def separate(self, state: PairState, chance: Array) -> Array:
-        """End a share [her class, his class, her cell]; return each person's share lost."""
+        """End a share [her class, his class, her cell]; return the share lost, as `remove`."""
         ended = state.pairs * chance[:, None, :, None, self.first :, None]
         lost = self._by_health(state, self._each_side(ended))
         held = state.ends if self.reduced else self._each_side(state.pairs)
-        share = ratio(lost.sum(axis=(1, 2)), held.sum(axis=(1, 2)))
+        share = ratio(self._by_view(lost, self.views), self._by_view(held, self.views))
         state.pairs -= ended
         if self.reduced:
             state.ends[:] = np.maximum(state.ends - lost, 0)

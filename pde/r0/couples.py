@@ -22,7 +22,8 @@ class _Event(NamedTuple):
     route: int | None  # its number, if it infects
     actor: Array
     risk: Array
-    diluted: Array  # the factor of an uninfected partner's own partners
+    diluted: Array  # the factor of a partner's own partners
+    by_number: bool  # whether a case's is left to their number of partners
     by_couple: Array
     outcomes: Edges
 
@@ -40,28 +41,26 @@ class Couples:
         ]
         kept = [(self._term.type.transmission, None)] * isinstance(self._term, Kept)
         self._events = [self._on_grid(*each) for each in (*own, *kept)]
-        # What anyone's other partners do to them, short of infecting them.
-        self._outside = [
-            (self._on_grid(slots[place].event, place), slots[place].type, weight, exposure)
-            for place, weight in case.continuum.encounters.others[self._index].items()
+        self._from_outside = case.around.outside(self._index)
+        # What a case's other partners do to them.
+        self._others = [
+            (self._on_grid(slots[place].event, place), slots[place].type, weights[:, :, 0])
+            for place, weights in case.continuum.encounters.others[self._index].items()
             if not slots[place].event.infects(case.layout.inputs.space)
-            for exposure in [case.around.exposure(place, self._index)]
         ]
 
     def _on_grid(self, event: PairEvent, slot: int | None) -> _Event:
         case, rates = self._case, self._case.continuum.rates
-        shape = (2, -1, case.layout.grid.size)
-        actor, dilution = (
-            rates.of(event.actor),
-            None if slot is None else case.around.moment.dilution(slot),
-        )
+        own, theirs = (None, None) if slot is None else case.around.dilution(slot)
+        actor, shape = rates.of(event.actor), (2, -1, case.layout.grid.size)
         return _Event(
             event,
             slot,
             next((number for number, each in enumerate(case.routes) if each.event is event), None),
-            actor.reshape(shape),
+            (actor if own is None else actor * own).reshape(shape),
             rates.risk(event).reshape(shape),
-            (np.ones(actor.shape) if dilution is None else dilution).reshape(shape),
+            (np.ones(actor.shape) if theirs is None else theirs).reshape(shape),
+            own is None and bool(event.dilution),
             case.layout.grid.average(event.by_couple[rates.year]),
             rates.outcomes(event.outcomes),
         )
@@ -76,7 +75,7 @@ class Couples:
         return self._flows.ratio(rows[0], rows[1], times)
 
     def _own_dilution(self, event: _Event, position: int) -> int:
-        if not event.given.dilution:
+        if not event.by_number:
             return 0
         return self._mean(
             ("diluted", event.slot), position, self._counts.weight(self._index, event.given)
@@ -98,7 +97,11 @@ class Couples:
             flows.add(row, new, rate, openness, depletes=False)
             if index in counts.counted:
                 flows.add(
-                    row, row, rate, openness, to=flows.map(counts.up[counts.counted.index(index)])
+                    row,
+                    row,
+                    rate,
+                    openness,
+                    to=flows.map(counts.up[counts.counted.index(index), 0]),
                 )
         for phase, partner, shares in self._partners.mix("new", own_class):
             self._partners.send(new, (phase, partner, position), 1.0, shares, jump=when)
@@ -156,11 +159,15 @@ class Couples:
             self._act_on_partner(row, event, phase, partner, position)
             if event.route is None:
                 self._act_on_case(row, event, phase, partner, position)
-        for event, index, weight, exposure in self._outside:
+        for event, index, weight in self._others:
             self._be_moved(row, event, index, position, weight)
-            force = exposure[other, partner // self._case.health] * event.risk[other, partner]
-            for end, share in edges_from(event.outcomes, partner, other):
-                self._partners.move_partner(row, (phase, end, position), force * share)
+        own_class, health = divmod(partner, self._case.health)
+        for key, force in self._from_outside.items():
+            for end, share in edges_from(
+                self._case.continuum.encounters.outcomes[key], partner, other
+            ):
+                rate = force[other, own_class, health] * share
+                self._partners.move_partner(row, (phase, end, position), rate)
 
     def _act_on_partner(
         self, row: Row, event: _Event, phase: int, partner: int, position: int

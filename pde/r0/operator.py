@@ -73,30 +73,22 @@ class _Writer:
             cases = flows.port(("taken", number), Role.INPUT, counts, partners.shape)
             effects = flows.port(("given", number), Role.OUTPUT, counts, partners.shape)
             for phase, own_class, state, other, theirs in np.ndindex(counts):
-                row = (("taken", number), phase, own_class, state, other, theirs)
+                row: Row = (("taken", number), phase, own_class, state, other, theirs)
                 flows.add(row, (("arising", number), own_class, state), jump=route.when(ARISE))
                 infector = other * case.health + positions.infected.start + theirs
                 for end, share in case.entries(route, own_class * case.health + state):
                     partners.send(row, (phase, infector, end), share, jump=route.when(ARISE))
-        when_met = case.around.when_met(route.type, route.event)[case.sex]
+        when_met, others = case.around.when_met(route.type, route.event)
         for own_class, state in np.ndindex(former):
-            self._arise(number, own_class, state, when_met[own_class, state])
+            own = case.sex, own_class, state
+            row, when = (("arising", number), own_class, state), route.when(ARISE + 1)
+            for end, share in case.entries(route, own_class * case.health + state):
+                flows.add(row, ("case", end), share, flows.vector(when_met[own]), jump=when)
+                for (index, which), mean in others.items():
+                    for phase, partner, shares in self._partners[index].mix(which, own_class):
+                        to = phase, partner, end
+                        self._partners[index].send(row, to, share * mean[own], shares, jump=when)
         return _Ports(cases, effects)
-
-    def _arise(self, number: int, own_class: int, state: int, when_met: Array) -> None:
-        """New cases have the numbers of partners of those whom the route finds, [cell, number]."""
-        case, counts, route = self.case, self.case.layout.counts, self.case.routes[number]
-        row, when = (("arising", number), own_class, state), route.when(ARISE + 1)
-        for end, share in case.entries(route, own_class * case.health + state):
-            self.flows.add(row, ("case", end), share, self.flows.vector(when_met), jump=when)
-            for index, partners in self._partners.items():
-                others = partners.partnering.each[case.sex, own_class, state]  # if Poisson
-                if index in counts.counted:
-                    others = when_met @ np.maximum(
-                        counts.held(index)[0, 0] - (index == route.type), 0
-                    )
-                for phase, partner, shares in partners.mix("held", own_class):
-                    partners.send(row, (phase, partner, end), share * others, shares, jump=when)
 
     def _follow(self, row: Row) -> None:
         case = self.case

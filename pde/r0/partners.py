@@ -45,6 +45,7 @@ class Partners:
         self.shape = self.flows.shape(self.gaps, self._spans)
         self.flows.family(("partners", index), Role.STOCK, self.shape)
         self.flows.family(("held", index), Role.STOCK)
+        self.flows.family(("joining", index), Role.SUM, self.shape)
         term = case.continuum.types[index]
         self._keeping = term.keeping() if isinstance(term, Kept) else None
         self._separation = None if isinstance(term, Kept) else 1 / term.mixing.duration
@@ -75,8 +76,8 @@ class Partners:
         return (table[own, other], 1.0) if self.case.sex == FEMALE else (1.0, table[other, own])
 
     def _mix(self, which: str, own_class: int) -> list[tuple[int, int, Vector]]:
-        """The phase, the position and the shares of "new" or of "held" partners."""
-        shares = getattr(self.partnering, which)[self.case.sex, own_class]
+        """The phase, the position and the shares of "new", "held" or "infected" partners."""
+        shares = self.case.around.shares(self.index, which, self.case.sex, own_class)
         return [
             (phase, other * self.case.health + state, vector)
             for phase, other, state in np.ndindex(shares.shape[:3])
@@ -103,6 +104,12 @@ class Partners:
     ) -> None:
         """Add a flow of partners to a phase, a partner's position and a case's."""
         end = self.row(*to)
+        if end[-1] != to[-1] and self.flows.family_of(source).shape != self.shape:
+            spread = (("joining", self.index), source, *to)  # so that it can be summed again
+            self.flows.add(
+                source, spread, factor, vector, ratio=ratio, depletes=depletes, jump=jump
+            )
+            source, factor, vector, ratio = spread, 1.0, ONES, 0
         if end[-1] != to[-1]:
             held = (("held", self.index), to[-1])
             self.flows.add(source, held, factor, vector, ratio=ratio, depletes=False, jump=jump)
@@ -238,7 +245,7 @@ class Partners:
         """Cases lose each counted partner as their stocks of partners do, whatever their number."""
         counts, flows, row = self.case.layout.counts, self.flows, ("case", position)
         numbers = counts.numbers[counted := counts.counted.index(self.index)]
-        down = flows.map(counts.down[counted])
+        down = flows.map(counts.down[counted, 0])
         for moment, where in self.moments.items():
             lost = self.share_lost(moment, position)
             if moment == NONE:

@@ -33,7 +33,7 @@ class Reproduction:
         whole_years = acts_on_new_year(inputs) and name != "age-groups"
         grid = AgeGrid(inputs.max_age, per_year=1) if whole_years else None
         positions = Positions(inputs, reachable(inputs, [], first_year=True))
-        equations = make_continuum(inputs, name, grid=grid, positions=positions)
+        equations = make_continuum(inputs, name, grid=grid, positions=positions, one_view=True)
         self._generations = NextGeneration(equations, name)
         self._tolerance = 1e-5 if quick or tracks_pairs(inputs, name) else 1e-7
         self._cases = self._generations.start

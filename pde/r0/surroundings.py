@@ -1,5 +1,6 @@
 """The stable population without infection, and its partnerships, as a case finds them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,19 @@ from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array
 from pde.arrays.positions import Positions
 from pde.arrays.state import State
-from pde.choice import make_continuum
+from pde.choice import closure_of, make_continuum
+from pde.closures import EFFECTIVE_DEGREE
 from pde.continuum import Continuum
 from pde.start import burnt_in
 from pde.steady.population import stable_population
+from pde.stepping import step_piece, timetable
 from pde.terms.encounters import Moment
 from pde.terms.kept import Kept
 from pde.terms.pairs import Pairs
+
+_SEED, _NOT_YET_FELT = 1e-100, 1e-40  # prevalences
+_STEADY = 1e-3  # a year, in the rate of growth
+_MOST_YEARS = 40
 
 
 class Partnering(NamedTuple):
@@ -40,6 +47,9 @@ class Partnering(NamedTuple):
 class Surroundings:
     """What the operator is linear about. A gap counts a partner's cell from the least possible.
 
+    Where a closure depends on who is infected near a case, those ratios are taken from a tiny
+    epidemic in the stepper, and held as they are.
+
     Attributes:
         growth_rate: Of the population.
         state: Its people, on the axes of the continuum that has the infected too.
@@ -49,17 +59,18 @@ class Surroundings:
 
     def __init__(self, continuum: Continuum, name: str) -> None:
         layout = self._layout = continuum.layout
-        self._continuum, first = continuum, layout.positions.susceptible
+        first = layout.positions.susceptible
         self.growth_rate, people = stable_population(layout, continuum.rates)
         self.state = State(np.zeros((2, len(layout.counts), *continuum.rates.aids.shape[1:])), {})
         self.moment = Moment(continuum.encounters, self.state, 0, 0)
         self.partnering: dict[int, Partnering] = {}
+        self._seen, self._among = continuum, self.moment
         if not layout.tables:
             self.state.people[:, 0, :, :first] = people
             return
         uninfected = Positions(layout.inputs, list(layout.positions.members[:first]))
         healthy = make_continuum(layout.inputs, name, grid=layout.grid, positions=uninfected)
-        network = self._network = self._settled(healthy, people)
+        network = self._settled(healthy, people)
         matched = {t.index: t.match_kept(network) for t in healthy.types if isinstance(t, Kept)}
         self.state.people[:, :, :, :first] = network.people
         for term in continuum.types:
@@ -73,6 +84,40 @@ class Surroundings:
             each = ratio(table.partners(own)[0], self.moment.people[:, :, :first])
             new, held = (self._shares(index, pairs) for pairs in (new, own.pairs))
             self.partnering[index] = Partnering(gain, new, held, each)
+
+        slots = continuum.encounters.slots
+        if closure_of(layout.inputs, name) == EFFECTIVE_DEGREE or (
+            any(continuum.encounters.others.values())
+            and not all(slot.event.infects(layout.inputs.space) for slot in slots)
+        ):
+            self._seen = make_continuum(
+                layout.inputs, name, grid=layout.grid, positions=layout.positions
+            )
+            if math.isnan(self.growth_rate):  # no girls are born, and it is taken as stationary
+                births = network.people.sum() / people.sum()
+                self._seen.people.imposed_births = births * continuum.rates.child[0]
+            self._among = self._tiny_epidemic(network)
+
+    def _tiny_epidemic(self, network: State) -> Moment:
+        """Step one until its growth is steady. Who is near whom has then settled too."""
+        continuum, layout = self._seen, self._seen.layout
+        state, sizes = layout.empty(), []
+        for index, table in layout.tables.items():
+            state.partnerships[index] = table.holding(network.partnerships[index].pairs)
+        layout.take_people(state, self.state.people)
+        seeding = continuum.rates.outcomes(layout.inputs.events.infection)
+        layout.move(state, seeding.at(seeding.rates * _SEED))
+        for year in range(_MOST_YEARS):
+            for piece in timetable(layout.grid.per_year, False):
+                step_piece(continuum, state, year, piece)
+            sizes.append(
+                state.people[:, :, :, layout.positions.infected].sum() / state.people.sum()
+            )
+            if not _SEED**2 < sizes[-1] < _NOT_YET_FELT:
+                break
+            if year > 3 and np.ptp(np.diff(np.log(sizes[-4:]))) < _STEADY:
+                break
+        return continuum.set_forces(state)
 
     def _settled(self, healthy: Continuum, people: Array) -> State:
         inputs, classes = healthy.inputs, self._layout.classes
@@ -102,38 +147,52 @@ class Surroundings:
             )
         return ratio(seen, np.sum(seen, axis=(2, 3, 4, 6), keepdims=True))
 
-    def when_met(self, index: int, event: PairEvent) -> Array:
-        """The chances of each combination of partners for someone whom an event moves.
+    def shares(self, index: int, which: str, sex: int, own_class: int) -> Array:
+        """Of someone's "new", "held" or "infected" partners, as in `Partnering`."""
+        if which != "infected":
+            return np.asarray(getattr(self.partnering[index], which)[sex, own_class])
+        held, size = self.partnering[index].held[sex, own_class], self._layout.grid.size
+        table = self._seen.layout.tables[index]
+        states = table.partners(self._among.state.partnerships[index])[0, 1 - sex]
+        states[:, : self._layout.positions.susceptible] = 0
+        theirs = np.arange(size)[:, None] + self.least_gap(index, sex) + np.arange(held.shape[-1])
+        by_gap = ratio(states, states.sum(axis=1, keepdims=True))[..., np.clip(theirs, 0, size - 1)]
+        return np.asarray(held.sum(axis=2, keepdims=True) * by_gap)
+
+    def when_met(self, index: int, event: PairEvent) -> tuple[Array, dict[tuple[int, str], Array]]:
+        """The partners of someone whom a type's event infects, by [sex, class, state, cell].
 
         Returns:
-            [sex, class, state, cell, combination].
+            The chances of each of `PartnerCounts.totals`, and by type the mean number of other
+            partners who are "held" uninfected or are "infected".
         """
-        people = np.moveaxis(self.state.people[:, :, : self._layout.classes], 1, 4)
-        met = people[:, :, : self._layout.positions.susceptible]
-        met = met * self._layout.counts.weight(index, event)[:, :, None, None]
-        return ratio(met, met.sum(axis=4, keepdims=True))
+        layout, counts = self._layout, self._seen.layout.counts
+        people = self._among.state.people[:, :, : layout.classes, : layout.positions.susceptible]
+        met = np.moveaxis(people, 1, 4) * counts.weight(index, event)[:, :, None, None]
+        met = ratio(met, met.sum(axis=4, keepdims=True))
+        others = {(own, "held"): each.each for own, each in self.partnering.items()}  # if Poisson
+        for own, by_view in zip(counts.counted, counts.by_view, strict=True):
+            for view, which in enumerate(("held", "infected")[: counts.views]):
+                infector = own == index and view == counts.views - 1
+                others[own, which] = _unless_tiny(met @ np.maximum(by_view[view] - infector, 0))
+        return met @ (counts.total_of[:, None] == np.arange(len(counts.totals))), others
 
-    def exposure(self, place: int, beside: int) -> Array:
-        """The force of a slot, for a risk of 1, from the other partners of one who has a type's.
+    def dilution(self, place: int) -> tuple[Array | None, Array | None]:
+        """The mean factors on a slot's event, [sex, class, health, cell], if it has any.
 
         Returns:
-            [sex, class, cell].
+            A case's own, unless its number of partners gives that, and a case's partner's.
         """
-        slot, layout, rates = (
-            self._continuum.encounters.slots[place],
-            self._layout,
-            self._continuum.rates,
-        )
-        dilution, first = self.moment.dilution(place), layout.tables[slot.type].first
-        actor = rates.of(slot.event.actor) * (1 if dilution is None else dilution)
-        hers, his = actor[:, :, : layout.positions.susceptible, first:]
-        by_couple = layout.grid.average(slot.event.by_couple[rates.year])[..., first:]
-        pairs, load = self._network.partnerships[slot.type].pairs, np.zeros(actor[:, :, 0].shape)
-        load[0, :, first:] = np.einsum("pgukvab,gka,kvb->ga", pairs, by_couple, his)
-        load[1, :, first:] = np.einsum("pgukvab,gka,gua->kb", pairs, by_couple, hers)
-        people = self.state.people[:, :, : layout.classes].sum(axis=3)
-        others = np.einsum(
-            "skgc,sgk->sgc", people, layout.counts.others(slot.type, slot.event, beside)
-        )
-        held, own = (self.moment.held(index).sum(axis=2) for index in (beside, slot.type))
-        return np.asarray(ratio(load, own) * ratio(others, held))
+        if (by_view := self._among.dilution(place)) is None:
+            return None, None
+        return by_view[:, 0] if by_view.shape[1] == 2 else None, by_view[:, -1]
+
+    def outside(self, index: int) -> dict[int, Array]:
+        """By key, the forces on a case's partners of one type from their own other partners."""
+        forces = {} if self._among is self.moment else self._among.outside(index)
+        return {key: _unless_tiny(force[:, -1]) for key, force in forces.items()}
+
+
+def _unless_tiny(values: Array) -> Array:
+    """Those that do not vanish with the epidemic."""
+    return np.where(values > _NOT_YET_FELT * 1e10, values, 0.0)

@@ -1,13 +1,15 @@
 """Where the terms meet within an Euler step: sums over people, and the forces on them."""
 
+from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from agegap_core.model.events import PairEvent
 from agegap_core.model.formation import Clock
-from agegap_core.types import Array
+from agegap_core.types import Array, Integers
 from pde.arrays.edges import stacked
 from pde.arrays.people_kernels import Forces
 from pde.arrays.rates import Rates
@@ -15,6 +17,9 @@ from pde.arrays.state import State
 from pde.layout import Layout
 
 _TINY = 1e-300
+# The changes of a counted type. With two views, a partner can switch between them, by their own
+# moves or their other partners', and from SWITCH + 1 on, by each event of this partnership.
+GAIN, LOSS, SWITCH = range(3)
 
 
 class Slot(NamedTuple):
@@ -38,8 +43,7 @@ class Encounters:
     Attributes:
         slots: Those events, as `forces` orders them.
         reach: How many places of health hold all whom they move.
-        forces: Its rates are set anew in each Euler step. Its changes are, for each counted type,
-            the gain of a partner and then the loss of one.
+        forces: Its rates are set anew in each Euler step. Its changes are each counted type's.
         outcomes: Of each slot, in the present year.
     """
 
@@ -60,15 +64,16 @@ class Encounters:
                     places = source[end >= 0] % len(positions)
                     self.reach = max(self.reach, int(places.max(initial=-1)) + 1)
         self.weights = [counts.weight(slot.type, slot.event) for slot in self.slots]
-        how_often = [
-            each
-            for i in counts.counted
-            for each in (
-                counts.openness[i] * (types[i].formation.clock is Clock.RATE),
-                counts.held(i),
-            )
-        ]
-        shape, cells, changes = counts.possible.shape, layout.grid.size, len(how_often)
+        how_often: list[Array] = []
+        to: list[Integers] = []
+        self._changes = {}
+        for index in counts.counted:
+            first = len(to)
+            for own_weight, own_end in self._list_changes(index):
+                how_often.append(own_weight)
+                to.append(own_end)
+            self._changes[index] = slice(first, len(to))
+        shape, cells, changes = counts.possible.shape, layout.grid.size, len(to)
         self.forces = Forces(
             force=np.zeros((len(self.slots), 2, 1, layout.classes, self.reach, cells)),
             weight=np.array(self.weights).reshape(-1, *shape),
@@ -76,8 +81,24 @@ class Encounters:
             rate=np.zeros((changes, 2, 1, layout.classes, len(positions), cells)),
             place=np.tile(np.arange(len(positions)), (changes, 1)),
             how_often=np.array(how_often).reshape(-1, *shape),
-            to=np.stack([counts.up, counts.down], axis=1).reshape(changes, len(counts)),
+            to=np.array(to, np.int64).reshape(changes, len(counts)),
         )
+
+    def _list_changes(self, index: int) -> Iterator[tuple[Array, Integers]]:
+        """`Forces.how_often` and `Forces.to` of each change of a type, in each view."""
+        counts, formation = self.layout.counts, self.layout.inputs.types[index].formation
+        t, views = counts.counted.index(index), range(counts.views)
+        yield from (
+            (counts.openness[index] * (not formation.yearly), counts.up[t, v]) for v in views
+        )
+        yield from ((counts.held(index, v), counts.down[t, v]) for v in views)
+        if counts.views == 2:
+            yield from ((counts.held(index, v), counts.switch[t, v]) for v in views)
+            for place, v in product(self.of_type(index), views):
+                yield (
+                    counts.weight(index, self.slots[place].event, v) * (v == 0),
+                    counts.switch[t, v],
+                )
 
     def enter_year(self, rates: Rates) -> None:
         """Take up the outcomes' shares."""
@@ -90,29 +111,38 @@ class Encounters:
         return [place for place, slot in enumerate(self.slots) if slot.type == index]
 
     def changes(self, index: int) -> Array:
-        """A counted type's rates of gain and of loss, [which, sex, class, health, cell]."""
-        first = 2 * self.layout.counts.counted.index(index)
-        return self.forces.rate[first : first + 2, :, 0]
+        """A view of a counted type's rates, [change, sex, view, class, health, cell]."""
+        rates = self.forces.rate[self._changes[index], :, 0]
+        return rates.reshape(-1, self.layout.counts.views, *rates.shape[1:]).swapaxes(1, 2)
 
     @cached_property
     def others(self) -> dict[int, dict[int, Array]]:
-        """By followed type, the `PartnerCounts.others` of each slot that has any."""
-        counts = self.layout.counts
-        return {
-            index: {
-                place: weight
-                for place, slot in enumerate(self.slots)
-                if slot.moves and (weight := counts.others(slot.type, slot.event, index)).any()
-            }
-            for index in self.layout.tables
-        }
+        """By followed type, the `PartnerCounts.others` in each view, of each slot that has any."""
+        counts, found = (
+            self.layout.counts,
+            {index: dict[int, Array]() for index in self.layout.tables},
+        )
+        for index, (place, slot) in product(found, enumerate(self.slots)):
+            weights = [counts.others(slot.type, slot.event, index, v) for v in range(counts.views)]
+            if slot.moves and np.any(weights):
+                found[index][place] = np.stack(weights, axis=2)
+        return found
 
     @cached_property
-    def for_sums(self) -> Array:
-        """The weights of `Moment`'s sums, [sex, class, sum, combination]."""
-        counts = self.layout.counts
-        held = [counts.held(index) for index in range(len(counts.openness))]
-        return np.stack([np.ones(counts.possible.shape), *counts.openness, *held, *self.weights], 2)
+    def for_sums(self) -> tuple[Array, dict[tuple[str, int], slice]]:
+        """The weights of `Moment`'s sums, [sex, class, sum, combination], and where each is."""
+        counts, views = self.layout.counts, range(self.layout.counts.views)
+        weights = {("people", 0): [np.ones(counts.possible.shape)]}
+        weights |= {("open", index): [own] for index, own in enumerate(counts.openness)}
+        weights |= {
+            ("held", index): [counts.held(index, v) for v in views] for index in self.layout.tables
+        }
+        for place, slot in enumerate(self.slots):
+            if slot.event.dilution:
+                weights["diluted", place] = [counts.weight(slot.type, slot.event, v) for v in views]
+        edges = np.cumsum([0, *map(len, weights.values())]).tolist()
+        places = {key: slice(*own) for key, own in zip(weights, pairwise(edges), strict=True)}
+        return np.stack([each for own in weights.values() for each in own], axis=2), places
 
 
 class Moment:
@@ -137,17 +167,18 @@ class Moment:
 
     @cached_property
     def _sums(self) -> Array:
-        return self._summed(self._encounters.for_sums, len(self._layout.positions))
+        return self._summed(self._encounters.for_sums[0], len(self._layout.positions))
 
-    def _sum(self, row: int) -> Array:
+    def _sum(self, name: str, index: int = 0) -> Array:
+        """With an axis of views after that of sex."""
         if self._layout.counts.counted:
-            return np.asarray(self._sums[row])
-        return self.state.people[:, 0, : self._layout.classes]
+            return self._sums[self._encounters.for_sums[1][name, index]].swapaxes(0, 1)
+        return self.state.people[:, :1, : self._layout.classes]
 
     @property
     def people(self) -> Array:
         """All who are past debut."""
-        return self._sum(0)
+        return self._sum("people")[:, 0]
 
     @cached_property
     def heads(self) -> Array:
@@ -156,27 +187,23 @@ class Moment:
 
     def open_to(self, index: int) -> Array:
         """People times their openness to one type."""
-        return self._sum(1 + index)
-
-    def held(self, index: int) -> Array:
-        """The sum of `PartnerCounts.held`."""
-        return self._sum(1 + len(self._layout.inputs.types) + index)
+        return self._sum("open", index)[:, 0]
 
     def dilution(self, place: int) -> Array | None:
-        """The mean factor on one slot's event over its partnerships, if it has any."""
+        """By view, the mean factor on one slot's event over its partnerships, if it has any."""
         slot = self._encounters.slots[place]
         if not slot.event.dilution:
             return None
-        weight = self._sum(1 + 2 * len(self._layout.inputs.types) + place)
-        return np.asarray((weight + _TINY) / (self.held(slot.type) + _TINY))
+        return np.asarray(
+            (self._sum("diluted", place) + _TINY) / (self._sum("held", slot.type) + _TINY)
+        )
 
     def outside(self, index: int) -> dict[int, Array]:
-        """By key, the force on those in one type's pairs from their other partners."""
+        """By key and view, the force on those in one type's pairs from their other partners."""
         encounters, forces = self._encounters, dict[int, Array]()
-        if others := encounters.others[index]:
-            sums = self._summed(np.stack([*others.values()], axis=2), encounters.reach)
-            sums /= self.held(index)[:, :, : encounters.reach] + _TINY
-            for place, weight in zip(others, sums, strict=True):
-                key = encounters.slots[place].key
-                forces[key] = forces.get(key, 0) + weight * encounters.forces.force[place, :, 0]
+        for place, weights in encounters.others[index].items():
+            others = self._summed(weights, encounters.reach).swapaxes(0, 1)
+            others /= self._sum("held", index)[..., : encounters.reach, :] + _TINY
+            key = encounters.slots[place].key
+            forces[key] = forces.get(key, 0) + others * encounters.forces.force[place]
         return forces

@@ -4,16 +4,16 @@ import numpy as np
 
 from agegap_core.compiled import kernel
 from agegap_core.history import ratio
+from agegap_core.idle.reach import changes_class
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 from pde.arrays.edges import make_edges
-from pde.arrays.positions import changes_class
 from pde.arrays.rates import Rates
 from pde.arrays.state import PairState, State
 from pde.mixing import Mixing
 from pde.pair_table.actions import EventRates
 from pde.pair_table.flow import PairFlow
-from pde.terms.encounters import Moment
+from pde.terms.encounters import LOSS, Moment
 from pde.terms.term import Shared
 from pde.terms.yearly import Yearly, log_escape
 
@@ -111,7 +111,7 @@ class Kept(Yearly):
         first, pairs = self.layout.positions.susceptible, state.partnerships[self.index]
         found, infected = self._pair_flow.partners(pairs), self.table.partners(pairs)[1]
         ends, infected, load = (
-            sums[:, :, :first] for sums in (found.number, infected, found.load[0])
+            sums[:, :, :first] for sums in (found.number[:, 0], infected, found.load[0, :, 0])
         )
         counts, risk = self.risks(ratio(infected, ends), ratio(load, ends))
         numbers = self._counts[:, None, None, None]
@@ -153,10 +153,10 @@ class Kept(Yearly):
     def act_on_people(self, moment: Moment) -> None:
         """See `Term`."""
         self._found = self._pair_flow.partners(moment.state.partnerships[self.index])
-        loss = self.encounters.changes(self.index)[1]
+        loss = self.encounters.changes(self.index)[LOSS]
         np.divide(self._found.loss, self._found.number + 1e-300, out=loss)
         most = self.layout.in_use[:, : self.layout.classes] - 1
-        self.memory["loss"] = float((loss.max(axis=(2, 3)) * most).max())
+        self.memory["loss"] = float((loss.max(axis=(1, 3, 4)) * most).max())
 
     def advance(self, moment: Moment, out: State) -> None:
         """See `Term`."""
@@ -166,7 +166,7 @@ class Kept(Yearly):
     def end_year(self, state: State) -> None:
         """Partners separate."""
         lost = self.table.separate(state.partnerships[self.index], 1 - self.keeping())
-        self.layout.counts.lose_partners(state.people, self.index, lost, self.layout.in_use)
+        self.layout.lose_partners(state, self.index, lost)
 
     def keeping(self) -> Array:
         """Chance of outlasting the year, [her class, his class, her cell at the year's end]."""

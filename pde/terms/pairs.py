@@ -1,8 +1,10 @@
 """The term of a type whose partnerships form and end in continuous time.
 
-With one partner at most and exponential durations it is the exact limit of the agents. With more,
-it is closed by taking a person's partners of each type to be alike in distribution whatever their
-number. Other durations are followed through `pde.arrays.phases`.
+With one partner at most and exponential durations it is the exact limit of the agents. With more it
+needs a closure. The pair closure takes a person's partners of each type to be alike in distribution
+whatever their number. The effective-degree closure (Lindquist and others 2011) takes that only of
+their uninfected partners, and of their infected ones. Other durations are followed through
+`pde.arrays.phases`.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from pde.arrays.state import State
 from pde.mixing import Mixing
 from pde.pair_table.actions import EventRates
 from pde.pair_table.flow import PairFlow
-from pde.terms.encounters import Moment
+from pde.terms.encounters import GAIN, LOSS, SWITCH, Moment
 from pde.terms.term import Partnering, Shared
 
 _TINY = 1e-300
@@ -80,15 +82,35 @@ class Pairs(Partnering):
         )
         shared_by = moment.people
         if self.index in self.layout.counts.counted:
-            shared_by, changes = found.number, encounters.changes(self.index)
-            changes[0] = gain[:, :, None] * (1 if self.weight is None else self.weight)
-            np.divide(found.loss, found.number + _TINY, out=changes[1])
-            self.memory["gain"], self.memory["loss"] = gain.max(axis=2), changes[1].max(axis=(2, 3))
-        for place, event, load in zip(self.slots, self.events, found.load, strict=True):
+            shared_by = found.number[:, -1]
+            self._set_changes(gain)
+        for place, event, load in zip(self.slots, self.events, found.load[:, :, -1], strict=True):
             force = (
                 load[:, :, :reach] * event.risk[:, :, :reach] / (shared_by[:, :, :reach] + _TINY)
             )
             encounters.forces.force[place, :, 0] = force
+
+    def _set_changes(self, gain: Array) -> None:
+        """The rates at which people's counts change, but for SWITCH."""
+        changes, found = self.encounters.changes(self.index), self._found
+        by_view = gain[:, None]
+        if self.table.views == 2:
+            parts = np.split(self._seekers, [self.layout.positions.susceptible], axis=2)
+            seekers = np.stack([part.sum(axis=2) for part in parts], axis=2)
+            each = 1 / (seekers.sum(axis=2, keepdims=True) + _TINY)
+            by_view = (self.mixing.meetings(self._flow, seekers * each) * each).swapaxes(1, 2)
+        changes[GAIN] = by_view[:, :, :, None] * (
+            1 if self.weight is None else self.weight[:, None]
+        )
+        np.divide(found.loss, found.number + _TINY, out=changes[LOSS])
+        for change, event, felt in zip(
+            changes[SWITCH + 1 :], self.events, found.felt, strict=False
+        ):
+            change[:, 0] = event.actor * felt[:, 0] / (found.number[:, 0] + _TINY)
+        self.memory["gain"], self.memory["loss"] = (
+            gain.max(axis=2),
+            changes[LOSS].max(axis=(1, 3, 4)),
+        )
 
     def advance(self, moment: Moment, out: State) -> None:
         """See `Term`."""
@@ -96,5 +118,7 @@ class Pairs(Partnering):
         self.memory["outside"] = sum(float(force.max()) for force in outside.values())
         bearable = {key: np.minimum(force, 0.4 / step) for key, force in outside.items()}
         now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
-        self.pair_flow.advance(now, self._found, bearable, step, later)
+        switched = self.pair_flow.advance(now, self._found, bearable, step, later)
+        if self.table.views == 2:
+            self.encounters.changes(self.index)[SWITCH] = switched / (self._found.number + _TINY)
         self.table.add(later, self._flow * step, self._seekers, self.mixing.women, self.mixing.men)

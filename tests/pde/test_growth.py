@@ -49,6 +49,10 @@ CONTINUA = {
     "monogamy, reduced": (CURE | CLASSES | REDUCED, None),
     "phases": (WEIBULL, None),
     "several partners": (SEVERAL | CLASSES, None),
+    "pair closure, with cure": (SEVERAL | CURE | {"continuum.closure": "pair"}, None),
+    "effective degree, with cure": (SEVERAL | CURE | CASUAL | {"infection.hazard": 3}, None),
+    "effective degree, reduced": (SEVERAL | CURE | CLASSES | REDUCED, None),
+    "effective degree, with dilution": (SEVERAL | WEIBULL | {"partnering.dilution": 1}, None),
 }
 
 
@@ -60,7 +64,8 @@ def assert_the_same_growth(values, continuum=None, within=4e-4):
 
 @pytest.mark.parametrize("name", CONTINUA)
 def test_each_kind_of_continuum(name):
-    assert_the_same_growth(*CONTINUA[name])
+    yearly = name.startswith(("yearly", "kept"))  # the stepper's own error is then 1e-3
+    assert_the_same_growth(*CONTINUA[name], within=1.5e-3 if yearly else 4e-4)
 
 
 @pytest.mark.parametrize("name", ["separation", "cure by a partner", "diagnosis by a partner"])

@@ -79,6 +79,7 @@ SEX_WORK = {
 }
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("form", ["exact", "reduced"])
 def test_people_who_change_class_keep_their_partners_and_health(form):
     """The figures are those of the same equations without ages."""
