@@ -53,8 +53,11 @@ def choose_closure(inputs: Inputs, followed: Sequence[int]) -> str:
     ):
         return PAIR
     obstacle = ""
-    if not all(event.clock is Clock.RATE and event.infects(inputs.space) for event in events):
-        obstacle = "has no counterpart of partnering.yearly_counts, or of events that do not infect"
+    moving = [event for event in events if not event.separates]
+    if not all(event.clock is Clock.RATE and event.infects(inputs.space) for event in moving):
+        obstacle = (
+            "has no counterpart of partnering.yearly_counts, or of other moves than infection"
+        )
     else:
         each = 2 * len(inputs.space.classes) * len(Positions.of_run(inputs)) * inputs.max_age
         if most_combinations(inputs, followed) * each > _MOST_UNKNOWNS[bool(chosen)]:

@@ -38,8 +38,8 @@ def _term(shared: Shared, index: int, simplified: bool) -> Partnering:
         return Kept(shared, index) if followed else Yearly(shared, index)
     require(
         followed or all(event.infects(inputs.space) for event in own.events),
-        f"{own.name} partnerships: partners do more than infect each other, which needs "
-        "--continuum pairs and partnerships that last",
+        f"{own.name} partnerships: partners do more than infect each other, as under an effect on "
+        "separation. That needs --continuum pairs, and a duration of 0.005 years or more",
     )
     return Pairs(shared, index) if followed else Contacts(shared, index, simplified=simplified)
 

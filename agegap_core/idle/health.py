@@ -28,6 +28,7 @@ _WHOM_IT_NEEDS = {
     "fertility": "is a woman at an age with births",
     "mother_to_child": "is an infected woman at an age with births",
     "partners": "is old enough to have a partner",
+    "separation": "can have a lasting partner",
 }
 
 
@@ -131,6 +132,7 @@ class HealthKeys:
             "fertility": mothers,
             "mother_to_child": infected & mothers,
             "partners": partnered,
+            "separation": partnered & inputs.lasting,
         }
 
     def _transition(self, route: _Route) -> Iterator[Finding]:

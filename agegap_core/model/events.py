@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from agegap_core.model.by_state import ByState
-from agegap_core.model.constants import UNCOUNTED
+from agegap_core.model.constants import SEPARATES, UNCOUNTED
 from agegap_core.model.formation import Clock, Formation, Separation
 from agegap_core.model.states import StateSpace
 from agegap_core.types import Array, Integers, Mask
@@ -125,6 +125,11 @@ class PairEvent:
     def diluted(self, partners: Array | Integers) -> Array:
         """The factor from one partner's having this many lasting partners in all."""
         return 1 / (1 + self.dilution * np.maximum(partners - 1.0, 0))
+
+    @property
+    def separates(self) -> bool:
+        """Whether it ends the partnership."""
+        return bool((self.outcomes.ends == SEPARATES).any())
 
     def infects(self, space: StateSpace) -> bool:
         """Whether it moves the susceptible to infected states."""

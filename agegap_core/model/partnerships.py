@@ -7,12 +7,15 @@ import numpy as np
 from agegap_core.errors import InputError, require, suggestion
 from agegap_core.model import distributions
 from agegap_core.model.age_gaps import Preference, log_presence
+from agegap_core.model.by_state import ByState
 from agegap_core.model.calendar import Calendar
+from agegap_core.model.constants import SEPARATES
 from agegap_core.model.effects import StateEffects
 from agegap_core.model.events import Outcomes, PairEvent, PartnershipType
 from agegap_core.model.formation import Clock, Formation, Separation
 from agegap_core.model.shorthands.partnership_types import Description
 from agegap_core.model.states import StateSpace
+from agegap_core.model.transitions import certain
 from agegap_core.scenario.fields import for_sex
 from agegap_core.scenario.partnering import AgeGap, ClassHabits
 from agegap_core.scenario.schema import Schema
@@ -37,6 +40,7 @@ class TypeReader:
         self._infection, self._unprotected = infection, unprotected
         self._weight = effects.product("partners")
         self._weighted = self._weight.at(space.past_debut).matters
+        self._haste = effects.product("separation")
         self._infectivity = effects.product("infectivity", among=space.stage >= 0)
         self._susceptibility = effects.product("susceptibility", among=space.stage < 0)
 
@@ -59,7 +63,15 @@ class TypeReader:
             dilution=description.keys.dilution or 0.0,
             one_chance=self._scenario.infection.yearly_rule == "any_partner",
         )
-        return PartnershipType(description.name, formation, separation, (transmission,))
+        events = [transmission]
+        if self._haste.matters and separation.lasts:
+            require(
+                lasts and separation.distribution == "exponential",
+                f"{description.key}: an effect on separation needs exponential durations, and does "
+                "not go with yearly_counts",
+            )
+            events.append(_sooner_separation(separation, self._haste))
+        return PartnershipType(description.name, formation, separation, tuple(events))
 
     def _separation(
         self, description: Description, habits: list[tuple[str, ClassHabits]]
@@ -113,6 +125,22 @@ class TypeReader:
             count_sd=None if sd is None else activity * calendar.table(sd, 0.1)[:, :, None],
             extra=calendar.active * (counts.extra if counts else 0),
         )
+
+
+def _sooner_separation(separation: Separation, factor: ByState) -> PairEvent:
+    """The row that multiplies the rate of separation by both partners' factors, a and b.
+
+    It adds (a - 1) (b + 1) / 2 times that rate with each as the actor, which is ab - 1 in all.
+    """
+    shortest, ones = separation.duration.min(), np.ones(factor.tables.shape[1:])
+    return PairEvent(
+        clock=Clock.RATE,
+        risk=ones / shortest,
+        actor=ByState(factor.tables - 1, factor.index),
+        other=ByState((factor.tables + 1) / 2, factor.index),
+        outcomes=certain(np.full(len(factor.index), SEPARATES), ones),
+        by_couple=shortest / separation.duration,
+    )
 
 
 def _habits_by_class(scenario: Schema, description: Description) -> list[tuple[str, ClassHabits]]:

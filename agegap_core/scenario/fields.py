@@ -55,6 +55,7 @@ BirthRate = Annotated[Any, _table(Rule("births per woman-year", 0, 2, "fertility
 Probability = Annotated[Any, _table(Rule("a probability", 0, 1, "proportion"))]
 YearlyShare = Annotated[Any, _table(Rule("a share", 0, 1, "proportion", ("year",)))]
 Factor = Annotated[Any, _table(Rule("a factor", 0, 1000))]
+Increase = Annotated[Any, _table(Rule("a factor", 1, 1000))]
 Count = Annotated[Any, _table(Rule("a number of partners", 0, 50))]
 CountSpread = Annotated[Any, _table(Rule("a standard deviation", 0.1, 50))]
 People = Annotated[Any, _table(Rule("a number of people", 0, 1e11, "population"))]

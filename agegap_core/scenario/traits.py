@@ -21,6 +21,7 @@ class Effects(Section):
     fertility: kind.Factor | None = None
     mother_to_child: kind.Factor | None = None
     partners: kind.Factor | None = None
+    separation: kind.Increase | None = None
 
 
 class Trait(Section):

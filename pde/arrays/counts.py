@@ -149,7 +149,7 @@ class PartnerCounts:
     def weight(self, index: int, event: PairEvent, view: int = -1) -> Array:
         """The factor on the force of one type's event: diluted partners, or else openness.
 
-        With two views every event infects, so its actors are in the last.
+        With two views every event that moves people infects, so its actors are in the last.
         """
         if index not in self.counted:
             return np.asarray(self.openness[index])

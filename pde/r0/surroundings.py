@@ -88,7 +88,7 @@ class Surroundings:
         slots = continuum.encounters.slots
         if closure_of(layout.inputs, name) == EFFECTIVE_DEGREE or (
             any(continuum.encounters.others.values())
-            and not all(slot.event.infects(layout.inputs.space) for slot in slots)
+            and not all(slot.event.infects(layout.inputs.space) for slot in slots if slot.moves)
         ):
             self._seen = make_continuum(
                 layout.inputs, name, grid=layout.grid, positions=layout.positions

@@ -9,6 +9,7 @@ import agegap
 from agegap_core.idle import warnings as idle
 from agegap_core.idle.warnings import idle_warnings
 from agegap_core.loading.scenarios import preset_names
+from agegap_core.scenario.traits import Effects
 from pde.solver import solve
 
 BASE = {
@@ -279,3 +280,10 @@ def test_a_sweep_warns_of_a_key_only_if_it_acts_at_no_point():
 def test_a_long_sweep_of_a_sound_scenario_is_not_looked_at_point_by_point():
     points = iter([scenario({})] * 100)
     assert idle_warnings(points) == [] and len(list(points)) == 100 - idle._ENOUGH
+
+
+def test_every_effect_says_whom_it_can_act_on():
+    for effect in Effects.model_fields:
+        values = {"traits.t": {"states": ["a", "b"], "effects": {"b": {effect: 2}}}}
+        scenario = agegap.load_scenario("gap-reference", values | {"years": 1})
+        assert any("traits.t" in note for note in agegap.solve(scenario).warnings), effect

@@ -34,6 +34,7 @@ YEARLY = {
     "continuum.cells_per_year": 1,
 }
 KEPT = YEARLY | {"partnering.duration": 2}
+SEPARATION = {"traits.care.effects.diagnosed.separation": 4}
 REDUCED = {"continuum.pair_states": "reduced"}
 CASUAL = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.2}
 WEIBULL = {"partnering.duration_distribution": "weibull", "partnering.duration_shape": 2}
@@ -52,6 +53,7 @@ CONTINUA = {
     "pair closure, with cure": (SEVERAL | CURE | {"continuum.closure": "pair"}, None),
     "effective degree, with cure": (SEVERAL | CURE | CASUAL | {"infection.hazard": 3}, None),
     "effective degree, reduced": (SEVERAL | CURE | CLASSES | REDUCED, None),
+    "effective degree, with separation": (SEVERAL | CURE | SEPARATION, None),
     "effective degree, with dilution": (SEVERAL | WEIBULL | {"partnering.dilution": 1}, None),
 }
 

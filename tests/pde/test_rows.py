@@ -106,3 +106,21 @@ def test_a_target_moves_people_between_classes_with_their_pairs(form):
     assert moved.total("class:b:infected")[-1] > 0.8 * moved.total("infected")[-1]
     for column in ("infected", "couples:main:1", "couples:main:2"):
         assert moved.total(column) == pytest.approx(still.total(column), rel=1e-4)
+
+
+def test_the_effect_on_separation_is_such_a_row():
+    scenario = load_scenario(MONOGAMY, {"traits.care.effects.diagnosed.separation": 4})
+    assert solve(scenario).prevalence()[[5, 15]] == pytest.approx([0.06620, 0.08210], rel=0.005)
+    assert Reproduction(scenario).growth_rate == pytest.approx(0.03168, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("values", "says"),
+    [
+        ({"traits.care.effects.diagnosed.separation": 0.5}, "separation"),
+        ({"partnering.duration_distribution": "fixed"}, "needs exponential durations"),
+    ],
+)
+def test_an_effect_on_separation_that_the_row_cannot_give_is_refused(values, says):
+    with pytest.raises(InputError, match=says):
+        load_scenario(MONOGAMY, {"traits.care.effects.diagnosed.separation": 4} | values)
