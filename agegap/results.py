@@ -85,12 +85,14 @@ class Result:
     A table is given as a frame, or as a function that yields it in parts so that it need never be
     in memory whole. A subclass sets `kind`, declares its fields and tables for editors and type
     checkers, and may define `plot`, `terminal_parts` and `report_html`. If its `write_to` adds
-    files, it names them in `other_files`.
+    files, it names them in `other_files`. Its `later_fields` are None in a result that was stored
+    before it had them.
     """
 
     kind: ClassVar[str]
     report_name: ClassVar[str] = "report.html"
     other_files: ClassVar[tuple[str, ...]] = ()
+    later_fields: ClassVar[tuple[str, ...]] = ()
 
     format: int
     seed: int | None
@@ -281,6 +283,7 @@ def _open_result(folder: Path, stored: bytes | None) -> Result:
         message = f"{path}: edited or damaged since it was saved; repeat the command to mend it"
         warnings.warn(message, stacklevel=3)
     import_module(_KINDS[kind])
+    summary |= {key: None for key in _CLASSES[kind].later_fields if key not in summary}
 
     def table(file: str) -> StoredTable:
         *staged, final = result_places(folder, file)

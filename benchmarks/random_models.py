@@ -30,7 +30,7 @@ from abm import HIVModel
 from agegap_core.loading.scenarios import Scenario, load_scenario
 from agegap_core.storage import write_text
 from agegap_core.types import Record
-from comparison.accuracy.figures import later_prevalence
+from comparison.accuracy.figures import later_prevalence, prevalence
 from comparison.accuracy.judging import CLOSE, judge
 from comparison.execution.store import fingerprint
 from pde.solver import solve
@@ -45,7 +45,7 @@ def simulated(scenario: Scenario, agents: int, seed: int, replicate: int = 0) ->
     """One run's later prevalence."""
     model = HIVModel(scenario, agents=agents, seed=seed, replicate=replicate)
     model.run_model()
-    return float(later_prevalence(model.run_state.history()).mean())
+    return later_prevalence(model.run_state.history())
 
 
 def lasting_risk(seed: int) -> float | None:
@@ -79,9 +79,12 @@ def run_agents(seed: int) -> Record:
 def run_continuum(scenario: Scenario) -> Record:
     """Its later prevalence, and what it says of itself."""
     history = solve(scenario)
-    accuracy = judge(scenario, None, solved=history)
-    prevalence = float(later_prevalence(history).mean())
-    return {"prevalence": prevalence, "accuracy": accuracy.level, "reason": accuracy.reason}
+    accuracy = judge(scenario, None, prevalence(history))
+    return {
+        "prevalence": later_prevalence(history),
+        "accuracy": accuracy.level,
+        "reason": accuracy.reason,
+    }
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def tracks_pairs(inputs: Inputs, continuum: str) -> bool:
     return bool(_followed(inputs, continuum))
 
 
-def _exact_pairs(inputs: Inputs) -> int:
+def exact_pairs(inputs: Inputs) -> int:
     """The unknowns of the exact form at one cell a year, were everyone active from birth."""
     side = inputs.class_share.shape[1] * len(Positions.of_run(inputs)) * inputs.max_age
     types = (inputs.types[index] for index in _followed(inputs, "pairs"))
@@ -64,7 +64,7 @@ def is_reduced(inputs: Inputs) -> bool:
     """Whether pairs take the reduced form of `PairTable`."""
     if chosen := inputs.scenario.continuum.pair_states:
         return chosen == "reduced"
-    return _exact_pairs(inputs) > _MOST_EXACT_PAIRS and len(Positions.of_run(inputs)) > 3
+    return exact_pairs(inputs) > _MOST_EXACT_PAIRS and len(Positions.of_run(inputs)) > 3
 
 
 def closure_of(inputs: Inputs, continuum: str) -> str | None:
@@ -83,7 +83,7 @@ def make_grid(inputs: Inputs, continuum: str) -> AgeGrid:
         return AgeGrid(max_age, groups=settings.age_groups or usual)
     usual_cells = 2 if acts_on_new_year(inputs) else 4
     if tracks_pairs(inputs, continuum):
-        usual_cells = 2 if _exact_pairs(inputs) <= 600**2 else 1
+        usual_cells = 2 if exact_pairs(inputs) <= 600**2 else 1
     narrowest = min(own.formation.narrowest_gap for own in inputs.types)
     per_year = settings.cells_per_year or max(usual_cells, math.ceil(1.5 / narrowest))
     cells = inputs.active.sum(axis=1).prod() * (per_year * inputs.class_share.shape[1]) ** 2
@@ -136,30 +136,43 @@ def make_continuum(
     return Continuum(layout, simplified=name == "simplified", large=large)
 
 
-def approximations(inputs: Inputs, continuum: str) -> list[str]:
-    """Each way in which this continuum is not the exact large-population limit of the agents."""
-    notes, followed = [], [inputs.types[index] for index in _followed(inputs, continuum)]
+def approximations(inputs: Inputs, continuum: str) -> dict[str, str]:
+    """Each way in which this continuum is not the exact large-population limit of the agents.
+
+    The keys name them, and the values say so to a user.
+    """
+    notes, followed = {}, followed_types(inputs, continuum)
     if continuum == "age-groups":
-        notes.append(
+        notes["age groups"] = (
             "Ages are pooled in groups that people leave at a constant rate, which blurs them."
         )
     if continuum == "simplified":
-        notes.append("Contacts per head are held at those of the stable population without HIV.")
+        notes["simplified"] = (
+            "Contacts per head are held at those of the stable population without HIV."
+        )
     if not inputs.lasting:
         return notes
     if continuum != "pairs":
-        return [*notes, "Partnerships last, but this continuum draws every partner afresh."]
+        return notes | {
+            "afresh": "Partnerships last, but this continuum draws every partner afresh."
+        }
     if len(followed) < sum(bool(own.separation.duration.any()) for own in inputs.types):
-        notes.append("Partnerships this brief are solved as their limit, one-off contacts.")
+        notes["brief"] = "Partnerships this brief are solved as their limit, one-off contacts."
     if followed and not _monogamous([own.formation for own in followed]):
-        notes.append("People can have several partners, so the pair equations are a closure.")
+        notes["closure"] = "People can have several partners, so the pair equations are a closure."
     if followed and is_reduced(inputs):
-        notes.append(
+        notes["reduced"] = (
             "There are many health states, so pairs follow each partner's health apart from the "
             "other's (continuum.pair_states)."
         )
-    shaped = (own for own in followed if own.separation.distribution != "exponential")
-    return notes + [_on_durations(inputs, own) for own in shaped]
+    if shaped := [own for own in followed if own.separation.distribution != "exponential"]:
+        notes["durations"] = " ".join(_on_durations(inputs, own) for own in shaped)
+    return notes
+
+
+def followed_types(inputs: Inputs, continuum: str) -> list[PartnershipType]:
+    """Those whose pairs this continuum follows."""
+    return [inputs.types[index] for index in _followed(inputs, continuum)]
 
 
 def _monogamous(lasting: list[Formation]) -> bool:

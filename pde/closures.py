@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from agegap_core.errors import require
 from agegap_core.idle.reach import can_be_cured
+from agegap_core.model.events import PartnershipType
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from pde.arrays.counts import most_combinations
@@ -37,20 +38,25 @@ def _years_to_cure(inputs: Inputs) -> float:
     return float(dijkstra(graph, indices=entries, min_only=True)[:first].min())
 
 
+def closure_matters(inputs: Inputs, types: Sequence[PartnershipType]) -> list[str]:
+    """Which of "cure" and "dilution" tell against the pair closure, in these lasting types.
+
+    A cure does so if it often comes while a partnership lasts.
+    """
+    longest = max(own.separation.duration.max() for own in types)
+    cure = can_be_cured(inputs) and _years_to_cure(inputs) < _SLOW_CURE * longest
+    dilution = any(event.dilution for own in types for event in own.events)
+    return ["cure"] * bool(cure) + ["dilution"] * dilution
+
+
 def choose_closure(inputs: Inputs, followed: Sequence[int]) -> str:
     """For some types whose pairs are followed, and that allow several partners between them.
 
-    The effective-degree closure is the default where it can be afforded, with dilution or with a
-    cure that often comes while a partnership lasts.
+    The effective-degree closure is the default where it can be afforded, and `closure_matters`.
     """
     types, chosen = [inputs.types[index] for index in followed], inputs.scenario.continuum.closure
     events = [event for own in types for event in own.events]
-    longest = max(own.separation.duration.max() for own in types)
-    if chosen == PAIR or not (
-        chosen
-        or any(event.dilution for event in events)
-        or (can_be_cured(inputs) and _years_to_cure(inputs) < _SLOW_CURE * longest)
-    ):
+    if chosen == PAIR or not (chosen or closure_matters(inputs, types)):
         return PAIR
     obstacle = ""
     moving = [event for event in events if not event.separates]

@@ -22,7 +22,7 @@ from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
 from agegap_core.scenario.traits import Transition
 from agegap_core.types import Array, Record, Values
-from comparison.caveats import closure_warnings
+from comparison.caveats import Caveats
 from comparison.execution.store import saving
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ def check(
         | {name: trait.states for name, trait in scenario.traits.items()},
         "transitions": [_transition(each) for each in scenario.transitions],
         **health,
-        "notes": [*_notes(inputs, by_year), *closure_warnings(inputs)],
+        "notes": [*_notes(inputs, by_year), *Caveats(None).add([scenario]).warnings()],
     }
     fields["warnings"] = warnings + likely_mistakes(inputs, fields, source, values or {})
     fields["warnings"] += [

@@ -10,7 +10,7 @@ import pandas as pd
 from agegap.reports import comparison as comparison_report
 from agegap.reports.checks import by_subject, checks_of
 from agegap.reports.comparison_page import comparison_page
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import continuum_name, describe_continuum
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
@@ -18,7 +18,9 @@ from agegap_core.errors import InputError, require, whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
-from comparison.caveats import class_size_notes, closure_faults
+from comparison.accuracy.closures import closure_faults
+from comparison.accuracy.figures import prevalence, reproduction
+from comparison.caveats import class_size_notes
 from comparison.execution.ensemble import MOST_REPLICATES, admit
 from comparison.execution.store import fingerprint, saving
 from comparison.verdict import explanation
@@ -43,6 +45,7 @@ class Comparison(Result):
     """The verdict on the agents against the continuum, and the checks behind it."""
 
     kind = "compare"
+    later_fields = ("accuracy",)
 
     verdict: str
     confidence: float
@@ -60,6 +63,7 @@ class Comparison(Result):
     continuum: str
     against: str | None
     exact: bool
+    accuracy: str | None
     notes: list[str]
 
     checks: pd.DataFrame
@@ -158,8 +162,7 @@ def compare(
     reference: Reference
     about: Record
     if against is None:
-        about = describe_continuum(other, continuum, r0=True) | {"against": None}
-        identity["continuum"] = about["continuum"]
+        identity["continuum"] = continuum_name(other, continuum)
     else:
         require(
             continuum is None and not continuum_values,
@@ -167,7 +170,7 @@ def compare(
         )
         outside = Outside.read(against, inputs)
         reference, r0, solved = outside.reference(agents, tolerances), None, {}
-        about = {"continuum": "outside", "exact": False, "notes": outside.notes}
+        about = {"continuum": "outside", "exact": False, "accuracy": None, "notes": outside.notes}
         about["against"], identity["against"] = outside.name, fingerprint(outside.table.to_csv())
     with open_ensemble(
         Comparison,
@@ -182,7 +185,10 @@ def compare(
         if against is None:
             solved = {"continuum": solve(other, continuum)}
             reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances)
-            r0 = r0_criterion(Reproduction(other, continuum).r0, tolerances)
+            computed = Reproduction(other, continuum).r0
+            r0 = r0_criterion(computed, tolerances)
+            figures = prevalence(solved["continuum"]), reproduction(computed)
+            about = describe_continuum(other, continuum, *figures) | {"against": None}
         criteria = [r0, *reference.criteria] if r0 else list(reference.criteria)
         evidence = gather_evidence(
             *(ensemble, scenario, reference.criteria, r0),

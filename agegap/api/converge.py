@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from agegap.reports import display, pages
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import continuum_name, describe_continuum
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.types import Scheduler, Values
+from comparison.accuracy.figures import prevalence
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
 from comparison.experiments import convergence
@@ -27,6 +28,7 @@ class Convergence(Result):
     """Errors in prevalence at 15-49, over both sexes and all years."""
 
     kind = "converge"
+    later_fields = ("accuracy",)
 
     population_slope: float | None
     step_slope: float | None
@@ -34,6 +36,7 @@ class Convergence(Result):
     replicates: int
     continuum: str
     exact: bool
+    accuracy: str | None
     notes: list[str]
 
     by_population: pd.DataFrame
@@ -154,10 +157,7 @@ def converge(
     scenario = load_scenario(scenario, values)
     agents = whole_number(agents, "--agents", least=64)
     replicates = whole_number(replicates, "--replicates", least=2)
-    fit, about = (
-        admit(scenario, agents, seed, replicates, scheduler=scheduler),
-        describe_continuum(scenario, continuum),
-    )
+    fit = admit(scenario, agents, seed, replicates, scheduler=scheduler)
     settings = {"agents": agents, "replicates": replicates, "seed": int(seed)}
     sizes = [agents // part for part in (64, 16, 4, 1)]
     with open_ensemble(
@@ -165,7 +165,7 @@ def converge(
         {
             "command": "converge",
             "scenario": scenario.to_dict(),
-            "continuum": about["continuum"],
+            "continuum": continuum_name(scenario, continuum),
             **settings,
         },
         workers=workers,
@@ -176,6 +176,7 @@ def converge(
         fit=fit,
     ) as ensemble:
         history = solve(scenario, continuum)
+        about = describe_continuum(scenario, continuum, prevalence(history))
         rows = {
             "by_population": convergence.by_population(
                 ensemble, scenario, history, sizes, replicates, seed

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from agegap.reports import display, pages
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import describe_continua
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.types import Record, Scheduler, Table, Values
+from comparison.accuracy.figures import prevalence, reproduction
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
 from comparison.experiments import fairness_edits as edits
@@ -213,14 +214,10 @@ def experiment(
         outcomes = runs.solve_arrangements(ensemble, arrangements)
         wanted = [(outcome, quantity) for outcome in outcomes for quantity in runs.QUANTITIES]
         runs.add_replicates(ensemble, wanted, count=replicates, agents=int(agents), seed=int(seed))
-    approximations = [
-        note
-        for o in outcomes
-        if o.scenario
-        for note in describe_continuum(o.scenario, None)["notes"]
-    ]
-    notes += [*runs.problems(outcomes), *dict.fromkeys(approximations)]
-    if approximations and not replicates:
+    solved = [outcome.scenario for outcome in outcomes if outcome.scenario]
+    about = describe_continua(solved, None, prevalence(), reproduction())
+    notes += [*runs.problems(outcomes), *about["notes"]]
+    if about["notes"] and not replicates:
         notes.append("Add --replicates 4 to check the continuum against the agents.")
     rows = [_row(outcome, replicates) for outcome in outcomes]
     table = pd.DataFrame(rows)

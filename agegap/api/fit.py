@@ -11,7 +11,7 @@ from agegap.fitting.by_least_squares import LeastSquaresFit
 from agegap.fitting.shared import Data, check_with_agents, with_data
 from agegap.reports import display, pages
 from agegap.reports import fit as words
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import continuum_name, describe_continuum
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
@@ -40,6 +40,7 @@ class Fit(Result):
     """
 
     kind = "fit"
+    later_fields = ("accuracy",)
     other_files = (FITTED,)
 
     method: str
@@ -56,6 +57,7 @@ class Fit(Result):
     looks: list[int]
     continuum: str
     exact: bool
+    accuracy: str | None
     notes: list[str]
     until: int | None
     holdout: Record | None
@@ -188,13 +190,12 @@ def fit(
         else [whole_number(replicates, "--replicates")]
     )
     most_workers = admit(scenario, agents, seed, schedule[-1] or 1, scheduler=scheduler)
-    about = describe_continuum(scenario, continuum)
     run = {"starts": starts, "agents": int(agents), "looks": schedule, "seed": int(seed)}
     identity = {
         "command": "fit",
         "scenario": method.scenario.to_dict(),
         "standard_error": standard_error,
-        "continuum": about["continuum"],
+        "continuum": continuum_name(scenario, continuum),
     }
     with open_ensemble(
         Fit,
@@ -218,7 +219,7 @@ def fit(
                 schedule=schedule,
                 progress=progress,
             )
-    about = describe_continuum(found.scenario, continuum)  # the fit may have brought in a cure
+    about = describe_continuum(found.scenario, continuum)
     result = Fit(found.scenario, found.fields | about | run, found.tables)
     result.write_to(ensemble.store)
     return result

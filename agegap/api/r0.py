@@ -14,7 +14,8 @@ from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
-from comparison.caveats import caveats, class_size_notes
+from comparison.accuracy.figures import reproduction
+from comparison.caveats import class_size_notes, measured_r0_warnings
 from comparison.execution.ensemble import R0Replicate, admit
 from pde.r0.reproduction import Reproduction
 
@@ -30,6 +31,7 @@ class ReproductionNumbers(Result):
     """Both reproduction numbers, and growth rates per year."""
 
     kind = "r0"
+    later_fields = ("accuracy",)
 
     r0: float
     r0_prevalence: float
@@ -37,6 +39,7 @@ class ReproductionNumbers(Result):
     population_growth_rate: float | None
     continuum: str
     exact: bool
+    accuracy: str | None
     notes: list[str]
 
     def terminal_parts(self) -> list[Part]:
@@ -151,7 +154,8 @@ def r0(
     scenario = load_scenario(scenario, values)
     notes = _left_out(scenario)
     if engine == "continuum":
-        about = describe_continuum(scenario, continuum, r0=True, run=False)
+        found = Reproduction(scenario, continuum)
+        about = describe_continuum(scenario, continuum, reproduction(found.r0))
         about["notes"] += notes + unused_options(
             r0,
             "without --engine agents",
@@ -161,7 +165,6 @@ def r0(
             workers=workers,
             scheduler=scheduler,
         )
-        found = Reproduction(scenario, continuum)
         return ReproductionNumbers(
             scenario, {key: getattr(found, key) for key in _MEANINGS} | about
         )
@@ -190,7 +193,7 @@ def r0(
     settled = all(row["settled"] for row in rows)
     if not settled:
         notes.append("The generations of cases were still drifting, so the intervals may miss R0.")
-    notes += caveats(Inputs.of(scenario), None, r0=True)
+    notes += measured_r0_warnings(Inputs.of(scenario))
     notes += class_size_notes(Inputs.of(scenario), int(agents))
     notes += unused_options(r0, "with --engine agents", continuum=continuum)
     fields = _with_interval("r0", [row["r0"] for row in rows[: len(rows) // 2]])

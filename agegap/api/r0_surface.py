@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from agegap.reports import display, pages
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import continuum_name, describe_continua
 from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.types import Scheduler, Values
+from comparison.accuracy.figures import reproduction
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
 from comparison.experiments.surface import MEASURES, POINT_COLUMNS, surface_tables, with_gap
@@ -32,6 +33,7 @@ class Surface(Result):
     """R0 over the age gap. `agents` and `replicates` are there when there are `points`."""
 
     kind = "surface"
+    later_fields = ("accuracy",)
 
     measure: str
     lowest: float
@@ -42,6 +44,7 @@ class Surface(Result):
     replicates: int
     continuum: str
     exact: bool
+    accuracy: str | None
     notes: list[str]
 
     surface: pd.DataFrame
@@ -156,8 +159,7 @@ def r0_surface(
     fit = (
         admit(scenario, agents, seed, replicates, r0=True, scheduler=scheduler) if chosen else 1024
     )
-    about = describe_continuum(scenario, continuum, r0=True, run=False)
-    name = about["continuum"]
+    name = continuum_name(scenario, continuum)
     settings: dict[str, Any] = {"measure": measure, "means": means, "sds": sds}
     sizes = (
         {"agents": int(agents), "replicates": int(replicates), "seed": int(seed)} if chosen else {}
@@ -175,6 +177,8 @@ def r0_surface(
         fit=fit,
     ) as ensemble:
         tables = surface_tables(ensemble, scenario, name, measure, means, sds, pairs, **sizes)
+    corners = [with_gap(scenario, means[end], sds[end]) for end in (0, -1)]
+    about = {"continuum": name} | describe_continua(corners, name, reproduction())
     if not tables["points"]["settled"].all():
         about["notes"].append(_UNSETTLED)
     found = tables["surface"][measure]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agegap.reports.continuum import describe_continuum, final_table
+from agegap.reports.continuum import continuum_name, describe_continuum, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.reports.history_tables import history_tables, subgroup_parts, subgroups
@@ -11,6 +11,7 @@ from agegap.results import Result
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Values
+from comparison.accuracy.figures import endemic_prevalence, prevalence
 from comparison.execution.store import saving
 from comparison.verdict.summaries import Summary
 from pde import solver
@@ -24,6 +25,7 @@ class Solution(Result):
     """The continuum's run. `final` is the last census."""
 
     kind = "solve"
+    later_fields = ("accuracy",)
 
     final: Record
     cascade: Record | None
@@ -31,6 +33,7 @@ class Solution(Result):
     endemic: bool
     continuum: str
     exact: bool
+    accuracy: str | None
     notes: list[str]
 
     by_age: "pd.DataFrame"
@@ -76,19 +79,20 @@ def solve(
         overwrite: Replace a different run in that folder.
     """
     scenario = load_scenario(scenario, values)
-    about = describe_continuum(scenario, continuum)
-    about["endemic"] = endemic
     identity: Record = {"command": "solve", "scenario": scenario.to_dict()}
-    identity |= {key: about[key] for key in ("continuum", "endemic")}
+    identity |= {"continuum": continuum_name(scenario, continuum), "endemic": endemic}
     store = None if out is None else Solution.open_store(out, identity, overwrite)
     if endemic:
         history, settled = solver.endemic_state(scenario, continuum)
+        about = describe_continuum(scenario, continuum, endemic_prevalence(history))
         state = "The endemic state" if settled else "Not yet settled"
         if settled and history.prevalence()[-1] < 1e-5:
             state = "HIV does not persist. The final state"
         about["notes"].append(f"{state}, with the population scaled to its starting size.")
     else:
         history = solver.solve(scenario, continuum)
+        about = describe_continuum(scenario, continuum, prevalence(history))
+    about["endemic"] = endemic
     summary = Summary(history)
     inputs = Inputs.of(scenario)
     tables = history_tables(inputs, lambda: [history])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from agegap.plots import study as study_plots
 from agegap.reports import display, workbook
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import continuum_name, describe_continua
 from agegap.reports.display import Part
 from agegap.reports.study import page as study_page
 from agegap.reports.study import text as study_report
@@ -50,6 +50,7 @@ class Study(Result):
     """`arms` holds estimates by arm and then measure. docs/studies.md describes the rest."""
 
     kind = "study"
+    later_fields = ("accuracy",)
     other_files = (study_workbook.WORKBOOK,)
 
     name: str
@@ -62,6 +63,7 @@ class Study(Result):
     engine: str
     continuum: dict[str, str]
     exact: bool
+    accuracy: str | None
     count_from: int
     ages_from: int
     end_year: int
@@ -204,7 +206,8 @@ def study(
     valuation = {k: v for k, v in asdict(design.valuation).items() if k not in _DERIVED}
     drawn, notes = _draws(source, design, draws)
     settings: Record = {"engine": engine, "count_from": design.count_from, "draws": len(drawn)}
-    fit, sampled, solved, about = 1024, None, None, []
+    fit, sampled, solved = 1024, None, None
+    about: Record = {"accuracy": None, "notes": []}
     if engine == "continuum":
         given = {"agents": agents, "replicates": replicates, "seed": seed}
         notes += unused_options(study, "with --engine continuum", **given)
@@ -214,13 +217,11 @@ def study(
         sampled, replicates = Agents(int(agents), int(seed), 0, behaviour), int(replicates)
         settings |= {"agents": sampled.count, "replicates": replicates, "seed": sampled.seed}
     if engine != "agents":
-        solved, about = (
-            Continuum(continuum),
-            [describe_continuum(s, continuum) for s in design.scenarios],
-        )
-        names = {id(s): own["continuum"] for s, own in zip(design.scenarios, about, strict=True)}
-        settings["continuum"] = {n: names[id(own[0].scenario)] for n, own in design.periods.items()}
-        settings["exact"] = all(own["exact"] for own in about)
+        solved, about = Continuum(continuum), describe_continua(design.scenarios, continuum)
+        settings["continuum"] = {
+            name: continuum_name(own[0].scenario, continuum) for name, own in design.periods.items()
+        }
+        settings["exact"] = about["exact"]
     quicker = None
     if solved and drawn and (name := source.data.get("draws_continuum")):
         quicker, settings["draws_continuum"] = Continuum(name), name
@@ -252,7 +253,7 @@ def study(
         theory = None if later or behaviour else die_out_chance(first.scenario, agents=int(agents))
         arms[name]["died_out"]["theory"] = theory
     notes += [mortality.NOTE] if design.baseline.demography.mortality_is_all_cause else []
-    notes += [*design.notes, *dict.fromkeys(note for own in about for note in own["notes"])]
+    notes += [*design.notes, *about["notes"]]
     warnings = [WARNING + text for text in _warnings(source, job, samples, found)]
     fields = {
         "name": str(source.data["name"]),
@@ -261,6 +262,7 @@ def study(
         "end_year": design.end_year,
         "ages_from": max(design.count_from, design.end_year - AGE_YEARS),
         **settings,
+        "accuracy": about["accuracy"],
         "notes": [*warnings, *notes],
         "sources": source.data["sources"],
         "scenarios": scenarios,

@@ -12,14 +12,13 @@ from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
-from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
-from comparison.caveats import closure_warnings
+from comparison.caveats import Caveats
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
 from comparison.experiments import fairness_edits as edits
 from comparison.experiments import validity as errors
-from comparison.experiments.fairness import HOLDS, adult_ages, checked_hold
+from comparison.experiments.fairness import HOLDS, adult_ages, checked_hold, on_quick_grid
 from comparison.experiments.fairness_runs import (
     CONTINUA,
     QUANTITIES,
@@ -203,7 +202,7 @@ def validity(
     if not edits.can_cap(scenario):
         notes.append("This scenario sets the number of partners itself, so only duration varies.")
     cells = [outcome.scenario for outcome in outcomes if outcome.scenario]
-    notes += dict.fromkeys(text for cell in cells for text in closure_warnings(Inputs.of(cell)))
+    notes += Caveats(None).add(map(on_quick_grid, cells)).warnings()
     fields |= {
         "sentence": errors.sentence(rows, "classic", tolerance),
         "pairs_sentence": errors.sentence(rows, "pairs", tolerance),

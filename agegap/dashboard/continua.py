@@ -6,6 +6,7 @@ from functools import lru_cache
 from agegap.reports.continuum import describe_continuum
 from agegap_core.history import History
 from agegap_core.loading.scenarios import load_scenario
+from comparison.accuracy import figures
 from comparison.experiments.fairness import Partners, on_quick_grid, settled_partners
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
@@ -32,4 +33,7 @@ def reproduction(toml: str, continuum: str) -> tuple[float, float]:
 @lru_cache(maxsize=1024)
 def notes(toml: str) -> tuple[str, ...]:
     """All that `agegap compare` says of how far the closer continuum can be trusted."""
-    return tuple(describe_continuum(load_scenario(tomllib.loads(toml)), None, r0=True)["notes"])
+    scenario = on_quick_grid(load_scenario(tomllib.loads(toml)))
+    return tuple(
+        describe_continuum(scenario, None, figures.prevalence(), figures.reproduction())["notes"]
+    )

@@ -1,22 +1,36 @@
 """What results say about the continuum that answered, and about the last census."""
 
+from collections.abc import Sequence
+
 from agegap.reports import display
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
-from comparison.caveats import caveats
-from pde.choice import approximations, resolve
+from comparison.accuracy.figures import Figure
+from comparison.caveats import Caveats
+from pde.choice import resolve
 from pde.r0.crowding import crowding_notes
 
 
-def describe_continuum(
-    scenario: Scenario, continuum: str | None, *, r0: bool = False, run: bool = True
+def describe_continuum(scenario: Scenario, continuum: str | None, *figures: Figure) -> Record:
+    """The summary's fields on which continuum answered, and how far to trust it; see `Caveats`."""
+    return {"continuum": continuum_name(scenario, continuum)} | describe_continua(
+        [scenario], continuum, *figures
+    )
+
+
+def describe_continua(
+    scenarios: Sequence[Scenario], continuum: str | None, *figures: Figure
 ) -> Record:
-    """The summary's fields on which continuum answered, and how far to trust it; see `caveats`."""
-    inputs = Inputs.of(scenario)
-    name = resolve(inputs, continuum)
-    notes = caveats(inputs, name, r0=r0, run=run) + crowding_notes(inputs)
-    return {"continuum": name, "exact": not approximations(inputs, name), "notes": notes}
+    """The fields on how far to trust it, for a command that solves several scenarios."""
+    fields = Caveats(continuum, *figures).add(scenarios).fields()
+    crowding = (note for each in scenarios for note in crowding_notes(Inputs.of(each)))
+    return fields | {"notes": [*fields["notes"], *dict.fromkeys(crowding)]}
+
+
+def continuum_name(scenario: Scenario, continuum: str | None) -> str:
+    """The one that answers. A name that the scenario cannot have is refused."""
+    return resolve(Inputs.of(scenario), continuum)
 
 
 def final_table(final: Record) -> display.Part:

@@ -13,9 +13,10 @@ from agegap.teaching.words import age_bands, glossed, misreadings
 from agegap_core.errors import InputError
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.log import WARNING
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
-from comparison.caveats import closure_warnings
+from comparison.accuracy.figures import prevalence, reproduction
 from comparison.execution.ensemble import Replicate
 from comparison.execution.store import fingerprint
 from comparison.experiments.fairness import adult_ages, on_quick_grid, settled_partners
@@ -75,11 +76,12 @@ class LessonSetting:
         runs = [History.from_frame(task.run()) for task in tasks]
         table = _curves(scenario, [solved[0], solved[-1], *runs])
         figures = partners.reported, partners.new, r0s[0], r0s[-1], factor
-        notes = map(glossed, describe_continuum(scenario, None, r0=True)["notes"])
+        about = describe_continuum(gridded, None, prevalence(solved[-1]), reproduction(r0s[-1]))
+        notes = map(glossed, about["notes"])
         table.attrs.update(
             zip(FIGURES, figures, strict=True),
             lasting=inputs.lasting,
-            warnings=closure_warnings(inputs),
+            warnings=[note for note in about["notes"] if note.startswith(WARNING)],
             note=" ".join([*notes, *misreadings(scenario, solved[-1], adult_ages(scenario))]),
         )
         return table

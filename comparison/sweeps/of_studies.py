@@ -26,7 +26,7 @@ from comparison.studies.runs.engines import Agents, Continuum
 from comparison.studies.valuing import arm_run
 from comparison.studies.valuing.outcomes import OUTCOMES, within_range
 from comparison.sweeps.designs import at_point, scenario_at
-from comparison.sweeps.points import admit_scenario
+from comparison.sweeps.points import Admission
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,7 +87,7 @@ class StudyJob:
 
     def check(self, points: Sequence[Values], scheduler: Scheduler = None) -> tuple[int, list[str]]:
         """Refuse any point that cannot run; return how many runs fit at once, and notes."""
-        fit = 1024
+        fit, admission = 1024, Admission(self.engine, scheduler)
         notes = ["A sweep leaves the study's draws out."] if self.file.draws else []
         limits: list[str] = []
         throughout: list[str] | None = None  # an arm may well be idle at a few of the points
@@ -99,15 +99,14 @@ class StudyJob:
                     "--measure: the study gives no [costs]",
                 )
                 for scenario in design.scenarios:
-                    own_fit, own_notes = admit_scenario(scenario, self.engine, scheduler)
+                    own_fit = admission.admit(scenario)
                     fit = min(fit, max(1, own_fit // max(map(len, design.periods.values()))))
-                    notes = list(dict.fromkeys([*notes, *own_notes]))
                 if throughout != []:
                     own = list(about_arms(design))
                     throughout = [text for text in throughout or own if text in own]
                 limits += [*about_stopping_art(design), *about_valuation(design)]
         warnings = [WARNING + text for text in dict.fromkeys([*(throughout or ()), *limits])]
-        return fit, [*warnings, *notes, *design_at(self.file, points[0]).notes]
+        return fit, [*warnings, *notes, *admission.notes(), *design_at(self.file, points[0]).notes]
 
     def rows(self, tables: Iterable["pd.DataFrame"], replicates: int) -> Iterator[Record]:
         """From one point's runs: each arm's estimates, with intervals if there are several runs."""

@@ -12,7 +12,8 @@ from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
-from comparison.caveats import caveats
+from comparison.accuracy.figures import prevalence, reproduction
+from comparison.caveats import Caveats, measured_r0_warnings
 from comparison.execution.ensemble import R0Replicate, Replicate, admit
 from comparison.execution.store import fingerprint
 from comparison.studies.estimates import paired
@@ -30,18 +31,36 @@ REPRODUCTION = {"r0": "R0 (cases per generation)", "r0_prevalence": "R0 for prev
 MEASURES = OUTCOMES | {"died_out": "Chance of die-out (%)"} | REPRODUCTION
 
 
-def admit_scenario(
-    scenario: Scenario, engine: Agents | Continuum, scheduler: Scheduler, *, r0: bool = False
-) -> tuple[int, list[str]]:
-    """Refuse a scenario that an engine cannot run; return how many runs fit at once, and notes."""
-    inputs = Inputs.of(scenario)
-    if isinstance(engine, Agents):
-        fit = admit(scenario, engine.count, engine.seed, 1, r0=r0, scheduler=scheduler)
-        return fit, caveats(inputs, None, r0=r0)
-    name = resolve(inputs, engine.name)
-    make_grid(inputs, name)
-    StartingPopulation(inputs)
-    return 1024, caveats(inputs, name, r0=r0)
+class Admission:
+    """Refuses the scenarios of a sweep that an engine cannot run, and gathers notes on the rest."""
+
+    def __init__(
+        self, engine: Agents | Continuum, scheduler: Scheduler, measures: Sequence[str] = ()
+    ) -> None:
+        self._engine, self._scheduler = engine, scheduler
+        self._r0 = bool(set(measures) & set(REPRODUCTION))
+        run = not measures or bool(set(measures) - set(REPRODUCTION))
+        name = engine.name if isinstance(engine, Continuum) else None
+        self._caveats = Caveats(name, *[prevalence()] * run, *[reproduction()] * self._r0)
+        self._notes: dict[str, None] = {}
+
+    def admit(self, scenario: Scenario) -> int:
+        """How many of its runs fit at once."""
+        inputs, engine = Inputs.of(scenario), self._engine
+        if self._r0 and scenario.interventions.model_dump(exclude_none=True):
+            self._notes["R0 is the basic number: it leaves the interventions out."] = None
+        if isinstance(engine, Agents):
+            self._notes |= dict.fromkeys(measured_r0_warnings(inputs) if self._r0 else ())
+            count, seed = engine.count, engine.seed
+            return admit(scenario, count, seed, 1, r0=self._r0, scheduler=self._scheduler)
+        make_grid(inputs, resolve(inputs, engine.name))
+        StartingPopulation(inputs)
+        self._caveats.add([scenario])
+        return 1024
+
+    def notes(self) -> list[str]:
+        """On all that were admitted. The continuum is judged at a few of them."""
+        return [*self._caveats.fields()["notes"], *self._notes]
 
 
 @dataclass(frozen=True)
@@ -54,17 +73,11 @@ class Job:
 
     def check(self, points: Sequence[Values], scheduler: Scheduler = None) -> tuple[int, list[str]]:
         """Refuse any point that cannot run; return how many runs fit at once, and notes."""
-        fit = 1024
-        notes: dict[str, None] = {}
-        r0 = bool(set(self.measures) & set(REPRODUCTION))
+        fit, admission = 1024, Admission(self.engine, scheduler, self.measures)
         for point in pace.through("Checking the points", points):
             with at_point(point):
-                scenario = scenario_at(self.base, point)
-                own_fit, own_notes = admit_scenario(scenario, self.engine, scheduler, r0=r0)
-            fit, notes = min(fit, own_fit), notes | dict.fromkeys(own_notes)
-            if r0 and scenario.interventions.model_dump(exclude_none=True):
-                notes["R0 is the basic number: it leaves the interventions out."] = None
-        return fit, list(notes)
+                fit = min(fit, admission.admit(scenario_at(self.base, point)))
+        return fit, admission.notes()
 
     def rows(self, tables: Iterable["pd.DataFrame"], replicates: int) -> Iterator[Record]:
         """From one point's runs: one row of means, with intervals if there are several runs."""

@@ -1,0 +1,1 @@
+"""How far a continuum is likely to be from the agents, judged without running them."""

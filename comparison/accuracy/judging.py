@@ -1,0 +1,179 @@
+"""Whether a continuum is exact, close or poor in one scenario.
+
+Each approximation gives a `Doubt`, with the error that it is expected to bring. Where there are
+better or worse equations that can be afforded, that comes from the gap to their answer. The
+constants were calibrated against the agents by benchmarks/random_models.py.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from agegap_core.errors import InputError
+from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.formation import Clock
+from agegap_core.types import Array, Values
+from comparison.accuracy.closures import closure_faults, in_words
+from comparison.accuracy.figures import Figure, gap
+from pde.arrays.phases import duration_phases
+from pde.choice import approximations, closure_of, exact_pairs, followed_types, resolve
+from pde.closures import EFFECTIVE_DEGREE, PAIR
+
+CLOSE = 0.03  # the greatest relative error that is close
+
+_AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to judge others
+_LEFT_BY_DEGREE = 0.1  # of the gap between the closures, as the better one's error
+_COARSER = {
+    "age groups": "ages pooled in groups",
+    "simplified": "contacts per head held fixed",
+    "afresh": "lasting partnerships taken as one-off contacts",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """What is known of one approximation.
+
+    Attributes:
+        cause: The approximation or what strains it, to follow "with".
+        error: The relative error to expect from it; infinite where nothing bounds that.
+        evidence: A clause that says how we know.
+    """
+
+    cause: str
+    error: float
+    evidence: str
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A judgement, from the doubts about each approximation that a continuum makes."""
+
+    doubts: tuple[Doubt, ...]
+
+    @property
+    def error(self) -> float:
+        """The relative error to expect, should none cancel another."""
+        return sum(doubt.error for doubt in self.doubts)
+
+    @property
+    def level(self) -> str:
+        """One of "exact", "close" and "poor"."""
+        return "exact" if not self.doubts else "close" if self.error <= CLOSE else "poor"
+
+    @property
+    def cause(self) -> str:
+        """That of the greatest doubt."""
+        return max(self.doubts, key=lambda doubt: doubt.error).cause
+
+    @property
+    def reason(self) -> str:
+        """The evidence, from the weightiest down."""
+        ranked = sorted(self.doubts, key=lambda doubt: -doubt.error)
+        return "; ".join(doubt.evidence for doubt in ranked)
+
+
+EXACT = Accuracy(())
+
+
+def judge(scenario: Scenario, continuum: str | None, figure: Figure) -> Accuracy:
+    """How far to trust a figure from a continuum, by default the scenario's own."""
+    return Accuracy(tuple(_Answer(scenario, continuum, figure, figure.known).doubts()))
+
+
+class _Answer:
+    """A figure from one set of equations. It is computed only if a doubt needs it."""
+
+    def __init__(
+        self, scenario: Scenario, continuum: str | None, figure: Figure, known: Array | None = None
+    ) -> None:
+        self._scenario, self._figure, self._known = scenario, figure, known
+        self._inputs = figure.inputs(scenario)
+        self._name = resolve(self._inputs, continuum)
+        self._types = followed_types(self._inputs, self._name)
+
+    @cached_property
+    def values(self) -> Array:
+        if self._known is not None:
+            return self._known
+        return self._figure.compute(self._scenario, self._name)
+
+    def doubts(self) -> Iterator[Doubt]:
+        made = approximations(self._inputs, self._name)
+        if coarser := [cause for name, cause in _COARSER.items() if name in made]:
+            yield from self._on_coarser(" and ".join(coarser))
+            return
+        weigh = {
+            "brief": self._on_brief,
+            "closure": self._on_closure,
+            "reduced": self._on_reduced,
+            "durations": self._on_durations,
+        }
+        for name in made:
+            yield from weigh[name]()
+
+    def _with(self, values: Values) -> "_Answer":
+        return _Answer(self._scenario.with_values(values), self._name, self._figure)
+
+    def _beside(self, other: "_Answer", cause: str, both: str, share: float = 1) -> Doubt:
+        """The doubt whose error is a share of the gap to another answer."""
+        try:
+            apart = gap(self.values, other.values)
+        except InputError:
+            return Doubt(cause, math.inf, f"{both} cannot both be solved")
+        size = f"{apart:.1%}" if apart < 1 else "a factor of two or more"
+        return Doubt(cause, share * apart, f"{both} differ by {size} in {self._figure.name}")
+
+    def _on_coarser(self, cause: str) -> Iterator[Doubt]:
+        usual = _Answer(self._scenario, None, self._figure)
+        if exact_pairs(self._inputs) > _AFFORDABLE:
+            yield Doubt(cause, math.inf, "the pair continuum is too large to solve as a check")
+            return
+        doubt = self._beside(usual, cause, f"the {self._name} and {usual._name} continua")
+        yield doubt
+        if doubt.error <= CLOSE:
+            yield from usual.doubts()
+
+    def _on_brief(self) -> Iterator[Doubt]:
+        yield Doubt("brief partnerships", 0, "partnerships of under two days hardly overlap")
+
+    def _on_closure(self) -> Iterator[Doubt]:
+        if not (faults := closure_faults(self._inputs)):
+            yield Doubt(
+                "concurrent partners", 0, "the closure meets neither dilution nor quick cure"
+            )
+            return
+        cause, both = in_words(faults), "the two closures"
+        if closure_of(self._inputs, self._name) == EFFECTIVE_DEGREE:
+            yield self._beside(
+                self._with({"continuum.closure": PAIR}), cause, both, _LEFT_BY_DEGREE
+            )
+            return
+        usual = self._with({"continuum.closure": False})
+        if closure_of(usual._inputs, self._name) == EFFECTIVE_DEGREE:
+            yield self._beside(usual, cause, both, 1 + _LEFT_BY_DEGREE)
+        else:
+            yield Doubt(cause, math.inf, "only the pair closure can be solved, and it runs high")
+
+    def _on_reduced(self) -> Iterator[Doubt]:
+        cause = "the reduced form of the pairs"
+        if exact_pairs(self._inputs) <= _AFFORDABLE:
+            exact = self._with({"continuum.pair_states": "exact"})
+            yield self._beside(exact, cause, "the reduced and exact forms")
+        else:
+            yield Doubt(cause, 0, "the reduced form")
+
+    def _on_durations(self) -> Iterator[Doubt]:
+        cause = "durations that are not exponential"
+        shaped = [own for own in self._types if own.separation.distribution != "exponential"]
+        if any(own.separation.clock is Clock.NEW_YEAR for own in shaped):
+            yield Doubt(cause, math.inf, "no equations follow such durations under yearly counts")
+            return
+        single = self._with({"continuum.duration_phases": 1})
+        left = 0.0
+        for own, crude in zip(self._types, single._types, strict=True):
+            error = duration_phases(self._inputs, own).error
+            gained = duration_phases(single._inputs, crude).error - error
+            left = max(left, error / gained if gained > 0 else math.inf if error > 0.005 else 0)
+        yield self._beside(single, cause, "one phase and the chain of phases", left)
