@@ -24,6 +24,7 @@ CLOSE = 0.03  # the greatest relative error that is close
 
 _AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to judge others
 _LEFT_BY_DEGREE = 0.1  # of the gap between the closures, as the better one's error
+_FINE_FIT = 0.005  # the error of a single phase that can stand for a duration
 _COARSER = {
     "age groups": "ages pooled in groups",
     "simplified": "contacts per head held fixed",
@@ -175,5 +176,8 @@ class _Answer:
         for own, crude in zip(self._types, single._types, strict=True):
             error = duration_phases(self._inputs, own).error
             gained = duration_phases(single._inputs, crude).error - error
-            left = max(left, error / gained if gained > 0 else math.inf if error > 0.005 else 0)
-        yield self._beside(single, cause, "one phase and the chain of phases", left)
+            left = max(left, error / gained if gained > 0 else math.inf if error > _FINE_FIT else 0)
+        if math.isinf(left):
+            yield Doubt(cause, left, "one phase takes them as exponential")
+        else:
+            yield self._beside(single, cause, "one phase and the chain of phases", left)

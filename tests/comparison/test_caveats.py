@@ -1,8 +1,9 @@
-"""The warning where cure or dilution meets concurrency: when it is given, and by what."""
+"""The warning that a continuum is poor: when it is given, and by what."""
 
 import json
 from html import escape
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,7 +13,9 @@ import agegap
 from agegap.cli import app
 from agegap_core.idle.reach import Partnered
 from agegap_core.model.inputs import Inputs
-from comparison.caveats import caveats, closure_faults
+from comparison.accuracy.closures import closure_faults
+from comparison.accuracy.figures import Figure, reproduction
+from comparison.caveats import Caveats
 
 CURE = {"name": "cure", "from": "infected", "to": "susceptible", "rate": 1}
 CURABLE = {
@@ -82,29 +85,55 @@ def test_cure_meets_concurrency(values):
         YEARLY | {"partnering.duration": 0},
         {"infection.hazard": 0},
         {"transitions.cure.rate": 0},
+        {"transitions.cure.rate": 0.05},
         {"transitions.cure.rate": {2010: 0, 2011: 1}},
         {"transitions.cure.rate": {"50+": 1}},
         TESTED | {"transitions": [IF_TESTED]},
     ],
 )
-def test_there_is_no_warning_unless_both_can_happen(values):
+def test_the_closure_has_no_fault_unless_both_can_happen(values):
     assert not closure_faults(inputs(values))
 
 
-def test_the_warning_names_its_causes_and_stands_beside_the_usual_note():
-    warning, note = caveats(inputs(DILUTED), "pairs")
+def notes(values, continuum=None, *figures):
+    return (
+        Caveats(continuum, *figures).add([agegap.load_scenario(CURABLE, values)]).fields()["notes"]
+    )
+
+
+def test_the_warning_names_its_cause_and_the_notes_give_the_evidence():
+    warning, note, reason = notes(DILUTED | {"continuum.closure": "pair", "infection.hazard": 2})
     assert "dilution" in warning and "cure" not in warning and "agegap simulate" in warning
     assert "closure" in note and "Warning" not in note
+    assert reason.startswith("Accuracy is poor: the two closures differ by")
     assert closure_faults(inputs({"partnering.dilution": 1})) == ["cure", "dilution"]
 
 
-def test_an_r0_is_warned_of_in_any_continuum_but_not_for_a_cure_that_it_leaves_out():
-    def warned(values, continuum, **use):
-        return any("Warning" in note for note in caveats(inputs(values), continuum, **use))
+def test_a_cure_that_does_little_harm_draws_no_warning():
+    _, reason = notes({"partnering.concurrency": 0.01})
+    assert reason.startswith("Accuracy is close") and "the two closures differ by" in reason
 
-    assert warned({}, "classic", r0=True) and not warned({}, "classic")
+
+def test_an_r0_is_not_judged_by_a_cure_that_it_leaves_out():
+    assert "closures differ" in notes({}, None, reproduction())[-1]
     for later in ({"transitions.cure.rate": {2001: 0, 2002: 1}}, {"transitions.cure.share": 0.5}):
-        assert warned(later, "pairs", r0=True) and not warned(later, "pairs", r0=True, run=False)
+        assert "closures differ" in notes(later)[-1]
+        assert "closures differ" not in notes(later, None, reproduction())[-1]
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 6, 200])
+def test_a_few_of_many_scenarios_are_judged_with_both_ends_among_them(count):
+    judged = set()
+
+    def record(scenario, _):
+        judged.add(scenario.start_year)
+        return np.ones(1)
+
+    first = agegap.load_scenario(CURABLE)
+    many = (first.with_values({"start_year": 2000 + step}) for step in range(count))
+    reason = Caveats(None, Figure("one", record)).add(many).fields()["notes"][-1]
+    assert {2000, 1999 + count} <= judged and min(count, 3) <= len(judged) <= 5
+    assert (f"judged in {len(judged)} of {count}" in reason) == (len(judged) < count)
 
 
 HABITS = st.fixed_dictionaries(
@@ -126,8 +155,9 @@ def test_overlap_is_foreseen_exactly_where_the_agents_have_it(main, other):
 
 
 FEW = {"agents": 640, "replicates": 2, "workers": 1}
+REINFECTING = {"infection.hazard": 8, "transitions.cure.rate": 2, "partnering.duration": 3}
 OFF = {"transitions.cure.rate": 0}
-ARM = {"format": 2, "arms": {"cure": {"from": 2001, "set": {"transitions.cure.rate": 1}}}}
+ARM = {"format": 2, "arms": {"cure": {"from": 2001, "set": {"transitions.cure.rate": 2}}}}
 SURVEY = {"observed": [{"year": 2002, "sex": "both", "ages": "0-11", "prevalence": 0.2, "se": 0.1}]}
 CALLS = {
     "solve": lambda s: agegap.solve(s),
@@ -158,7 +188,7 @@ CALLS = {
 @pytest.fixture
 def file(tmp_path):
     path = tmp_path / "curable.toml"
-    path.write_text(agegap.load_scenario(CURABLE).to_toml())
+    path.write_text(agegap.load_scenario(CURABLE, REINFECTING).to_toml())
     return str(path)
 
 
@@ -166,6 +196,7 @@ def file(tmp_path):
 def test_each_command_warns_once_in_its_fields_its_text_and_its_report(command, file):
     result = CALLS[command](file)
     (warning,) = (text for text in result.to_dict()["warnings"] if "concurrent partners" in text)
+    assert result.to_dict().get("accuracy", "poor") == "poor"
     assert "cure" in warning and warning in result.warnings
     assert str(result).count(f"Warning: {warning}") == 1
     if page := result.report_html():
@@ -182,7 +213,7 @@ def test_the_agents_own_run_draws_no_warning_and_a_saved_result_keeps_one(file, 
 
 
 def test_compare_offers_the_closure_as_the_likely_cause():
-    values = {"infection.hazard": 8, "transitions.cure.rate": 2, "partnering.duration": 3}
+    values = REINFECTING | {"continuum.closure": "pair"}
     result = agegap.compare(
         CURABLE, values=values, agents=4000, replicates=6, explain=False, workers=1
     )
