@@ -31,7 +31,8 @@ CHANCES = {
     "reduced": 0.1,
     "stages": 0.4,
     "trait": 0.3,
-    "target": 0.5,  # of traits
+    "target": 0.5,  # of traits, as is the next where durations allow it
+    "separation": 0.2,
     "intervention": 0.2,
     "migration": 0.15,
     "mother to child": 0.25,
@@ -88,6 +89,9 @@ class _Draw:
             keys["partnering"]["types"] = dict(zip(("second", "third"), others, strict=False))
         if self.has("reduced"):
             keys["continuum"] = {"pair_states": "reduced"}
+        exponential = not any("duration_distribution" in own for own in (main, *others))
+        if "traits" in keys and self.form != "yearly" and exponential and self.has("separation"):
+            keys["traits"]["mark"]["effects"]["marked"]["separation"] = self.between(1.5, 4)
         return keys | {"transitions": self.transitions}
 
     def demography(self) -> Keys:

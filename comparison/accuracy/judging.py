@@ -23,7 +23,7 @@ from pde.closures import EFFECTIVE_DEGREE, PAIR
 CLOSE = 0.03  # the greatest relative error that is close
 
 _AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to judge others
-_LEFT_BY_DEGREE = 0.1  # of the gap between the closures, as the better one's error
+_LEFT_BY_DEGREE = 0.25  # of the gap between the closures, as the better one's error
 _FINE_FIT = 0.005  # the error of a single phase that can stand for a duration
 _COARSER = {
     "age groups": "ages pooled in groups",
