@@ -1,7 +1,6 @@
 """What a user must be told about an answer from the continuum, an R0, or a small class."""
 
 from collections.abc import Iterable
-from copy import copy
 from typing import Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from comparison.accuracy.closures import closure_faults, in_words
 from comparison.accuracy.figures import Figure, prevalence
 from comparison.accuracy.judging import CLOSE, EXACT, Accuracy, judge
 from pde.choice import approximations, resolve
+from pde.solvable import solvable_in
 from pde.solver import solve
 
 _MOST_JUDGED = 4  # of the scenarios that have the same approximations, beside the last
@@ -123,9 +123,10 @@ def class_size_notes(inputs: Inputs, agents: int) -> list[str]:
     Where people change class, the shares at birth say little. Those at the active ages at the end
     of the classic continuum's run stand in for them.
     """
+    shares = inputs.class_share
     if changes_class(inputs):
-        history, inputs = solve(inputs.scenario, "classic"), copy(inputs)
+        history = solve(solvable_in(inputs.scenario, "classic"), "classic")
         last = [history[class_column("population", name)][-1] for name in inputs.space.classes]
         people = (np.array(last) * inputs.active).sum(axis=2).T
-        inputs.class_share = ratio(people, people.sum(axis=1, keepdims=True))
-    return small_class_notes(inputs, agents)
+        shares = ratio(people, people.sum(axis=1, keepdims=True))
+    return small_class_notes(inputs, shares, agents)

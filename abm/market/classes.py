@@ -73,14 +73,14 @@ def _split(
                     )
 
 
-def small_class_notes(inputs: Inputs, agents: int) -> list[str]:
-    """A warning if an activity class has too few agents to be matched as the scenario says."""
+def small_class_notes(inputs: Inputs, shares: Array, agents: int) -> list[str]:
+    """A warning if a class has too few agents to be matched, given the `shares` [sex, class]."""
     start = StartingPopulation(inputs)
     by_age = start.density(np.arange(0.5, inputs.max_age, dtype=float)) / start.total * agents
     typical = ratio((by_age * inputs.active).sum(axis=1), inputs.active.sum(axis=1))
     assorts = any(each.formation.assortativity > 0.5 for each in inputs.types)
     enough = _ENOUGH_TO_ASSORT if assorts else _ENOUGH_TO_MIX
-    sizes = inputs.class_share * typical[:, None]
+    sizes = shares * typical[:, None]
     sex, group = np.unravel_index(np.where(sizes > 0, sizes, np.inf).argmin(), sizes.shape)
     if sizes.shape[1] == 1 or not 0 < sizes[sex, group] < enough:
         return []

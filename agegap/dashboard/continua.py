@@ -9,13 +9,15 @@ from agegap_core.loading.scenarios import load_scenario
 from comparison.accuracy import figures
 from comparison.experiments.fairness import Partners, on_quick_grid, settled_partners
 from pde.r0.reproduction import Reproduction
+from pde.solvable import solvable_in
 from pde.solver import solve
 
 
 @lru_cache(maxsize=64)
 def history(toml: str, continuum: str) -> History:
     """One continuum's run, on the coarsest grid that still resolves the age gaps."""
-    return solve(on_quick_grid(load_scenario(tomllib.loads(toml))), continuum)
+    scenario = on_quick_grid(load_scenario(tomllib.loads(toml)))
+    return solve(solvable_in(scenario, continuum), continuum)
 
 
 def partners(toml: str) -> Partners:
@@ -26,7 +28,7 @@ def partners(toml: str) -> Partners:
 @lru_cache(maxsize=1024)
 def reproduction(toml: str, continuum: str) -> tuple[float, float]:
     """One continuum's `r0` and `r0_prevalence`, on the usual grid, as `agegap r0` gives them."""
-    found = Reproduction(load_scenario(tomllib.loads(toml)), continuum)
+    found = Reproduction(solvable_in(load_scenario(tomllib.loads(toml)), continuum), continuum)
     return found.r0, found.r0_prevalence
 
 

@@ -22,6 +22,7 @@ from comparison.execution.store import fingerprint
 from comparison.experiments.fairness import adult_ages, on_quick_grid, settled_partners
 from comparison.experiments.fairness_runs import CONTINUA, require_sparse
 from pde.r0.reproduction import Reproduction
+from pde.solvable import solvable_in
 from pde.solver import solve
 
 FIGURES = ("reported", "new", "r0_classic", "r0_pairs", "factor")
@@ -70,8 +71,8 @@ class LessonSetting:
         partners, inputs = settled_partners(scenario), Inputs.of(scenario)
         require_sparse(partners)
         gridded, names = on_quick_grid(scenario), CONTINUA[: 1 + inputs.lasting]
-        solved = [solve(gridded, name) for name in names]
-        r0s = [Reproduction(gridded, name).r0 for name in names]
+        solved = [solve(solvable_in(gridded, name), name) for name in names]
+        r0s = [Reproduction(solvable_in(gridded, name), name).r0 for name in names]
         tasks = (Replicate(scenario, self.agents, self.seed, i) for i in range(self.replicates))
         runs = [History.from_frame(task.run()) for task in tasks]
         table = _curves(scenario, [solved[0], solved[-1], *runs])

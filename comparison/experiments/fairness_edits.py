@@ -16,6 +16,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import FEMALE, SEXES, key_axis, parse_span, scaled
 from agegap_core.types import Array, Table
+from pde.solvable import left_out_of_classic
 
 Cap: TypeAlias = int | Mapping[str, int] | None
 """Most partners at a time: for everyone, by sex, or no limit."""
@@ -35,6 +36,7 @@ def two_way(scenario: Scenario) -> tuple[Scenario, list[str]]:
         scenario = scenario.with_values({"partnering.balance": "harmonic"})
         notes.append('One-way exposure has no partners to keep, so balance is "harmonic" here.')
     inputs = Inputs.of(scenario)
+    notes += left_out_of_classic(inputs)
     if changes_class(inputs):
         notes.append("People change class, so a measure that is held is so in the first year only.")
     if not inputs.first_type.formation.yearly and not main_lasts(scenario):

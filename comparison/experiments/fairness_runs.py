@@ -21,6 +21,7 @@ from comparison.experiments.fairness import (
 )
 from comparison.experiments.fairness_edits import Cap, cap_label, mean_duration
 from pde.r0.reproduction import Reproduction
+from pde.solvable import solvable_in
 from pde.solver import solve
 
 CONTINUA = ("classic", "pairs")
@@ -72,8 +73,9 @@ class Arrangement:
             row = {"factor": found.factor, **asdict(found.partners)}
             for name in CONTINUA:
                 gridded = on_quick_grid(scenario) if name == "pairs" and self.duration else scenario
-                row[f"r0_{name}"] = Reproduction(gridded, name).r0
-                row[f"prevalence_{name}"] = _last_prevalence(solve(gridded, name), scenario)
+                own = solvable_in(gridded, name)
+                row[f"r0_{name}"] = Reproduction(own, name).r0
+                row[f"prevalence_{name}"] = _last_prevalence(solve(own, name), scenario)
         except InputError as error:
             return pd.DataFrame([{"problem": str(error)}])
         return pd.DataFrame([{**row, "problem": "", "scenario": json.dumps(scenario.to_dict())}])

@@ -7,6 +7,7 @@ from pde.arrays.positions import Positions
 from pde.choice import make_continuum
 from pde.grid import AgeGrid
 from pde.mixing import Mixing
+from pde.solvable import solvable_in
 from pde.steady.population import stable_population
 
 _CROWDED = 100  # times the leading sex's greatest rate
@@ -19,6 +20,7 @@ def crowding_notes(inputs: Inputs) -> list[str]:
     one_sided = [each.balance in ("female", "male") and not each.cap.any() for each in formations]
     if not any(one_sided):
         return []
+    inputs = Inputs.of(solvable_in(inputs.scenario, "classic"))
     grid, healthy = AgeGrid(inputs.max_age, per_year=1), Positions(inputs, [0])
     continuum = make_continuum(inputs, "classic", grid=grid, positions=healthy, burn_in=True)
     active = stable_population(continuum.layout, continuum.rates)[1][:, : healthy.classes, 0]
