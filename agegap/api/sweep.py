@@ -15,13 +15,16 @@ from agegap.results import Result, plain
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require, suggestion, whole_number
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, Ensemble, Task, admit
 from comparison.execution.store import fingerprint, saving
 from comparison.studies.design.study_file import StudyLike, is_study, open_study
 from comparison.studies.runs.engines import Agents, Continuum
-from comparison.sweeps.designs import lay_out, read_axis, scenario_at, sobol_indices
+from comparison.studies.valuing.events import named_transitions
+from comparison.sweeps.designs import at_point, lay_out, read_axis, scenario_at, sobol_indices
+from comparison.sweeps.named_measures import OF_A_RUN, OF_AN_ARM, require_names
 from comparison.sweeps.of_studies import STUDY_MEASURES, StudyJob, StudyRun, design_at
 from comparison.sweeps.points import MEASURES, REPRODUCTION, Job, PointRun
 
@@ -82,16 +85,19 @@ def _check_choices(engine: str, design: str, continuum: str | None) -> None:
 
 
 def _measures(given: Sequence[str] | None, engine: str, *, of_study: bool) -> tuple[str, ...]:
-    known = STUDY_MEASURES if of_study else MEASURES
+    of_studies = [*STUDY_MEASURES, *(f"{kind}:NAME" for kind in OF_A_RUN | OF_AN_ARM)]
+    known = of_studies if of_study else [*MEASURES, *(f"{kind}:NAME" for kind in OF_A_RUN)]
     usual = _USUAL_FOR_A_STUDY if of_study else _USUAL_MEASURES
     measures = tuple(dict.fromkeys([given] if isinstance(given, str) else given or usual))
     for name in measures:
+        kind, colon, _ = str(name).partition(":")
+        form = f"{kind}:NAME" if colon else name
         require(
-            name in known or name not in STUDY_MEASURES,
+            form in known or form not in of_studies,
             f'--measure: "{name}" is for a study, whose arms it compares; name a study\'s file',
         )
-        hint = suggestion(str(name), known) or f"; choose from {', '.join(known)}"
-        require(name in known, f'--measure: "{name}" is unknown{hint}')
+        hint = suggestion(str(form), known) or f"; choose from {', '.join(known)}"
+        require(form in known, f'--measure: "{name}" is unknown{hint}')
     if engine == "continuum" and "died_out" in measures:
         raise InputError("--measure died_out: a continuum cannot die out; add --engine agents")
     return measures
@@ -138,6 +144,19 @@ def _scenarios(job: Job | StudyJob, points: Sequence[Values]) -> Iterator[Scenar
             yield scenario_at(job.base, point)
         else:
             yield from design_at(job.file, point).scenarios
+
+
+def _check_names(job: Job | StudyJob, points: Sequence[Values]) -> None:
+    """Refuse a measure of a transition or subgroup that any point lacks."""
+    for point in points if any(":" in name for name in job.measures) else ():
+        with at_point(point):
+            if isinstance(job, Job):
+                inputs = Inputs.of(scenario_at(job.base, point))
+                require_names(job.measures, inputs, named_transitions([inputs]))
+            else:
+                design = design_at(job.file, point)
+                inputs = Inputs.of(design.baseline)
+                require_names(job.measures, inputs, design.valuation.transitions)
 
 
 def _indices(
@@ -230,6 +249,7 @@ def sweep(
         unused, replicates = unused_options(sweep, "without --engine agents", **given), 1
         settings["continuum"] = continuum
     job = StudyJob(file, measures, runner) if file else Job(base, measures, runner)
+    _check_names(job, points)
     fit, notes = job.check(points, scheduler)
     points = plain(points)
     with open_ensemble(

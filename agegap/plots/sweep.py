@@ -11,11 +11,16 @@ from matplotlib.figure import Figure
 
 from agegap.plots.epidemic import PALETTE, literal, panels
 from agegap_core.types import Record
-from comparison.studies.valuing.outcomes import PER_CENT
+from comparison.sweeps.named_measures import OF_A_RUN, OF_AN_ARM, is_share
 from comparison.sweeps.of_studies import STUDY_MEASURES
 from comparison.sweeps.points import MEASURES
 
-_LABELS = MEASURES | STUDY_MEASURES
+
+def _measure_label(measure: str) -> str:
+    kind, colon, name = measure.partition(":")
+    if colon:
+        return literal((OF_A_RUN | OF_AN_ARM)[kind].format(name))
+    return (MEASURES | STUDY_MEASURES)[measure]
 
 
 def _level(value: str | float) -> str:
@@ -57,7 +62,7 @@ def _lines(axis: Axes, points: pd.DataFrame, keys: list[str], measure: str) -> N
             axis.fill_between(x, *band, color=colour, alpha=0.3, lw=0)
     if keys[1:]:
         axis.legend(title=_label(keys[1]), frameon=False, fontsize=8, title_fontsize=8)
-    axis.set(xlabel=_label(keys[0]), ylabel=_LABELS[measure])
+    axis.set(xlabel=_label(keys[0]), ylabel=_measure_label(measure))
 
 
 def sweep_figure(summary: Record, points: pd.DataFrame, indices: pd.DataFrame | None) -> Figure:
@@ -66,7 +71,7 @@ def sweep_figure(summary: Record, points: pd.DataFrame, indices: pd.DataFrame | 
     arm_column = ["arm"] * ("study" in summary)
     shares = [
         column
-        for name in PER_CENT
+        for name in filter(is_share, measures)
         for column in (name, f"{name}_low", f"{name}_high")
         if column in points
     ]
@@ -84,7 +89,7 @@ def sweep_figure(summary: Record, points: pd.DataFrame, indices: pd.DataFrame | 
         whole, axes = panels(rows=len(views), width=7.5, height=1.3 + 0.45 * len(keys))
         for axis, (arm, measure) in zip(axes, views, strict=True):
             _bars(axis, of_arm(indices[indices["measure"] == measure], arm))
-            title = f"{literal(arm)}: " * bool(arm) + _LABELS[measure].partition(" (")[0]
+            title = f"{literal(arm)}: " * bool(arm) + _measure_label(measure).partition(" (")[0]
             axis.set_title(title, fontsize=10)
     elif design == "grid" and len(keys) <= 2:
         whole, axes = panels(len(measures), rows=len(arms))
@@ -94,7 +99,7 @@ def sweep_figure(summary: Record, points: pd.DataFrame, indices: pd.DataFrame | 
     else:
         whole, axes = panels(len(keys), rows=len(views), width=3.4, height=3.1)
         for row, (arm, measure) in zip(axes.reshape(len(views), -1), views, strict=True):
-            row[0].set_ylabel(f"{literal(arm)}\n" * bool(arm) + _LABELS[measure], fontsize=9)
+            row[0].set_ylabel(f"{literal(arm)}\n" * bool(arm) + _measure_label(measure), fontsize=9)
             own = of_arm(points, arm)
             for axis, key in zip(row, keys, strict=True):
                 x = _places(own[key])

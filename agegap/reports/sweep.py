@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from agegap.reports import pages
 from agegap.reports.display import number
 from agegap_core.types import Record
-from comparison.studies.valuing.outcomes import PER_CENT
+from comparison.sweeps.named_measures import is_share
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +64,7 @@ def table(summary: Record, *, most: int) -> tuple[list[str], list[list[str]], li
 
     def measured(point: Record, name: str) -> str:
         values = [point[column] for column in _columns(name) if column in point]
-        mean, *ends = (number(v, ".2%") if name in PER_CENT else _cell(v) for v in values)
+        mean, *ends = (number(v, ".2%") if is_share(name) else _cell(v) for v in values)
         return mean + (f" ({' to '.join(ends)})" if ends else "")
 
     keys = [*arm, *summary["keys"]]

@@ -24,8 +24,9 @@ from comparison.studies.runs import mortality
 from comparison.studies.runs.branches import run_all
 from comparison.studies.runs.engines import Agents, Continuum
 from comparison.studies.valuing import arm_run
-from comparison.studies.valuing.outcomes import OUTCOMES, within_range
+from comparison.studies.valuing.outcomes import OUTCOMES, kind_of, within_range
 from comparison.sweeps.designs import at_point, scenario_at
+from comparison.sweeps.named_measures import OF_AN_ARM
 from comparison.sweeps.points import Admission
 
 if TYPE_CHECKING:
@@ -90,12 +91,13 @@ class StudyJob:
         fit, admission = 1024, Admission(self.engine, scheduler)
         notes = ["A sweep leaves the study's draws out."] if self.file.draws else []
         limits: list[str] = []
+        kinds = [kind_of(name) for name in self.measures]
         throughout: list[str] | None = None  # an arm may well be idle at a few of the points
         for point in pace.through("Checking the points", points):
             with at_point(point):
                 design = design_at(self.file, point)
                 require(
-                    design.valuation.currency or not any("cost" in name for name in self.measures),
+                    design.valuation.currency or not any("cost" in kind for kind in kinds),
                     "--measure: the study gives no [costs]",
                 )
                 for scenario in design.scenarios:
@@ -114,7 +116,7 @@ class StudyJob:
         sample = PairedSample(list(runs[0]), replicates, 0)
         for replicate, found in enumerate(runs):
             sample.add(replicate, found)
-        only_arms = any(name in CHANGES for name in self.measures)
+        only_arms = any(kind_of(name) in CHANGES | OF_AN_ARM for name in self.measures)
         for arm, name in list(enumerate(sample.names))[only_arms:]:
             estimates, row = sample.estimates(arm), {}
             for measure in self.measures:

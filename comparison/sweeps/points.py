@@ -20,6 +20,7 @@ from comparison.studies.estimates import paired
 from comparison.studies.runs.engines import Agents, Continuum
 from comparison.studies.valuing.outcomes import OUTCOMES, outcomes, within_range
 from comparison.sweeps.designs import at_point, scenario_at
+from comparison.sweeps.named_measures import named_outcomes
 from pde.choice import make_grid, resolve
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
@@ -115,6 +116,7 @@ class PointRun:
         if len(asked) < len(job.measures):
             history = self._history(scenario)
             row = outcomes(history) | {"died_out": float(history.total("infected")[-1] == 0)}
+            row |= named_outcomes(history, Inputs.of(scenario))
         if isinstance(engine, Agents):
             for name in asked:
                 task = R0Replicate(
