@@ -10,7 +10,9 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, whole_number
+from agegap_core.idle.reach import occupied
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
+from agegap_core.log import WARNING
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
@@ -204,7 +206,19 @@ def r0(
 def _left_out(scenario: Scenario) -> list[str]:
     what = ["the interventions"] * bool(scenario.interventions.model_dump(exclude_none=True))
     what += ["the targets"] * any(each.rate is None for each in scenario.transitions)
-    return [f"R0 is the basic number: it leaves {' and '.join(what)} out."] if what else []
+    notes = [f"R0 is the basic number: it leaves {' and '.join(what)} out."] if what else []
+    inputs = Inputs.of(scenario)
+    in_run, in_r0 = (_classes_held(each) for each in (inputs, inputs.basic))
+    return notes + [
+        f'{WARNING}R0 is that of a population with nobody in the class "{name}", which only a '
+        "target or a later year's rate fills. To count it, give a rate of entry in the first year."
+        for name in sorted(in_run - in_r0)
+    ]
+
+
+def _classes_held(inputs: Inputs) -> set[str]:
+    space = inputs.space
+    return {space.classes[place] for place in space.class_of[occupied(inputs).any(axis=(1, 2))]}
 
 
 def _with_interval(name: str, measured: list[float]) -> Record:

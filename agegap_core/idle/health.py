@@ -11,7 +11,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.model.states import INFECTED
 from agegap_core.model.transitions import Reader
 from agegap_core.scenario.sections import INTERVENTIONS
-from agegap_core.scenario.tables import FEMALE, MALE, varies_by
+from agegap_core.scenario.tables import FEMALE, MALE, SEXES, span_mask, varies_by
 from agegap_core.scenario.traits import AMOUNT_KEYS, Transition
 from agegap_core.types import Mask, Table
 
@@ -119,6 +119,18 @@ class HealthKeys:
         yield from self._tables()
         yield from self._infection()
         yield from self._interventions()
+        yield from self._subgroups()
+
+    def _subgroups(self) -> Iterator[Finding]:
+        inputs = self._inputs
+        for name, own in inputs.scenario.subgroups.items():
+            held, why = self.meant[self._space.having(own.among)], None
+            sexes = [own.sex in ("both", sex) for sex in SEXES]
+            if not held.any():
+                why = f"nobody is ever in {' and '.join(own.among)}"
+            elif not (held[:, sexes] & span_mask(own.ages, inputs.ages)).any():
+                why = f"nobody of its sex and ages is ever in {' and '.join(own.among)}"
+            yield f"subgroups.{name}", why
 
     def _where_effects_act(self) -> dict[str, Mask]:
         inputs, stage = self._inputs, self._space.stage

@@ -1,5 +1,6 @@
 """Putting a scenario's failed validation into our own words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import ValidationError
@@ -20,11 +21,21 @@ _EXPECTED = {
 }
 
 
+def _dotted(place: Sequence[str | int], data: dict[str, Any]) -> str:
+    """A transition goes by its name, as its place in the merged list is in none of the files."""
+    parts = [part for part in place if part != "[key]"]
+    match parts, data.get("transitions"):
+        case ["transitions", int(index), *inner], list(listed) if inner != ["name"]:
+            if isinstance(entry := listed[index], dict) and isinstance(entry.get("name"), str):
+                parts[1] = entry["name"] or index
+    return ".".join(map(str, parts))
+
+
 def refusal(failure: ValidationError, data: dict[str, Any]) -> InputError:
     """One message, on the first key at fault in a scenario's data."""
     # A misspelt key also leaves a required one missing; the spelling is the cause.
     error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
-    key, kind = ".".join(str(part) for part in error["loc"] if part != "[key]"), error["type"]
+    key, kind = _dotted(error["loc"], data), error["type"]
     if kind == "extra_forbidden":
         section = section_at(error["loc"][:-1])
         known = keys_of(section) if section else []

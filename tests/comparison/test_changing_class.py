@@ -5,6 +5,8 @@ import math
 import pytest
 
 import agegap
+from agegap.reports.mistakes import step_warnings
+from agegap_core.idle.warnings import idle_warnings
 from agegap_core.model.inputs import Inputs
 from comparison.caveats import class_size_notes
 from comparison.experiments.fairness_edits import two_way
@@ -51,3 +53,40 @@ def test_an_experiment_says_when_a_measure_is_held_in_the_first_year_only():
     assert two_way(agegap.load_scenario(STAYING))[1] == []
     (note,) = two_way(moving(1))[1]
     assert "first year only" in note
+
+
+def test_a_class_that_only_a_target_fills_is_said_to_be_missing_from_r0():
+    target = {"transitions.entry": {"from": "most", "to": "core", "share": 0.2}}
+    (warning,) = agegap.r0(STAYING, values=target).warnings
+    assert 'nobody in the class "core"' in warning
+    assert agegap.r0(moving(0.2)).warnings == []
+
+
+def test_brief_stays_draw_a_warning_whose_remedy_works():
+    brief = moving(0.5, {"transitions.exit": {"from": "core", "to": "most", "rate": 12}})
+    (warning,) = agegap.simulate(brief, agents=200, workers=1).warnings
+    assert '"core" at up to 12 a year' in warning
+    assert f"up to {math.exp(-1):.0%} of its partners" in warning
+    assert warning in agegap.check(brief).warnings
+    steps = int(warning.removesuffix(".").split()[-1])
+    assert step_warnings(Inputs.of(brief.with_values({"steps_per_year": steps}))) == []
+    assert step_warnings(Inputs.of(moving(0.5))) == []
+
+
+@pytest.mark.parametrize(
+    ("subgroup", "idle"),
+    [
+        ({"among": "core", "ages": "2-6"}, False),
+        ({"among": "core"}, True),
+        ({"among": "core", "ages": "2-6", "sex": "male"}, True),
+        ({"among": "on_art", "ages": "2-6"}, True),
+    ],
+)
+def test_a_subgroup_that_can_hold_nobody_draws_a_warning(subgroup, idle):
+    found = idle_warnings([moving({"female": 0.3}, {"subgroups.them": subgroup})])
+    assert [text.split()[0] for text in found] == ["subgroups.them"] * idle
+
+
+def test_a_refusal_gives_a_transition_by_its_name():
+    with pytest.raises(agegap.InputError, match=r"^transitions\.entry\.rate: "):
+        moving(-1)
