@@ -1,12 +1,20 @@
 """What a continuum without pairs leaves out, where a command solves it beside the one asked for."""
 
-from agegap_core.model.inputs import Inputs
+from typing import TypeVar
+
 from agegap_core.scenario.schema import Schema
 
+_Scenario = TypeVar("_Scenario", bound=Schema)
 
-def solvable_in(scenario: Schema, continuum: str) -> Schema:
+
+def _hastens_separation(scenario: Schema) -> bool:
+    effects = (own for trait in scenario.traits.values() for own in (trait.effects or {}).values())
+    return any(own.separation is not None for own in effects)
+
+
+def solvable_in(scenario: _Scenario, continuum: str) -> _Scenario:
     """The scenario; for a continuum that has no couples to part, less its effects on separation."""
-    if continuum == "pairs" or not scenario.traits:
+    if continuum == "pairs" or not _hastens_separation(scenario):
         return scenario
     traits = dict(scenario.traits)
     for name, trait in traits.items():
@@ -19,8 +27,8 @@ def solvable_in(scenario: Schema, continuum: str) -> Schema:
     return scenario.model_copy(update={"traits": traits})
 
 
-def left_out_of_classic(inputs: Inputs) -> list[str]:
+def left_out_of_classic(scenario: Schema) -> list[str]:
     """A note for a page that shows the classic continuum, if `solvable_in` changes it."""
-    if not any(event.separates for own in inputs.types for event in own.events):
+    if not _hastens_separation(scenario):
         return []
     return ["The classic model has no couples to part, so it leaves out the effect on separation."]

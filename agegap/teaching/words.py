@@ -7,7 +7,6 @@ import numpy as np
 from agegap_core.files.grammar.labels import PEOPLE
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
-from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from pde.solvable import left_out_of_classic
 
@@ -56,7 +55,7 @@ def age_bands(scenario: Scenario) -> list[str]:
 
 def misreadings(scenario: Scenario, history: History, ages: str) -> list[str]:
     """What a class could misread in a continuum's curves, with the adults' being at `ages`."""
-    found, years = left_out_of_classic(Inputs.of(scenario)), history.years
+    found, years = left_out_of_classic(scenario), history.years
     empty = np.isnan(history.prevalence(ages=ages))
     if empty.any():
         span = "-".join(dict.fromkeys(map(str, years[empty][[0, -1]])))

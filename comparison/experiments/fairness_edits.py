@@ -36,7 +36,7 @@ def two_way(scenario: Scenario) -> tuple[Scenario, list[str]]:
         scenario = scenario.with_values({"partnering.balance": "harmonic"})
         notes.append('One-way exposure has no partners to keep, so balance is "harmonic" here.')
     inputs = Inputs.of(scenario)
-    notes += left_out_of_classic(inputs)
+    notes += left_out_of_classic(scenario)
     if changes_class(inputs):
         notes.append("People change class, so a measure that is held is so in the first year only.")
     if not inputs.first_type.formation.yearly and not main_lasts(scenario):
