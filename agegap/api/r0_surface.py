@@ -178,7 +178,7 @@ def r0_surface(
     ) as ensemble:
         tables = surface_tables(ensemble, scenario, name, measure, means, sds, pairs, **sizes)
     corners = [with_gap(scenario, means[end], sds[end]) for end in (0, -1)]
-    about: Record = {"continuum": name} | describe_continua(corners, name, reproduction())
+    about: dict[str, Any] = {"continuum": name} | describe_continua(corners, name, reproduction())
     if not tables["points"]["settled"].all():
         about["notes"].append(_UNSETTLED)
     found = tables["surface"][measure]
