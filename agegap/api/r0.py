@@ -7,6 +7,7 @@ import numpy as np
 from agegap.reports import display
 from agegap.reports.continuum import describe_continuum
 from agegap.reports.display import Part
+from agegap.reports.mistakes import duration_warnings
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, whole_number
@@ -196,6 +197,7 @@ def r0(
     if not settled:
         notes.append("The generations of cases were still drifting, so the intervals may miss R0.")
     notes += measured_r0_warnings(Inputs.of(scenario))
+    notes += [WARNING + text for text in duration_warnings(Inputs.of(scenario).basic)]
     notes += class_size_notes(Inputs.of(scenario), int(agents))
     notes += unused_options(r0, "with --engine agents", continuum=continuum)
     fields = _with_interval("r0", [row["r0"] for row in rows[: len(rows) // 2]])

@@ -1,18 +1,18 @@
 """The warnings of `check`: inputs that load, but are probably not what was meant."""
 
-import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import exprel
 
 from agegap_core.history import ratio
 from agegap_core.idle.health import asks_for_anything
+from agegap_core.idle.reach import changes_class
 from agegap_core.loading.scenarios import ScenarioLike, read_toml
 from agegap_core.model.constants import DIES
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.model.states import DEAD
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE
@@ -20,8 +20,6 @@ from agegap_core.scenario.tables import FEMALE
 _AIDS_ERA = 1985
 _HUMP = 0.65  # women's death rate at 30-39 over that at 50-59; UN General life tables have less
 _IMBALANCE = 1.25
-_BRIEF_STAY = 0.1  # rate of leaving a class times the step, which misplaces 5% of its partners
-_QUARTERS, _MOST_STEPS = 4, 366  # a step is cut at each quarter
 
 
 def likely_mistakes(
@@ -31,35 +29,24 @@ def likely_mistakes(
     return [
         *_double_counting(inputs, _written_mortality(source, values)),
         *_oddities(inputs, fields),
-        *step_warnings(inputs),
+        *duration_warnings(inputs),
     ]
 
 
-def step_warnings(inputs: Inputs) -> list[str]:
-    """A warning if people leave a class too soon for the agents' step.
-
-    Agents are matched by the class that they have at a step's start. With a rate of leaving r and
-    a step h, a share 1 - (1 - exp(-r h)) / (r h) of a class's partnerships begin after they left.
-    """
-    space, steps = inputs.space, inputs.scenario.steps_per_year
-    if all(own.formation.yearly for own in inputs.types):
-        return []
-    leaving = np.zeros((len(space), *inputs.active.shape))  # in the year in which it is fastest
-    for row in inputs.events.person:
-        changes = (row.end != DIES) & (space.class_of[row.source] != space.class_of[row.end])
-        if changes.any():
-            rates = row.rate.tables.max(axis=1)[row.rate.index[changes]]
-            np.add.at(leaving, row.source[changes], rates * inputs.active)
-    by_state = leaving.max(axis=(1, 2))
-    rate, name = by_state.max(), space.classes[space.class_of[by_state.argmax()]]
-    per_step = rate / max(steps, _QUARTERS)
-    if per_step <= _BRIEF_STAY or steps == _MOST_STEPS:
+def duration_warnings(inputs: Inputs) -> list[str]:
+    """A warning if a change of class changes a couple's mean duration, which the agents miss."""
+    keys = [
+        f"{description.key}.classes"
+        for description, own in zip(describe_types(inputs.scenario), inputs.types, strict=True)
+        if np.ptp(own.separation.duration, axis=(1, 2)).any()
+    ]
+    if not (keys and changes_class(inputs)):
         return []
     return [
-        f'People leave the class "{name}" at up to {rate:.3g} a year, but the agents are matched '
-        f"by their class at the start of a step. So up to {1 - exprel(-per_step):.0%} of its "
-        "partners, and the infections that they bring, go to people who have left it. "
-        f"Set steps_per_year to {min(math.floor(rate / _BRIEF_STAY) + 1, _MOST_STEPS)}."
+        f"People change class, and durations differ by class ({', '.join(keys)}). The agents keep "
+        "the end that a partnership drew when it formed, but the continuum parts couples by their "
+        "present classes, so the two can be far apart. To avoid this, give the briefer "
+        "partnerships a type of their own, with `among`."
     ]
 
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import agegap
-from agegap.reports.mistakes import step_warnings
+from agegap.reports.mistakes import duration_warnings
 from agegap_core.idle.warnings import idle_warnings
 from agegap_core.model.inputs import Inputs
 from comparison.caveats import class_size_notes
@@ -62,15 +62,14 @@ def test_a_class_that_only_a_target_fills_is_said_to_be_missing_from_r0():
     assert agegap.r0(moving(0.2)).warnings == []
 
 
-def test_brief_stays_draw_a_warning_whose_remedy_works():
-    brief = moving(0.5, {"transitions.exit": {"from": "core", "to": "most", "rate": 12}})
-    (warning,) = agegap.simulate(brief, agents=200, workers=1).warnings
-    assert '"core" at up to 12 a year' in warning
-    assert f"up to {math.exp(-1):.0%} of its partners" in warning
-    assert warning in agegap.check(brief).warnings
-    steps = int(warning.removesuffix(".").split()[-1])
-    assert step_warnings(Inputs.of(brief.with_values({"steps_per_year": steps}))) == []
-    assert step_warnings(Inputs.of(moving(0.5))) == []
+def test_durations_that_change_with_class_draw_a_warning_whose_remedy_works():
+    own = {"partnering.classes.core.duration": 0.5}
+    (warning,) = agegap.simulate(moving(0.5, own), agents=200, workers=1).warnings
+    assert "durations differ by class (partnering.classes)" in warning
+    assert warning in agegap.check(moving(0.5, own)).warnings
+    assert duration_warnings(Inputs.of(moving(0, own))) == []
+    brief = {"among": "core", "new_partners_per_year": 1, "duration": 0.5}
+    assert duration_warnings(Inputs.of(moving(0.5, {"partnering.types.brief": brief}))) == []
 
 
 @pytest.mark.parametrize(
