@@ -14,7 +14,7 @@ from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
-from agegap_core.types import Record, Scheduler, Values
+from agegap_core.types import Scheduler, Values
 from comparison.accuracy.figures import reproduction
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
