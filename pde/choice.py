@@ -1,6 +1,7 @@
 """Which continuum answers for a scenario, on what grid, and how far it can be trusted."""
 
 import math
+from typing import NamedTuple
 
 from agegap_core.errors import InputError, suggestion
 from agegap_core.model.events import PartnershipType
@@ -92,6 +93,18 @@ def make_grid(inputs: Inputs, continuum: str) -> AgeGrid:
     return AgeGrid(max_age, per_year=per_year)
 
 
+class Resolution(NamedTuple):
+    """A grid, and the tolerance that steps keep to."""
+
+    grid: AgeGrid
+    tolerance: float
+
+
+def usual_resolution(inputs: Inputs, continuum: str) -> Resolution:
+    """The scenario's own."""
+    return Resolution(make_grid(inputs, continuum), inputs.scenario.continuum.tolerance)
+
+
 def make_continuum(
     inputs: Inputs,
     name: str,
@@ -110,8 +123,7 @@ def make_continuum(
     """
     grid, positions = grid or make_grid(inputs, name), positions or Positions.of_run(inputs)
     followed, others = _followed(inputs, name), like.tables if like else {}
-    large = bool(followed) and is_reduced(inputs)
-    reduced = large and len(positions) > positions.susceptible
+    reduced = bool(followed) and is_reduced(inputs) and len(positions) > positions.susceptible
     reduced = next((table.reduced for table in others.values()), reduced)
     by_degree = closure_of(inputs, name) == EFFECTIVE_DEGREE
     if like:
@@ -133,7 +145,7 @@ def make_continuum(
         inputs, followed, like.counts if like else None, every_type=by_degree, views=views
     )
     layout = Layout(inputs, grid, positions, counts, tables, burn_in)
-    return Continuum(layout, simplified=name == "simplified", large=large)
+    return Continuum(layout, simplified=name == "simplified")
 
 
 def approximations(inputs: Inputs, continuum: str) -> dict[str, str]:

@@ -1,20 +1,17 @@
 """The continuum: a sum of terms, each of which reads some rows of the table of events."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from agegap_core.errors import require
 from agegap_core.history import class_column
 from agegap_core.model.formation import Clock
 from agegap_core.scenario.tables import FEMALE
-from agegap_core.types import Array
+from agegap_core.types import Array, Mask, Record
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
 from pde.grid import AgeGrid
 from pde.layout import Layout
 from pde.mixing import Mixing
-from pde.runge_kutta import HEUN, Method, Stage
 from pde.terms.contacts import Contacts
 from pde.terms.encounters import Encounters, Moment
 from pde.terms.kept import Kept
@@ -22,6 +19,8 @@ from pde.terms.pairs import Pairs
 from pde.terms.people import People
 from pde.terms.term import Columns, Partnering, Shared, Term, YearSoFar
 from pde.terms.yearly import Yearly
+
+Sums = tuple[list[Array], Record]
 
 
 def _term(shared: Shared, index: int, simplified: bool) -> Partnering:
@@ -51,18 +50,16 @@ class Continuum:
         types: The term of each type of partnership.
         people: The term of the person rows and births.
         rates: The present year's.
-        large: Whether this is, or is the burn-in of, a model that takes the reduced form.
     """
 
-    def __init__(self, layout: Layout, *, simplified: bool = False, large: bool = False) -> None:
-        self.layout, self.inputs, self.large = layout, layout.inputs, large
+    def __init__(self, layout: Layout, *, simplified: bool = False) -> None:
+        self.layout, self.inputs = layout, layout.inputs
         infections = np.zeros((len(self.inputs.routes), 2, layout.classes, layout.grid.size))
         self.encounters, self.so_far = Encounters(layout), YearSoFar(infections)
         shared = Shared(layout, self.encounters, self.so_far)
         self.types = [_term(shared, index, simplified) for index in range(len(self.inputs.types))]
         self.people = People(shared)
         self._terms: list[Term] = [*self.types, self.people]
-        self._spares: list[State] = []
         self._read_year(0)
 
     def enter_year(self, year: int) -> None:
@@ -75,13 +72,23 @@ class Continuum:
         self.rates = Rates(inputs, layout.grid, layout.positions, year, burn_in=layout.burn_in)
         grids = {Clock.RATE: layout.grid, Clock.NEW_YEAR: AgeGrid(inputs.max_age, per_year=1)}
         mixings = [Mixing(inputs, own, grids[own.formation.clock], year) for own in inputs.types]
+        self._mixings = mixings
         self.encounters.enter_year(self.rates)
         for term in self._terms:
             term.enter_year(self.rates, mixings)
 
+    def leave_out(self, fast: Mask) -> None:
+        """For the rest of these rates' time, let Euler steps leave out some of `Rates.moves`."""
+        if fast.any() or self.people.rates is not self.rates:
+            self.people.count_events()
+            rates = self.rates.without(fast)
+            for term in self._terms:
+                term.enter_year(rates, self._mixings)
+
     def set_background(self, mortality: Array) -> None:
         """From now on, take this as the death rate from other causes, [sex, year of age]."""
-        self.rates.set_background(mortality)
+        for rates in {self.rates, self.people.rates}:
+            rates.set_background(mortality)
         for term in self._terms:
             term.take_death_rates()
 
@@ -97,54 +104,43 @@ class Continuum:
             term.act_on_people(moment)
         return moment
 
-    def step(self, state: State, start: float, stop: float, method: Method) -> None:
-        """Advance the state in place, between two times within the year.
+    def euler(self, state: State, step: float, years: float, out: State) -> None:
+        """Add to `out` the state one Euler step on, and count its events for some `years`."""
+        moment = self.set_forces(state, step, years)
+        for term in self._terms:
+            term.advance(moment, out)
 
-        What was decided on 1 January falls due evenly over what is left of the year.
-        """
-        share = min((stop - start) / (1 - start), 1)
-        if method is HEUN:
-            self._fall_due(state, share / 2)
-        for stage, reached in self._stages(state, stop - start, method):
-            if method is not HEUN:
-                more = (stage.after - stage.before) * share / (1 - stage.before * share)
-                self._fall_due(reached, min(more, 1), stage.onward)
-        if method is HEUN:
-            self._fall_due(state, share / (2 - share))
-        for term in self._terms if stop == 1 else ():
-            term.end_year(state)
-
-    def _fall_due(self, state: State, share: float, weight: float = 1) -> None:
+    def fall_due(self, state: State, share: float, weight: float) -> None:
+        """Bring about a share of what was decided on 1 January, and count it with a weight."""
         for term in self._terms:
             term.fall_due(state, share, weight)
 
-    def _stages(self, state: State, step: float, method: Method) -> Iterator[tuple[Stage, State]]:
-        """Advance the state in place. Each stage's result is yielded, and may be changed."""
-        while len(self._spares) < min(len(method.stages) - 1, 2):
-            self._spares.append(self.layout.empty())
-        now, euler = state, step / method.stride
-        for index, stage in enumerate(method.stages):
-            later = state if stage is method.stages[-1] else self._spares[index % 2]
-            self._scale(state, 1 / stage.weight - 1, later)
-            moment = self.set_forces(now, euler, euler * stage.weight * stage.onward)
-            for term in self._terms:
-                term.advance(moment, later)
-            self._scale(later, stage.weight, later)
-            yield stage, later
-            now = later
+    def end_year(self, state: State) -> None:
+        """Apply what happens as the year ends."""
+        for term in self._terms:
+            term.end_year(state)
 
-    def _unknowns(self, state: State) -> list[Array]:
-        return self.layout.used(state.people) + list(state.arrays())[1:]
+    def sums(self) -> Sums:
+        """A copy of all that steps add to, for `restore`."""
+        memory = {name: dict(own) for name, own in self.so_far.memory.items()}
+        return [each.copy() for each in (self.so_far.infections, *self.people.sums)], memory
 
-    def _scale(self, state: State, factor: float, out: State) -> None:
-        """Set `out` to a multiple of a state, as far as `Layout.in_use` goes."""
-        if out is state and factor == 1:
-            return
-        for array, into in zip(self._unknowns(state), self._unknowns(out), strict=True):
-            if factor:
-                np.multiply(array, factor, out=into)
-            else:
-                into.fill(0)
+    def restore(self, sums: Sums) -> None:
+        """Forget the steps since those were taken."""
+        for array, saved in zip((self.so_far.infections, *self.people.sums), sums[0], strict=True):
+            array[:] = saved
+        self.so_far.memory.update(sums[1])
+
+    def infectivity(self) -> Array:
+        """The mean over ages and types of partnership, [sex, stratum, health]."""
+        positions, types = self.layout.positions, self.inputs.types
+        mean, infected = np.zeros((2, *positions.states.shape)), positions.infected
+        for own in types:
+            actor = own.transmission.actor
+            tables = actor.tables[:, self.rates.year].mean(axis=2).T / len(types)
+            states = positions.states[: positions.classes, infected]
+            mean[:, : positions.classes, infected] += tables[:, actor.index[states]]
+        return mean
 
     def stocks(self, state: State) -> Columns:
         """A history's stocks on 1 January."""

@@ -1,5 +1,6 @@
 """Cells of age. Cell 0 holds those born since the last shift, and is empty at each census."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,6 +45,25 @@ class AgeGrid:
         if self.per_year and steps == 1:
             return np.ascontiguousarray(table[..., self._year_of], dtype=float)
         return np.asarray(table @ self.overlap(steps).T)
+
+    def hazard(self, table: Array) -> Array:
+        """Cell rates of leaving a state, from a table like that of `average`.
+
+        Under its mean, a rate that rises within a cell would take people too early. So what they
+        gain by that in cumulative hazard is held back to the next cell.
+        """
+        means, steps = self.average(table), table.shape[-1] // self.max_age
+        if not self.per_year or self.per_year % steps == 0:
+            return means
+        # The first moment of the rate about each cell's middle, over the square of its width.
+        parts = math.lcm(steps, self.per_year) // self.per_year
+        within = table.repeat(parts * self.per_year // steps, axis=-1)
+        within = within.reshape(*table.shape[:-1], -1, parts)
+        early = within @ ((np.arange(parts) + 0.5) / parts - 0.5) / parts
+        later = np.clip((early[..., :-1] + early[..., 1:]) / 2, -means[..., 2:], means[..., 1:-1])
+        means[..., 1:-1] -= later
+        means[..., 2:] += later
+        return np.maximum(means, 0)
 
     def by_year_of_age(self, counts: Array) -> Array:
         """Counts by cell as counts by single year of age."""

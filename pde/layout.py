@@ -102,6 +102,10 @@ class Layout:
         """Move every cohort on by one cell; the oldest dies."""
         if self.tables:
             self.remove(state, np.eye(self.grid.size)[[-1, -1]])
+        self.slide(state)
+
+    def slide(self, state: State) -> None:
+        """Move every array on by one cell, and drop the last."""
         for array in (*self.used(state.people), *(own.ends for own in state.partnerships.values())):
             array[..., 1:] = array[..., :-1]
             array[..., 0] = 0

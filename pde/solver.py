@@ -1,6 +1,7 @@
 """Running a scenario's continuum. `pde.stepping` has the scheme."""
 
 import copy
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.schema import Schema
 from agegap_core.types import Array
 from pde.branching import carried_over
-from pde.choice import make_continuum, resolve
+from pde.choice import Resolution, make_continuum, resolve, usual_resolution
 from pde.reviews import review
 from pde.start import initial_state
-from pde.stepping import Watch, step_piece, timetable, unwatched
+from pde.step_size import StepSize
+from pde.stepping import Stepper, Watch, timetable, unwatched
 
 _MOST_PEOPLE = 1e100  # products of two counts must not overflow
 
@@ -26,10 +28,14 @@ class Solver:
         censuses: Each 1 January so far: a history's columns, [sex, year of age].
     """
 
-    def __init__(self, inputs: Inputs, continuum: str | None = None) -> None:
+    def __init__(
+        self, inputs: Inputs, continuum: str | None = None, resolution: Resolution | None = None
+    ) -> None:
         self._name = resolve(inputs, continuum)
-        self.continuum = make_continuum(inputs, self._name)
-        self.state = initial_state(self.continuum.layout, self._name)
+        grid, tolerance = resolution or usual_resolution(inputs, self._name)
+        self.continuum = make_continuum(inputs, self._name, grid=grid)
+        self.state = initial_state(self.continuum.layout, self._name, tolerance)
+        self.stepper = Stepper(self.continuum, StepSize(tolerance))
         self.time = 0.0
         self.censuses = [self.continuum.stocks(self.state)]
 
@@ -58,7 +64,7 @@ class Solver:
                     piece = piece._replace(stop=until - year, shifted=False)
                 if piece.reviewed:
                     review(continuum, state)
-                step_piece(continuum, state, year, piece, watch)
+                self.stepper.step_piece(state, year, piece, watch)
                 self.time = year + piece.stop
             if self.time == year + 1:
                 self.censuses.append(continuum.stocks(state) | continuum.close_year(state))
@@ -66,9 +72,11 @@ class Solver:
     def branch(self, inputs: Inputs) -> "Solver":
         """An independent copy that goes on under other inputs, which may add traits."""
         other = copy.copy(self)
-        other.continuum, other.state = carried_over(
-            self.continuum, self.state, inputs, self._name, self.time
+        carry = partial(
+            carried_over, self.continuum, inputs=inputs, name=self._name, time=self.time
         )
+        other.continuum, other.state = carry(self.state)
+        other.stepper = self.stepper.branch(other.continuum, lambda state: carry(state)[1])
         other.censuses = list(self.censuses)
         return other
 
@@ -106,6 +114,7 @@ def endemic_state(
     *,
     tolerance: float = 1e-6,
     most_years: int = 3000,
+    resolution: Resolution | None = None,
 ) -> tuple[History, bool]:
     """Run on under the last year's rates until prevalence by age stops changing.
 
@@ -113,7 +122,7 @@ def endemic_state(
         The last two censuses, scaled to the starting population, and whether they settled.
     """
     inputs = Inputs.of(scenario)
-    run = Solver(inputs, continuum)
+    run = Solver(inputs, continuum, resolution)
     total, calm = run.state.people.sum(), 0
     for year in range(most_years):
         factor = total / max(run.state.people.sum(), 1e-300)

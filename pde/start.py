@@ -11,7 +11,8 @@ from pde.arrays.state import State
 from pde.choice import make_continuum
 from pde.continuum import Continuum
 from pde.layout import Layout
-from pde.stepping import step_piece, timetable
+from pde.step_size import StepSize
+from pde.stepping import Stepper, timetable
 
 _FINE = 4  # points in each year of age at which the starting population is sampled
 
@@ -34,7 +35,12 @@ def _uninfected(layout: Layout, start: StartingPopulation, years_before: float) 
 
 
 def burnt_in(
-    continuum: Continuum, start: StartingPopulation, years: int, shares: Array | None = None
+    continuum: Continuum,
+    start: StartingPopulation,
+    years: int,
+    shares: Array | None = None,
+    *,
+    tolerance: float | None = None,
 ) -> State:
     """The starting population of a model without infection, after `years` of partnering.
 
@@ -54,12 +60,13 @@ def burnt_in(
     # Births are those that leave the starting population, and not the model's own.
     first_births = start.births(np.array([years + 0.5 / per_year]))
     per_birth = ratio(people[..., 1], first_births[:, :, None])
+    stepper = Stepper(continuum, StepSize(tolerance or layout.inputs.scenario.continuum.tolerance))
     for year in range(-years, 0):
         for piece in timetable(per_year, layout.inputs.has_reviews):
             ago = -year - (int(piece.start * per_year + 1e-9) + 0.5) / per_year
             cohort = per_birth * start.births(np.array([ago]))[:, :, None]
             continuum.people.imposed_births = cohort * per_year
-            step_piece(continuum, state, year, piece)
+            stepper.step_piece(state, year, piece)
             if not piece.shifted and (piece.stop * per_year + 1e-10) % 1 < 1e-9:
                 youngest = state.people[..., 1]
                 youngest[:, 0] = np.maximum(cohort - youngest[:, 1:].sum(axis=1), 0)
@@ -67,13 +74,15 @@ def burnt_in(
     return state
 
 
-def initial_state(layout: Layout, name: str) -> State:
+def initial_state(layout: Layout, name: str, tolerance: float) -> State:
     """The population after the burn-in, given health regardless of partnerships."""
     inputs, grid, positions = layout.inputs, layout.grid, layout.positions
     healthy = make_continuum(
         inputs, name, grid=grid, positions=Positions(inputs, [0]), burn_in=True
     )
-    settled = burnt_in(healthy, StartingPopulation(inputs), inputs.burn_in_years)
+    settled = burnt_in(
+        healthy, StartingPopulation(inputs), inputs.burn_in_years, tolerance=tolerance
+    )
     shares = grid.average(np.moveaxis(inputs.initial[positions.states], 2, 0))
     shares[:, :, positions.exposed] = 0
     state = layout.empty()

@@ -132,6 +132,7 @@ class Continuum(Section):
     """Settings of the continuum's numerical methods."""
 
     cells_per_year: int | None = Field(default=None, ge=1, le=64)
+    tolerance: float = Field(default=0.005, ge=1e-6, le=0.1)
     duration_phases: int | None = Field(default=None, ge=1, le=32)
     pair_states: Literal["exact", "reduced"] | None = None
     closure: Literal["pair", "effective-degree"] | None = None

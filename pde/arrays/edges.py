@@ -86,6 +86,15 @@ def total_of(row: Array) -> float:
 
 
 @helper
+def greatest(row: Array) -> float:
+    """The greatest of a row, or 0."""
+    most = 0.0
+    for c in range(len(row)):
+        most = max(most, row[c])
+    return most
+
+
+@helper
 def is_empty(row: Array) -> bool:
     """Whether a row holds nobody. It is quick to say no."""
     if row[len(row) // 3] != 0:

@@ -1,5 +1,7 @@
 """One year of the table of events, on the grid."""
 
+import copy
+
 import numpy as np
 
 from agegap_core.model.by_state import ByState
@@ -7,7 +9,7 @@ from agegap_core.model.constants import DIES, UNCOUNTED
 from agegap_core.model.events import Moves, Outcomes, PairEvent
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
-from agegap_core.types import Array
+from agegap_core.types import Array, Mask
 from pde.arrays.edges import Edges, make_edges
 from pde.arrays.positions import Positions
 from pde.grid import AgeGrid
@@ -27,7 +29,7 @@ class Rates:
         leaving: The sum of those three.
         background: Rate of death from other causes, [sex, cell].
         background_by_age: The same by single year of age.
-        fastest: The greatest rate at which anyone leaves their position.
+        left_out: Which of `every_move` are missing from `moves`; see `without`.
         births: Rates of all births and of infected ones, [table, which, cell].
         mother: The table of each position.
         child: Shares at birth, [born infected?, sex, stratum, health].
@@ -39,6 +41,7 @@ class Rates:
         """During the `burn_in`, debut is the only move."""
         self._grid, self._positions, self.year = grid, positions, year
         self.ageing = grid.ageing
+        self._whole: Rates | None = None
         self._read_moves(inputs, burn_in)
         self._read_births(inputs)
         self.set_background(inputs.mortality[year])
@@ -70,14 +73,31 @@ class Rates:
             which, source, end = positions.linked(row.source, row.end)
             own = [source, end, len(tables) + row.rate.index[which], row.counted_as[which]]
             columns = np.concatenate([columns, own], axis=1)
-            tables = np.concatenate([tables, self._grid.average(row.rate.tables[:, self.year])])
+            tables = np.concatenate([tables, self._grid.hazard(row.rate.tables[:, self.year])])
         *moves, self.counted_as = columns[:, np.argsort(columns[0], kind="stable")]
         self.every_move = every = make_edges(*moves, rates=tables, positions=positions.size)
-        self.moves, shape = every.only(every.end != DIES), (2, *positions.states.shape, -1)
+        shape = (2, *positions.states.shape, -1)
         self.aids = every.only(every.end == DIES).leaving().reshape(shape)
-        self.moving = self.moves.leaving().reshape(shape)
+        self._keep_moves(np.zeros(len(every.end), bool))
+
+    def _keep_moves(self, left_out: Mask) -> None:
+        self.left_out = left_out
+        self.moves = self.every_move.only((self.every_move.end != DIES) & ~left_out)
+        self.moving = self.moves.leaving().reshape(self.aids.shape)
         self.leaving = self.aids + self.moving + self.ageing
-        self._most_leaving = self.leaving.max(axis=(1, 2))
+
+    def without(self, moves: Mask) -> "Rates":
+        """A copy that lacks some of the `moves`."""
+        other, left_out = copy.copy(self), self.every_move.end != DIES
+        left_out[left_out.copy()] = moves
+        other._whole = self
+        other._keep_moves(left_out)
+        return other
+
+    @property
+    def whole(self) -> "Rates":
+        """The same with no move left out."""
+        return self._whole or self
 
     def _read_births(self, inputs: Inputs) -> None:
         birth, states, year = inputs.events.birth, self._positions.states, self.year
@@ -98,7 +118,6 @@ class Rates:
     def set_background(self, mortality: Array) -> None:
         """Take this as the death rate from other causes, [sex, year of age]."""
         self.background_by_age, self.background = mortality, self._grid.average(mortality)
-        self.fastest = float((self._most_leaving + self.background).max())
 
     def death(self) -> Array:
         """The rate from all causes, [sex, class, health, cell]."""

@@ -181,24 +181,26 @@ class PairFlow:
         outside: Mapping[int, Array],
         step: float,
         out: PairState,
-    ) -> Array:
+    ) -> tuple[Array, float]:
         """Add to `out` the state one Euler step on, new partnerships aside.
 
         `outside` has the forces from other partners, on the first few places of health.
 
         Returns:
             With two views, the partners who leave each in a year, unless by this partnership.
+            Then a bound on the rate at which pairs or ends leave their place.
         """
         table, switched = self._table, np.zeros((1, *found.number.shape))
         for action in self._from_outside:
             force = outside[action.outside or 0]
             some = np.s_[..., : force.shape[3], :]
             found.values[action.plain][some] = force * action.share[some]
-        now, later = by_sides(state.pairs), by_sides(out.pairs)
+        now, later, fastest = by_sides(state.pairs), by_sides(out.pairs), 0.0
         for phase, (rate, sides) in enumerate(zip(table.phases.rates, found.sides, strict=True)):
             if table.reduced and self._from_outside:
                 self._means(state, phase, found.values, True, sides.own)
-            kernels.advance_pairs(now[phase], sides, rate, step, self._scratch, later[phase])
+            own = kernels.advance_pairs(now[phase], sides, rate, step, self._scratch, later[phase])
+            fastest = max(fastest, own)
             if phase + 1 < len(now):
                 kernels.pass_on(now[phase], sides, step * rate, later[phase + 1])
             sums = found.sums[phase]
@@ -211,7 +213,8 @@ class PairFlow:
                 self._set_ends(sums, found, phase, outside)
         if table.reduced:
             self._ends.advance(state.ends, step, out.ends)
-        return np.asarray(switched[0])
+            fastest += float(self._rates.leaving[:, : len(self._sides.seen_as) // 2].max())
+        return np.asarray(switched[0]), fastest
 
     def _set_ends(
         self, sums: Array, found: Partners, phase: int, outside: Mapping[int, Array]

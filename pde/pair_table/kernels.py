@@ -10,7 +10,7 @@ import numpy as np
 
 from agegap_core.compiled import helper, kernel, view_helper
 from agegap_core.types import Array, Integers
-from pde.arrays.edges import Edges, add_product, add_scaled, dot, is_empty, total_of
+from pde.arrays.edges import Edges, add_product, add_scaled, dot, greatest, is_empty, total_of
 
 NOTHING = -1  # in place of a row of `Sides.own`: 1 in a sum, and 0 in a rate
 DEATH, MOVING = range(2)  # the first such rows; MOVING is the sum of `Sides.moves`
@@ -110,6 +110,12 @@ def _send(block: Array, band: Integers, terms: Array, factor: float, out: Array)
 
 
 @helper
+def _bound(terms: Array) -> float:
+    """On the rate that `_send` makes of some terms."""
+    return greatest(terms[0]) + greatest(terms[1]) + greatest(terms[2]) * greatest(terms[3])
+
+
+@helper
 def _action_terms(sides: Sides, action: int, sex: int, u: int, v: int, terms: Array) -> bool:
     """Set the `terms` of one side's action; return whether it has a product."""
     plain, risk, actor, couple = sides.actions[action]
@@ -128,8 +134,8 @@ def _action_terms(sides: Sides, action: int, sex: int, u: int, v: int, terms: Ar
 @kernel
 def advance_pairs(
     pairs: Array, sides: Sides, dissolution: float, step: float, scratch: Array, out: Array
-) -> None:
-    """Add to `out` the pairs one Euler step on, new ones aside.
+) -> float:
+    """Add to `out` the pairs one Euler step on, new ones aside; return a bound on their rates.
 
     They leave the phase at `dissolution` times the rate of separation. `scratch` is [2, 4, cell].
     """
@@ -140,8 +146,9 @@ def advance_pairs(
         scratch[0],
         scratch[1],
     )
+    fastest = 0.0
     for u, v in np.ndindex(pairs.shape[:2]):
-        block, has_product = pairs[u, v], False
+        block, has_product, products = pairs[u, v], False, 0.0
         leaving[:] = 0
         for action, sex in np.ndindex(len(sides.actions), 2):
             side = v if sex else u
@@ -153,6 +160,7 @@ def advance_pairs(
                 _send(block, band, terms, step, out[u, end] if sex else out[end, v])
             if product and has_product:  # the one pass below has room for one
                 _send(block, band, terms, -step, out[u, v])
+                products += _bound(terms)
                 continue
             for term in range(4 if product else 2):
                 add_scaled(leaving[term], terms[term], 1.0)
@@ -161,6 +169,7 @@ def advance_pairs(
         for row in (DEATH, MOVING):
             add_scaled(leaving[0], _own(sides, row, 0, u, v), 1.0)
             add_scaled(leaving[1], _own(sides, row, 1, v, u), 1.0)
+        fastest = max(fastest, _bound(leaving) + products)
         for a in range(len(band)):
             leaving[0, a] -= 1 / step
         _send(block, band, leaving, -step, out[u, v])
@@ -172,6 +181,7 @@ def advance_pairs(
             rate = moves.rates[moves.table[e], 1, first:]
             if not is_empty(rate):
                 _send_his(block, band, rate, step, out[u, moves.end[e]])
+    return fastest
 
 
 @kernel

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from agegap_core.types import Array, Integers, Mask
+from pde.steady.anderson import SCRATCH
 from pde.steady.flows import END_OF_CELL, MID_CELL, Flows, Role
 from pde.steady.march import march
 from pde.steady.system import DEPLETES, END, NONE, RATIO, SOURCE, TO, System, Work
@@ -138,7 +139,9 @@ class Passage:
             period / written.steps,
             grid.ageing,
         )
-        self._discount = math.nan
+        self._discount, ends = math.nan, np.r_[0, lengths[in_turn].cumsum()]
+        in_cycles = (ends[blocks[:, 1]] - ends[blocks[:, 0]]) * blocks[:, 2]
+        self._sweeps = np.zeros((SCRATCH, in_cycles.max(initial=0)))
         self._size, born = int(lengths.sum()), np.array([*written.newborn], np.int64)
         self._newborn = number[born], start[born], np.array([*written.newborn.values()])
 
@@ -164,7 +167,16 @@ class Passage:
         aged = np.zeros((2, system.own.shape[1], size * bool(system.ageing.any())))
         ratios = 1.0 * (np.arange(len(system.ratios)) == 0)
         work = Work(
-            now, spent, inflow, self._integrals[0], before, aged, active, self._integrals[1], ratios
+            now,
+            spent,
+            inflow,
+            self._integrals[0],
+            before,
+            aged,
+            active,
+            self._integrals[1],
+            ratios,
+            self._sweeps,
         )
         discounts = (
             (0.0, float(np.exp(-discount))) if len(system.mid_cell) else (float(discount), 1.0)

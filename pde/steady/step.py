@@ -8,6 +8,7 @@ second order however fast a rate is, and a cohort's totals are exact where rates
 from agegap_core.compiled import helper, summing_helper
 from agegap_core.types import Array, Integers
 from pde.arrays.edges import add_product, add_scaled, dot
+from pde.steady.anderson import extrapolate
 from pde.steady.system import (
     END,
     IS_STOCK,
@@ -30,6 +31,7 @@ TOLERANCE = 1e-7  # on a cycle of flows, and on a group of ages
 MOST_SWEEPS = 100_000
 _RATIO_TOLERANCE = 3e-5
 _MOST_RATIO_SWEEPS = 60
+_PLAIN_SWEEPS = 2
 _STAYS, _THERE, _COME = range(3)
 
 
@@ -158,6 +160,8 @@ def _solve_block(
     rows, own, slot = system.rows, system.own[c, step], c % len(work.integrals)
     for sweep in range(MOST_SWEEPS):
         change = total = 0.0
+        if sweep >= _PLAIN_SWEEPS:
+            extrapolate(system, work, block, c, sweep - _PLAIN_SWEEPS)
         for row in range(system.blocks[block, 0], system.blocks[block, 1]):
             start, shape = rows[row, START], rows[row, SHAPE]
             first, end = start + system.spans[shape, c, 0], start + system.spans[shape, c, 1]

@@ -46,3 +46,4 @@ class Work(NamedTuple):
     active: Mask  # by row: whether it has held anything
     integrated: Integers  # [cell or 1, row]: the cell that its `integrals` are for
     ratios: Array
+    sweeps: Array  # [which, place in a cycle]; see `pde.steady.anderson`

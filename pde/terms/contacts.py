@@ -47,7 +47,7 @@ class Contacts(Partnering):
         self._risks = dict(zip(self._slots, map(self._per_contact, events, dilution), strict=True))
         self._frozen = None
         if self._simplified:
-            people = stable_population(self.layout, rates)[1][:, : self.layout.classes]
+            people = stable_population(self.layout, rates.whole)[1][:, : self.layout.classes]
             self._frozen = self._flow(self.weighed(people).sum(axis=2), people.sum(axis=2))
 
     def _per_contact(self, event: PairEvent, dilution: Array | float) -> tuple[Array, Array]:

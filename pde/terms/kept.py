@@ -155,13 +155,11 @@ class Kept(Yearly):
         self._found = self._pair_flow.partners(moment.state.partnerships[self.index])
         loss = self.encounters.changes(self.index)[LOSS]
         np.divide(self._found.loss, self._found.number + 1e-300, out=loss)
-        most = self.layout.in_use[:, : self.layout.classes] - 1
-        self.memory["loss"] = float((loss.max(axis=(1, 3, 4)) * most).max())
 
     def advance(self, moment: Moment, out: State) -> None:
         """See `Term`."""
         now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
-        self._pair_flow.advance(now, self._found, {}, moment.step, later)
+        _, self.fastest = self._pair_flow.advance(now, self._found, {}, moment.step, later)
 
     def end_year(self, state: State) -> None:
         """Partners separate."""

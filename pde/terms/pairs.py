@@ -107,18 +107,13 @@ class Pairs(Partnering):
             changes[SWITCH + 1 :], self.events, found.felt, strict=False
         ):
             change[:, 0] = event.actor * felt[:, 0] / (found.number[:, 0] + _TINY)
-        self.memory["gain"], self.memory["loss"] = (
-            gain.max(axis=2),
-            changes[LOSS].max(axis=(1, 3, 4)),
-        )
 
     def advance(self, moment: Moment, out: State) -> None:
         """See `Term`."""
         outside, step = moment.outside(self.index), moment.step
-        self.memory["outside"] = sum(float(force.max()) for force in outside.values())
         bearable = {key: np.minimum(force, 0.4 / step) for key, force in outside.items()}
         now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
-        switched = self.pair_flow.advance(now, self._found, bearable, step, later)
+        switched, self.fastest = self.pair_flow.advance(now, self._found, bearable, step, later)
         if self.table.views == 2:
             self.encounters.changes(self.index)[SWITCH] = switched / (self._found.number + _TINY)
         self.table.add(later, self._flow * step, self._seekers, self.mixing.women, self.mixing.men)

@@ -79,7 +79,10 @@ class Partnering(Term):
     Attributes:
         index: The type's.
         weight: The factor on demand, [sex, class, health, cell]; None where it is 1 for all.
+        fastest: The greatest rate at which its pairs left their place, in the last Euler step.
     """
+
+    fastest = 0.0
 
     def __init__(self, shared: Shared, index: int) -> None:
         super().__init__(shared)
@@ -107,8 +110,9 @@ class Partnering(Term):
 
     def add_to_sums(self, seekers: Array, flow: Array, years: float) -> None:
         """Count the demand of some seekers [sex, class, cell], and their flow, over a time."""
-        self.memory["demand"] += seekers * self.mixing.demand_rate * years
-        self.memory["flow"] += flow * years
+        memory = self.memory  # never changed in place, so that a refused step can be undone
+        memory["demand"] = memory["demand"] + seekers * self.mixing.demand_rate * years
+        memory["flow"] = memory["flow"] + flow * years
 
     def year_of_partnering(self, state: State) -> Columns:
         """The type's partnering columns for the year just stepped."""

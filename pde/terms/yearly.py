@@ -63,9 +63,8 @@ class Yearly(Partnering):
 
     def yearly_ages(self, table: Array) -> Array:
         """Sums by cell as sums over the market's cells, which are whole years."""
-        return np.pad(
-            self.layout.grid.by_year_of_age(table), [(0, 0)] * (table.ndim - 1) + [(1, 0)]
-        )
+        years = self.layout.grid.by_year_of_age(table)
+        return np.concatenate([0 * years[..., :1], years], axis=-1)
 
     def fine_ages(self, table: Array) -> Array:
         """A value for each of the market's cells, repeated over the cells within it."""
