@@ -52,7 +52,7 @@ def _root(
     """HIV among individuals, beside its continuum. Try: agegap compare zambia-national"""
     context.with_resource(command_line())
     context.with_resource(listening(logging.INFO, _print_logged))
-    context.with_resource(estimates(shown=True))
+    context.with_resource(estimates(shown=True, watched=sys.stderr.isatty()))
 
 
 def _print_logged(record: logging.LogRecord) -> None:

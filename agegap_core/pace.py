@@ -10,6 +10,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 _FIRST_SECONDS = 5.0  # of work, before its pace is judged
+_WATCHED_SECONDS = 2.0
 _LATER_SECONDS = 60.0  # between estimates, doubling
 _LONG_SECONDS = 30.0  # less than this is not worth a line
 _FEWEST_STEPS = 3
@@ -25,8 +26,13 @@ def in_words(seconds: float) -> str:
 class Pace:
     """Prints the time left on standard error, now and then, where that is long."""
 
-    def __init__(self) -> None:
-        self._wait, self._next_wait = _FIRST_SECONDS, _LATER_SECONDS
+    def __init__(self, *, watched: bool = False) -> None:
+        """Work that is `watched` at a terminal says so sooner, however little is left."""
+        self._wait, self._next_wait = (
+            _WATCHED_SECONDS if watched else _FIRST_SECONDS,
+            _LATER_SECONDS,
+        )
+        self._long = 0.5 if watched else _LONG_SECONDS
         self.restart()
 
     def restart(self) -> None:
@@ -43,7 +49,7 @@ class Pace:
         seconds, gained = now - self._mark[0], done - self._mark[1]
         if seconds < self._wait or self._steps < _FEWEST_STEPS:
             return
-        if (left := (total - done) * seconds / gained) > _LONG_SECONDS:
+        if (left := (total - done) * seconds / gained) > self._long:
             print(
                 f"{what}: about {in_words(left)} left, at this pace.", file=sys.stderr, flush=True
             )
@@ -55,9 +61,9 @@ _engines: ContextVar[Pace | None] = ContextVar("pace", default=None)
 
 
 @contextmanager
-def estimates(*, shown: bool) -> Iterator[None]:
+def estimates(*, shown: bool, watched: bool = False) -> Iterator[None]:
     """Within this, a slow run of either engine says how long it has left, or does not."""
-    token = _engines.set(Pace() if shown else None)
+    token = _engines.set(Pace(watched=watched) if shown else None)
     try:
         yield
     finally:

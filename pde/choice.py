@@ -93,6 +93,15 @@ def make_grid(inputs: Inputs, continuum: str) -> AgeGrid:
     return AgeGrid(max_age, per_year=per_year)
 
 
+def unknowns(inputs: Inputs, continuum: str, per_year: int) -> int:
+    """About how many numbers a stage works through on a grid: people, pairs and pairs of ages."""
+    layout = make_continuum(inputs, continuum, grid=AgeGrid(inputs.max_age, per_year=1)).layout
+    people = 2 * len(layout.counts) * layout.positions.size * inputs.max_age * per_year
+    ages = int(inputs.active.sum(axis=1).prod()) * (layout.classes * per_year) ** 2
+    kinds = sum(len(table.phases.entry) * table.kinds**2 for table in layout.tables.values())
+    return people + ages * (1 + kinds)
+
+
 class Resolution(NamedTuple):
     """A grid, and the tolerance that steps keep to."""
 

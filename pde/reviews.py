@@ -10,13 +10,14 @@ from pde.arrays.edges import make_edges, transfer
 from pde.arrays.state import State
 from pde.continuum import Continuum
 from pde.layout import Layout
+from pde.start import before_debut
 
 
 def review(continuum: Continuum, state: State) -> None:
     """Hold one review, and record whom the targets moved and where they stand."""
     inputs, layout, year = continuum.inputs, continuum.layout, continuum.rates.year
     if inputs.net_migrants is not None:
-        _migrate(layout, state, inputs.net_migrants[year] / REVIEWS_PER_YEAR)
+        _migrate(continuum, state, inputs.net_migrants[year] / REVIEWS_PER_YEAR)
     targets = [each for each in inputs.events.targets if not np.isnan(each.goal[year]).all()]
     if not (targets or inputs.all_cause):
         return
@@ -32,12 +33,23 @@ def review(continuum: Continuum, state: State) -> None:
             continuum.so_far.columns |= each.columns()
 
 
-def _migrate(layout: Layout, state: State, migrants: Array) -> None:
-    residents, grid = layout.whatever_partners(state.people), layout.grid
-    change = grid.average(ratio(migrants, grid.by_year_of_age(residents.sum(axis=(1, 2)))))
+def _migrate(continuum: Continuum, state: State, migrants: Array) -> None:
+    """Newcomers are like the residents of their age, or if there are none, like the newborn."""
+    layout, grid = continuum.layout, continuum.layout.grid
+    residents = layout.whatever_partners(state.people)
+    by_age = grid.by_year_of_age(residents.sum(axis=(1, 2)))
+    change = grid.average(ratio(migrants, by_age))
     if change.min() < 0:
         layout.remove(state, np.clip(-change, 0, 1))
     state.people[:, 0] += residents * np.maximum(change, 0)[:, None, None]
+    if (alone := np.maximum(migrants, 0) * (ratio(migrants, by_age) == 0)).any():
+        newcomers = continuum.rates.child[0, ..., None] * grid.width
+        newcomers *= grid.average(alone)[:, None, None]
+        if layout.inputs.events.debut:
+            waiting = before_debut(layout.inputs, continuum.rates.year, grid.middles)[:, None, None]
+            born = newcomers[:, layout.classes :]
+            newcomers = np.concatenate([born * (1 - waiting), born * waiting], axis=1)
+        state.people[:, 0, ..., 1:] += newcomers[..., 1:]
 
 
 def _take_out_aids_deaths(continuum: Continuum, people: Array) -> None:

@@ -18,6 +18,7 @@ from pde.step_size import StepSize
 from pde.stepping import Stepper, Watch, timetable, unwatched
 
 _MOST_PEOPLE = 1e100  # products of two counts must not overflow
+_MOST_RESULTS = 60_000_000
 
 
 class Solver:
@@ -46,7 +47,13 @@ class Solver:
 
     def advance(self, until: float, watch: Watch = unwatched) -> None:
         """Go on to a time in years since the start; it may fall within a year."""
-        continuum, state = self.continuum, self.state
+        continuum, state, inputs = self.continuum, self.state, self.inputs
+        kept = (len(self.censuses) + until - self.time) * len(inputs.columns) * 2 * inputs.max_age
+        require(
+            kept <= _MOST_RESULTS,
+            f"years: the results would hold {kept:,.0f} numbers, and their limit is "
+            f"{_MOST_RESULTS:,}; run fewer years, use fewer states, or use solve --endemic",
+        )
         while self.time < until - 1e-9:
             year = int(self.time + 1e-9)
             require(

@@ -149,5 +149,7 @@ class Stages:
         state.partnerships, end.partnerships = end.partnerships, state.partnerships
         if exponential_step and self.lead:
             self._scale(self._spare("d"), 1 / exponential_step, self.lead)
-        elif exponential_step:  # in the first, people settle among the brief states once and for all
+        elif (
+            exponential_step
+        ):  # in the first, people settle among the brief states once and for all
             self.lead = self._layout.empty()

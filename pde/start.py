@@ -4,6 +4,7 @@ import numpy as np
 
 from agegap_core.history import ratio
 from agegap_core.model.constants import DEBUT_CELLS
+from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array
 from pde.arrays.positions import Positions
@@ -17,6 +18,14 @@ from pde.stepping import Stepper, timetable
 _FINE = 4  # points in each year of age at which the starting population is sampled
 
 
+def before_debut(inputs: Inputs, year: int, ages: Array) -> Array:
+    """The share [sex, age] who are yet to have their debut, under the rates of a year."""
+    assert inputs.events.debut
+    rates = inputs.events.debut.rate.tables[0, year]
+    dose = np.pad(rates.cumsum(axis=1), [(0, 0), (1, 0)]) / DEBUT_CELLS
+    return np.exp([-np.interp(ages * DEBUT_CELLS, np.arange(len(d)), d) for d in dose])
+
+
 def _uninfected(layout: Layout, start: StartingPopulation, years_before: float) -> Array:
     """People [sex, stratum, cell] at the start or before it, in the classes of their birth."""
     inputs, grid = layout.inputs, layout.grid
@@ -24,10 +33,8 @@ def _uninfected(layout: Layout, start: StartingPopulation, years_before: float) 
     ages = (np.arange(inputs.max_age * per_year) + 0.5) / per_year
     density = start.density(ages, years_before=years_before)[:, None]
     strata = inputs.class_share[:, :, None] * np.ones(len(ages))
-    if debut := inputs.events.debut:
-        dose = np.pad(debut.rate.tables[0, 0].cumsum(axis=1), [(0, 0), (1, 0)]) / DEBUT_CELLS
-        waiting = np.exp([-np.interp(ages * DEBUT_CELLS, np.arange(len(d)), d) for d in dose])
-        before = strata * waiting[:, None]
+    if inputs.events.debut:
+        before = strata * before_debut(inputs, 0, ages)[:, None]
         strata = np.concatenate([strata - before, before], axis=1)
     people = grid.average(density * strata) * grid.width
     people[..., 0] = 0

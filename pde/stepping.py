@@ -18,9 +18,9 @@ import numpy as np
 
 from agegap_core import pace
 from agegap_core.model.constants import REVIEWS_PER_YEAR
+from pde.arrays.rates import Rates
 from pde.arrays.state import State
 from pde.continuum import Continuum
-from pde.arrays.rates import Rates
 from pde.fast_moves import FastMoves, fast_among
 from pde.runge_kutta import HEUN
 from pde.stages import Stages

@@ -169,13 +169,20 @@ class NextGeneration:
 
     def operator(self, discount: float, refinement: int) -> Operator:
         """One generation, each case discounted at a rate for the time it takes to arise."""
+        return self._through(self._passages[refinement], discount)
 
+    def with_half_the_steps(self) -> Operator:
+        """One generation, with no discount."""
+        steps = _steps(self._continuum)[0] // 2
+        return self._through([each.with_steps(steps) for each in self._passages[0]], 0.0)
+
+    def _through(self, passages: list[Passage], discount: float) -> Operator:
         def generation(cases: Array) -> Array:
             by_sex, later = cases[:-1].reshape(self._shape), np.empty(len(cases))
             effects = np.array(
                 [
                     each.follow(own, cases[-1], discount)
-                    for each, own in zip(self._passages[refinement], by_sex, strict=True)
+                    for each, own in zip(passages, by_sex, strict=True)
                 ]
             )
             if not np.isfinite(effects.sum()):

@@ -13,13 +13,15 @@ _MOST_ROUNDS = 3000
 _GEOMETRIC = 0.05  # how far the sum of the changes to come may be in doubt
 
 
-def dominant(operator: Operator, cases: Array, *, tolerance: float = 1e-7) -> tuple[float, Array]:
+def dominant(
+    operator: Operator, cases: Array, *, tolerance: float = 1e-7, slack: float = 0
+) -> tuple[float, Array]:
     """Growth per generation, and the settled mix of cases, by power iteration.
 
     Infection alternates between the sexes, so each round takes two generations and averages them,
     which removes the oscillation. Once the mix changes by a steady factor less in each round, the
     rest of those changes are added at once, after Aitken. It needs only that the operator be
-    positive and homogeneous.
+    positive and homogeneous. The tolerance is at least `slack` times |growth - 1|.
     """
     growth, steady, moved, slowing = math.nan, 0, math.nan, math.nan
     cases = cases / cases.sum()
@@ -32,7 +34,8 @@ def dominant(operator: Operator, cases: Array, *, tolerance: float = 1e-7) -> tu
         later = children * growth + grandchildren
         later /= later.sum()
         change, cases = later - cases, later
-        steady = steady + 1 if abs(growth - before) < tolerance * growth else 0
+        allowed = max(tolerance * growth, slack * min(abs(growth - 1), growth))
+        steady = steady + 1 if abs(growth - before) < allowed else 0
         if steady == 2:
             break
         earlier, slowed, moved = moved, slowing, float(np.abs(change).sum())

@@ -17,7 +17,8 @@ from pde.closures import EFFECTIVE_DEGREE
 from pde.continuum import Continuum
 from pde.start import burnt_in
 from pde.steady.population import stable_population
-from pde.stepping import step_piece, timetable
+from pde.step_size import StepSize
+from pde.stepping import Stepper, timetable
 from pde.terms.encounters import Moment
 from pde.terms.kept import Kept
 from pde.terms.pairs import Pairs
@@ -107,9 +108,10 @@ class Surroundings:
         layout.take_people(state, self.state.people)
         seeding = continuum.rates.outcomes(layout.inputs.events.infection)
         layout.move(state, seeding.at(seeding.rates * _SEED))
+        stepper = Stepper(continuum, StepSize(layout.inputs.scenario.continuum.tolerance))
         for year in range(_MOST_YEARS):
             for piece in timetable(layout.grid.per_year, False):
-                step_piece(continuum, state, year, piece)
+                stepper.step_piece(state, year, piece)
             sizes.append(
                 state.people[:, :, :, layout.positions.infected].sum() / state.people.sum()
             )

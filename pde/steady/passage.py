@@ -146,10 +146,12 @@ class Passage:
         self._newborn = number[born], start[born], np.array([*written.newborn.values()])
 
     def with_steps(self, steps: int) -> "Passage":
-        """The same with fewer steps in each cell, where no flow tells them apart."""
+        """The same with fewer steps in each cell, each with the mean of those that it joins."""
         other, system = copy.copy(self), self._system
-        lengths = system.lengths * system.own.shape[1] / steps
-        vars(other)["_system"] = system._replace(own=system.own[:, :steps].copy(), lengths=lengths)
+        cells, many, tables = system.own.shape
+        own = system.own.reshape(cells, steps, -1, tables).mean(axis=2)
+        other._system = system._replace(own=own, lengths=system.lengths * many / steps)
+        other._discount = math.nan
         return other
 
     def follow(self, given: Array, births: float, discount: float) -> Array:
