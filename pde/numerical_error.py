@@ -54,6 +54,10 @@ def _difference(one: Array, other: Array) -> float:
     return float(np.nan_to_num(ratio(np.abs(one - other), size)).max())
 
 
+def _too_large(error: float, advice: str) -> str:
+    return f"Warning: the numerical error, {error:.2%}, is above continuum.tolerance. {advice}"
+
+
 def _within_tolerance(
     inputs: Inputs, name: str, attempt: Callable[[Resolution], _Attempt[Found]], usual: Resolution
 ) -> Estimated[Found]:
@@ -95,11 +99,10 @@ def _within_tolerance(
             f"use {first}, unless continuum.cells_per_year is set."
         )
     if error > tolerance:
-        remedy = f"set continuum.cells_per_year = {min(wanted, 64)} and " * bool(grid.per_year)
-        notes.append(
-            f"Warning: the numerical error is about {error:.2%}, which is above "
-            f"continuum.tolerance. For less, {remedy}lower that tolerance."
-        )
+        remedy = f"set continuum.cells_per_year = {min(wanted, 64)}"
+        if not grid.per_year or wanted > 64:
+            remedy = "lower that tolerance, which shortens the steps"
+        notes.append(_too_large(error, f"For less, {remedy}."))
     return Estimated(own.found, error, notes)
 
 
@@ -145,5 +148,7 @@ def reproduction(scenario: Scenario, continuum: str | None = None) -> Estimated[
 
     if acts_on_new_year(inputs) or name == "age-groups":  # its grid is part of its definition
         found = Reproduction(scenario, name)
-        return Estimated(found, found.step_error, [])
+        large = found.step_error > scenario.continuum.tolerance
+        notes = [_too_large(found.step_error, "Check it with --engine agents.")] * large
+        return Estimated(found, found.step_error, notes)
     return _within_tolerance(inputs, name, attempt, usual_resolution(inputs, name))

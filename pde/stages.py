@@ -147,9 +147,6 @@ class Stages:
         """Make a trial's end the state, whose own arrays become spare."""
         state.people, end.people = end.people, state.people
         state.partnerships, end.partnerships = end.partnerships, state.partnerships
-        if exponential_step and self.lead:
-            self._scale(self._spare("d"), 1 / exponential_step, self.lead)
-        elif (
-            exponential_step
-        ):  # in the first, people settle among the brief states once and for all
-            self.lead = self._layout.empty()
+        if exponential_step:
+            lead = self.lead or self._layout.empty()
+            self.lead = self._scale(self._spare("d"), 1 / exponential_step, lead)

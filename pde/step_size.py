@@ -13,7 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agegap_core.types import Array
-from pde.arrays.gauges import INFECTED, SUSCEPTIBLE, add_totals, compare_ends, fastest_leaving
+from pde.arrays.gauges import (
+    INFECTED,
+    PARTNERS,
+    SUSCEPTIBLE,
+    add_totals,
+    compare_ends,
+    fastest_leaving,
+)
 from pde.arrays.people_kernels import Life
 from pde.arrays.state import State
 from pde.continuum import Continuum
@@ -87,9 +94,14 @@ class StepSize:
             key=lambda each: len(each.stages) * math.ceil(length / self.longest(each) - 1e-9),
         )
 
+    @property
+    def growth(self) -> float:
+        """G: how many times prevalence could grow e-fold."""
+        return max(-math.log(self.lowest), _LEAST_GROWTH)
+
     def _aims(self) -> tuple[float, float]:
         """For the two embedded errors, which are x^2 / 2 and x^3 / 12 for growth by e^x."""
-        each = self.tolerance / 2 / max(-math.log(self.lowest), _LEAST_GROWTH)
+        each = self.tolerance / 2 / self.growth
         return 3 * each, 4 * each
 
     def judge(self, reading: Reading, step: float, in_full: float) -> bool:
@@ -119,9 +131,9 @@ class StepSize:
             self.error += reading.errors[-1] * (growth**2 / 20 if len(ratios) > 1 else growth / 3)
         return will_do
 
-    def halve(self, step: float) -> None:
-        """Refuse a step for another reason."""
-        self.accurate = (min(self.accurate[0], step / 2), min(self.accurate[1], step / 2))
+    def shorten(self, step: float) -> None:
+        """Make the next step no longer than this."""
+        self.accurate = min(self.accurate[0], step), min(self.accurate[1], step)
 
 
 class Gauge:
@@ -129,6 +141,7 @@ class Gauge:
 
     def __init__(self, continuum: Continuum, size: StepSize) -> None:
         self._continuum, self._layout, self._size = continuum, continuum.layout, size
+        self._held = self._layout.counts.by_view.sum(axis=(0, 1))
         self._scratch = np.empty((2, self._layout.grid.size))
         # In a pair, the force from other partners is cut off at 0.4 / step.
         self._emphasis = _MARGIN / 0.4 if any(continuum.encounters.others.values()) else 1.0
@@ -140,9 +153,9 @@ class Gauge:
         self._weights = np.array(np.broadcast_arrays(~susceptible, infectivity, susceptible))
 
     def totals(self, state: State) -> Array:
-        """[INFECTED or INFECTIOUS or SUSCEPTIBLE, sex, class]; the exposed count as infected."""
-        totals = np.zeros((3, 2, self._layout.classes))
-        add_totals(state.people, self._layout.in_use, self._weights, totals)
+        """Those of `pde.arrays.gauges`, [which, sex, class]; the exposed count as infected."""
+        totals = np.zeros((PARTNERS + 1, 2, self._layout.classes))
+        add_totals(state.people, self._layout.in_use, self._weights, self._held, totals)
         return totals
 
     def fastest(self, state: State, totals: Array) -> float:
@@ -160,6 +173,6 @@ class Gauge:
     def reading(self, fastest: float, seen: Array, misses: Array) -> Reading:
         """From the `totals` at a step's start and after each stage, and `Method.misses`."""
         errors, gone = np.zeros(len(misses)), _GONE * self._size.highest
-        was, now = compare_ends(seen, misses, gone, errors)
+        was, now = compare_ends(seen, misses, gone, self._size.growth, errors)
         growth = math.log(now / was) if min(was, now) > gone else 0
         return Reading(fastest, tuple(errors.tolist()), now, growth)

@@ -99,6 +99,8 @@ class Stepper:
         continuum.leave_out(fast)
         if fast.any():
             self._fast = FastMoves(continuum.layout, continuum.rates.moves.only(fast))
+            if not self._stages.lead:  # people have yet to settle among the brief states
+                self.size.shorten(1 / self._fast.moves.leaving().max())
         else:
             self._fast = self._stages.lead = None
 
@@ -144,7 +146,7 @@ class Stepper:
                 if fast or reading.fastest * step < 0.25 or _is_positive(end):
                     self._stages.accept(state, end, step * bool(fast))
                     return stop
-                size.halve(step)
+                size.shorten(step / 2)
             self._continuum.restore(sums)
             if too_brief:
                 self._brief_infection = True

@@ -5,7 +5,7 @@ from typing import Literal, overload
 import numpy as np
 
 from agegap.reports import display
-from agegap.reports.continuum import describe_continuum
+from agegap.reports.continuum import describe_continuum, error_line
 from agegap.reports.display import Part
 from agegap.reports.mistakes import duration_warnings
 from agegap.results import Result
@@ -20,7 +20,7 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.figures import reproduction
 from comparison.caveats import class_size_notes, measured_r0_warnings
 from comparison.execution.ensemble import R0Replicate, admit
-from pde.r0.reproduction import Reproduction
+from pde import numerical_error
 
 _MEANINGS = {
     "r0": "secondary cases per generation",
@@ -34,7 +34,7 @@ class ReproductionNumbers(Result):
     """Both reproduction numbers, and growth rates per year."""
 
     kind = "r0"
-    later_fields = ("accuracy",)
+    later_fields = ("accuracy", "numerical_error")
 
     r0: float
     r0_prevalence: float
@@ -43,6 +43,7 @@ class ReproductionNumbers(Result):
     continuum: str
     exact: bool
     accuracy: str | None
+    numerical_error: float | None
     notes: list[str]
 
     def terminal_parts(self) -> list[Part]:
@@ -51,7 +52,8 @@ class ReproductionNumbers(Result):
             for key, meaning in _MEANINGS.items()
         ]
         title = f"{self._summary['scenario']['name']}, {self.continuum} continuum"
-        return [title, display.table(("Quantity", "", "Value"), cells, text_columns=2), *self.notes]
+        table = display.table(("Quantity", "", "Value"), cells, text_columns=2)
+        return [title, table, *error_line(self.numerical_error, "r0"), *self.notes]
 
 
 class MeasuredReproduction(Result):
@@ -157,9 +159,11 @@ def r0(
     scenario = load_scenario(scenario, values)
     notes = _left_out(scenario)
     if engine == "continuum":
-        found = Reproduction(scenario, continuum)
+        found, error, remarks = numerical_error.reproduction(scenario, continuum)
         about = describe_continuum(scenario, continuum, reproduction(found.r0))
-        about["notes"] += notes + unused_options(
+        about["numerical_error"] = error
+        about["notes"] += remarks + notes
+        about["notes"] += unused_options(
             r0,
             "without --engine agents",
             agents=agents,

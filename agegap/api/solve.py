@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from agegap.reports.continuum import continuum_name, describe_continuum, final_table
+from agegap.reports.continuum import continuum_name, describe_continuum, error_line, final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.reports.history_tables import history_tables, subgroup_parts, subgroups
@@ -14,7 +14,7 @@ from agegap_core.types import Record, Values
 from comparison.accuracy.figures import endemic_prevalence, prevalence
 from comparison.execution.store import saving
 from comparison.verdict.summaries import Summary
-from pde import solver
+from pde import numerical_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,7 @@ class Solution(Result):
     """The continuum's run. `final` is the last census."""
 
     kind = "solve"
-    later_fields = ("accuracy",)
+    later_fields = ("accuracy", "numerical_error")
 
     final: Record
     cascade: Record | None
@@ -34,6 +34,7 @@ class Solution(Result):
     continuum: str
     exact: bool
     accuracy: str | None
+    numerical_error: float | None
     notes: list[str]
 
     by_age: "pd.DataFrame"
@@ -54,7 +55,9 @@ class Solution(Result):
     def terminal_parts(self) -> list[Part]:
         groups = subgroup_parts(getattr(self, "subgroups", None))
         title = f"{self._summary['scenario']['name']}, {self.continuum} continuum"
-        return [title, final_table(self.final), *groups, *health_parts(self._summary), *self.notes]
+        parts = [title, final_table(self.final), *groups, *health_parts(self._summary)]
+        error = error_line(self.numerical_error, "prevalence and infections")
+        return [*parts, *error, *self.notes]
 
 
 @saving()
@@ -83,16 +86,16 @@ def solve(
     identity |= {"continuum": continuum_name(scenario, continuum), "endemic": endemic}
     store = None if out is None else Solution.open_store(out, identity, overwrite)
     if endemic:
-        history, settled = solver.endemic_state(scenario, continuum)
+        (history, settled), error, notes = numerical_error.endemic(scenario, continuum)
         about = describe_continuum(scenario, continuum, endemic_prevalence(history))
         state = "The endemic state" if settled else "Not yet settled"
         if settled and history.prevalence()[-1] < 1e-5:
             state = "HIV does not persist. The final state"
         about["notes"].append(f"{state}, with the population scaled to its starting size.")
     else:
-        history = solver.solve(scenario, continuum)
+        history, error, notes = numerical_error.solution(scenario, continuum)
         about = describe_continuum(scenario, continuum, prevalence(history))
-    about["endemic"] = endemic
+    about |= {"endemic": endemic, "numerical_error": error, "notes": about["notes"] + notes}
     summary = Summary(history)
     inputs = Inputs.of(scenario)
     tables = history_tables(inputs, lambda: [history])

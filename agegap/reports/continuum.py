@@ -33,6 +33,14 @@ def continuum_name(scenario: Scenario, continuum: str | None) -> str:
     return resolve(Inputs.of(scenario), continuum)
 
 
+def error_line(error: float | None, of: str) -> list[str]:
+    """The `numerical_error`, for the terminal; a result that an earlier release stored has none."""
+    if error is None:
+        return []
+    size = "under 0.01%" if error < 1e-4 else f"about {error:.2%}"
+    return [f"The numerical error in {of} is {size}."]
+
+
 def final_table(final: Record) -> display.Part:
     """The last census, for the terminal."""
     adults = final["prevalence_15_49"]

@@ -7,27 +7,33 @@ from agegap_core.types import Array, Integers
 from pde.arrays.edges import add_scaled, greatest, is_empty, total_of
 from pde.arrays.people_kernels import Forces, Life
 
-INFECTED, INFECTIOUS, SUSCEPTIBLE = range(3)  # the totals that are watched
+INFECTED, INFECTIOUS, SUSCEPTIBLE, PARTNERS = range(4)  # the totals that are watched
 
 
 @kernel
-def add_totals(people: Array, in_use: Integers, weights: Array, out: Array) -> None:
-    """Add to `out` [which, sex, class] the sums of `weights` [which, sex, stratum, health]."""
+def add_totals(people: Array, in_use: Integers, weights: Array, held: Array, out: Array) -> None:
+    """Add to `out` [which, sex, class] the sums of some weights.
+
+    Those of health are [which, sex, stratum, health], and PARTNERS are as `held` by combination.
+    """
     for sex, g in np.ndindex(in_use.shape):
         for k in range(in_use[sex, g]):
             for h in range(people.shape[3]):
                 total = total_of(people[sex, k, g, h])
                 for which in range(len(weights)):
                     out[which, sex, g % out.shape[2]] += total * weights[which, sex, g, h]
+                out[PARTNERS, sex, g % out.shape[2]] += total * held[k]
 
 
 @kernel
-def compare_ends(seen: Array, misses: Array, gone: float, errors: Array) -> tuple[float, float]:
+def compare_ends(
+    seen: Array, misses: Array, gone: float, growth: float, errors: Array
+) -> tuple[float, float]:
     """Raise `errors` to the greatest relative misses; return prevalence at a step's two ends.
 
     `seen` is [stage, which total, sex, class], and `misses` has weights of the stages. A group with
     next to no infection is measured against a tenth of its share of everyone's, and a prevalence
-    below `gone` does not count.
+    below `gone` does not count. Errors in partners fade, so they may be `growth` times as large.
     """
     first, last = seen[0], seen[-1]
     before = first[INFECTED].sum() + first[SUSCEPTIBLE].sum() + 1e-300
@@ -37,6 +43,8 @@ def compare_ends(seen: Array, misses: Array, gone: float, errors: Array) -> tupl
         for sex, g in np.ndindex(last.shape[1:]):
             size = max(first[which, sex, g], last[which, sex, g]) + last[INFECTED, sex, g] / 50
             size += least * (last[INFECTED, sex, g] + last[SUSCEPTIBLE, sex, g]) + 1e-300
+            if which == PARTNERS:
+                size = (size + (last[INFECTED, sex, g] + last[SUSCEPTIBLE, sex, g]) / 50) * growth
             for each in range(len(misses)):
                 miss = 0.0
                 for stage in range(len(seen)):

@@ -8,13 +8,13 @@ nearer their limit.
 import math
 
 from agegap_core.compiled import subroutine
-from pde.arrays.edges import add_scaled, dot
+from pde.arrays.edges import add_scaled, dot, total_of
 from pde.steady.system import SHAPE, START, System, Work
 
 _DEPTH = 8  # sweeps that are mixed, before starting afresh
-# The rows of `Work.sweeps`: what the last sweep began from, its end and its change; the same two of
-# the sweep before; and then the differences between successive ends and changes.
-_BEGAN, _END, _CHANGE, _LAST_END, _LAST_CHANGE, _DIFFERENCES = range(6)
+# The rows of `Work.sweeps`: a scale; what the last sweep began from, its end and its change; the
+# same two of the sweep before; and then the differences between successive ends and changes.
+_SCALE, _BEGAN, _END, _CHANGE, _LAST_END, _LAST_CHANGE, _DIFFERENCES = range(7)
 SCRATCH = _DIFFERENCES + 2 * _DEPTH
 
 
@@ -45,8 +45,11 @@ def extrapolate(system: System, work: Work, block: int, c: int, done: int) -> No
     newest = max(done - 2, 0) % _DEPTH
     ends, changes = rows[_DIFFERENCES : _DIFFERENCES + _DEPTH], rows[_DIFFERENCES + _DEPTH :]
     by_end, by_change = ends[newest, :size], changes[newest, :size]
+    if done == 0:  # or squares would underflow
+        rows[_SCALE, 0] = 1 / (abs(total_of(end)) + 1e-300)
+    scale = rows[_SCALE, 0]
     for d in range(size):
-        change[d] = end[d] - began[d]
+        change[d] = (end[d] - began[d]) * scale
         by_end[d], by_change[d] = end[d] - last_end[d], change[d] - last_change[d]
         began[d], last_end[d], last_change[d] = end[d], end[d], change[d]
     if done < 2:
@@ -64,5 +67,5 @@ def extrapolate(system: System, work: Work, block: int, c: int, done: int) -> No
     for each in range(newest + 1):
         add_scaled(began, ends[each], -dot(change, changes[each]))
     for d in range(size):
-        began[d] = max(began[d], 0.0)
+        began[d] = max(began[d], min(end[d], 0.0))
     _copy(system, work, block, c, done >= 0)

@@ -12,8 +12,21 @@ from agegap_core.types import Array, Integers, Mask
 from pde.steady.anderson import SCRATCH
 from pde.steady.flows import END_OF_CELL, MID_CELL, Flows, Role
 from pde.steady.march import march
-from pde.steady.system import DEPLETES, END, NONE, RATIO, SOURCE, TO, System, Work
+from pde.steady.system import (
+    CIRCLES,
+    DEPLETES,
+    END,
+    NONE,
+    OWN,
+    RATIO,
+    SOURCE,
+    TO,
+    VECTOR,
+    System,
+    Work,
+)
 
+_FAST = 4.0  # a year
 _MOST_KEPT = 200_000
 _LONG_PERIOD = 100.0  # years; where no flow has a date, a group of ages settles in a few
 
@@ -50,6 +63,16 @@ def _in_order(size: int, links: Integers) -> tuple[Integers, Integers]:
     return block, np.array([*sorter.static_order()])
 
 
+def _on_fast_cycles(flows: Integers, greatest: Array, size: int) -> Mask:
+    """Which plain flows go round a cycle whose every rate is fast; `greatest` is by table."""
+    plain = (flows[:, [VECTOR, RATIO, TO, DEPLETES]] == [0, 0, NONE, 1]).all(axis=1)
+    fast = plain & (flows[:, END] != NONE) & (greatest[flows[:, OWN]] > _FAST)
+    if not fast.any():
+        return np.asarray(fast)
+    block = _in_order(size, flows[fast][:, [SOURCE, END]].T)[0]
+    return np.asarray(fast & (block[flows[:, SOURCE]] == block[flows[:, END]]))
+
+
 class Passage:
     """Follows people along age. Rows that no output depends on are left out.
 
@@ -72,6 +95,10 @@ class Passage:
         when, flows = when[kept], flows[kept]
 
         rates = flows[when == NONE]
+        tables = [*map(np.frombuffer, written.tables), np.ones(written.steps * grid.size)]
+        # Stocks on such a cycle are right only in sum, and 1 January needs each one.
+        if grid.per_year and not (when == MID_CELL).any():
+            rates[_on_fast_cycles(rates, np.max(tables, axis=1), len(role)), DEPLETES] = CIRCLES
         fed, through_ratios = _dependence(rates, ratios)
         block, order = _in_order(len(role), fed)
         feeding = _reached(np.isin(np.arange(len(role)), through_ratios[0]), fed[::-1])
@@ -117,7 +144,6 @@ class Passage:
             clearing[:, SOURCE] = sums
             return packed(np.concatenate([own, clearing]))
 
-        tables = [*map(np.frombuffer, written.tables), np.ones(written.steps * grid.size)]
         period = grid.width if grid.per_year else np.full(grid.size, _LONG_PERIOD)
         if (when == MID_CELL).any():
             period = np.ones(grid.size)
@@ -129,6 +155,7 @@ class Passage:
             *by_row(led, END),
             *by_row(rates[falls], END),
             *by_row(depleting, SOURCE),
+            packed(rates[rates[:, DEPLETES] == CIRCLES]),
             jumps(MID_CELL),
             jumps(END_OF_CELL),
             np.c_[number[ratios[:, :2]], ratios[:, 2]],

@@ -5,11 +5,13 @@ an even inflow, and the inflows are solved for by Gauss-Seidel sweeps. So the re
 second order however fast a rate is, and a cohort's totals are exact where rates do not vary.
 """
 
-from agegap_core.compiled import helper, summing_helper
+from agegap_core.compiled import helper, subroutine, summing_helper
 from agegap_core.types import Array, Integers
 from pde.arrays.edges import add_product, add_scaled, dot
 from pde.steady.anderson import extrapolate
 from pde.steady.system import (
+    CIRCLES,
+    DEPLETES,
     END,
     IS_STOCK,
     NONE,
@@ -32,6 +34,7 @@ MOST_SWEEPS = 100_000
 _RATIO_TOLERANCE = 3e-5
 _MOST_RATIO_SWEEPS = 60
 _PLAIN_SWEEPS = 2
+_DEBT_TURNS = 20
 _STAYS, _THERE, _COME = range(3)
 
 
@@ -83,10 +86,12 @@ def _integrate(system: System, work: Work, row: int, c: int, own: Array, discoun
         integrals[_THERE, first:],
         integrals[_COME, first:],
     )
-    stays[:], alike = 0, discount + system.ageing[c]
+    stays[:], alike, circling = 0, discount + system.ageing[c], 0.0
     for flow in system.outgoing[system.first_outgoing[row] : system.first_outgoing[row + 1]]:
         factor = own[flow[OWN]] * work.ratios[flow[RATIO]]
-        if flow[VECTOR] == 0:
+        if flow[DEPLETES] == CIRCLES:
+            circling += factor
+        elif flow[VECTOR] == 0:
             alike += factor
         else:
             add_scaled(stays, system.vectors[flow[VECTOR] + flow[STRIDE] * c + low :], factor)
@@ -97,6 +102,12 @@ def _integrate(system: System, work: Work, row: int, c: int, own: Array, discoun
         a, b = e * rest, e * (1 / 2 + z * (1 / 3 + z * (1 / 8 + z * (1 / 24))))
         e, a, b = e * e, a * (1 + e) / 2, a * a / 4 + b / 2
         stays[d], there[d], come[d] = e * e, step * a * (1 + e) / 2, step * (a * a / 4 + b / 2)
+    for d in range(len(stays) * (circling > 0)):
+        # Those who soon come back would forget when in the step they left, which is first order. So
+        # their going is taken as an even inflow too, below 0, and only the net exchange is spread.
+        kept = 1 / (1 + circling * come[d])
+        stays[d] -= circling * there[d] ** 2 * kept / step
+        there[d], come[d] = there[d] * kept, come[d] * kept
     work.integrated[slot, row] = c
 
 
@@ -187,9 +198,26 @@ def _solve_block(
             else:
                 moved, value = _spend(system, work, row, c, own)
             change, total = change + moved, total + value
-        if not (system.blocks[block, 2] and change > TOLERANCE * total):
+        if not (system.blocks[block, 2] and change > TOLERANCE * abs(total)):
             return True
     return False
+
+
+@subroutine
+def _pass_on_debts(system: System, work: Work, c: int) -> None:
+    """On a fast cycle one stock can end below 0, and the next then makes that up."""
+    for turn in range(_DEBT_TURNS * (len(system.circles) > 0)):
+        owed = False
+        for link in system.circles:
+            span = system.spans[system.rows[link[SOURCE], SHAPE], c]
+            own = work.now[system.rows[link[SOURCE], START] :]
+            other = work.now[system.rows[link[END], START] :]
+            for d in range(span[0], span[1]):
+                if own[d] < 0:
+                    other[d] += own[d] * (turn + 1 < _DEBT_TURNS)
+                    own[d], owed = 0.0, True
+        if not owed:
+            break
 
 
 @helper
@@ -220,4 +248,5 @@ def advance(system: System, work: Work, c: int, step: int, discount: float) -> b
         for d in range(len(now)):
             now[d] *= stays[d]
         add_product(now, work.inflow[first:], integrals[_THERE, first:], per_year)
+    _pass_on_debts(system, work, c)
     return solved

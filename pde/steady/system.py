@@ -8,6 +8,7 @@ NONE = -1
 SCALAR = 0  # the shape of a row that is one number
 START, SHAPE, IS_STOCK, VARIES = range(4)  # the columns of `System.rows`
 SOURCE, END, OWN, VECTOR, STRIDE, RATIO, TO, DEPLETES = range(8)  # and of flows
+CIRCLES = 2  # as DEPLETES, for a flow on a fast cycle
 
 
 class System(NamedTuple):
@@ -23,6 +24,7 @@ class System(NamedTuple):
     first_falling: Integers
     outgoing: Integers  # those that deplete, in order of their source
     first_outgoing: Integers
+    circles: Integers  # those on fast cycles
     mid_cell: Integers  # jumps
     end_of_cell: Integers
     ratios: Integers  # [ratio, (numerator, denominator, another ratio)]; the first is 1
