@@ -60,7 +60,9 @@ class AgeGrid:
         within = table.repeat(parts * self.per_year // steps, axis=-1)
         within = within.reshape(*table.shape[:-1], -1, parts)
         early = within @ ((np.arange(parts) + 0.5) / parts - 0.5) / parts
-        later = np.clip((early[..., :-1] + early[..., 1:]) / 2, -means[..., 2:], means[..., 1:-1])
+        # At the edges, its harmonic mean, which stays below the rate however steeply that rises.
+        before, after = early[..., :-1], early[..., 1:]
+        later = np.maximum(before * after, 0) * 2 / (before + after + 1e-300)
         means[..., 1:-1] -= later
         means[..., 2:] += later
         return np.maximum(means, 0)

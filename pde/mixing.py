@@ -72,7 +72,8 @@ def _meet(flow: Array, traits: Array, her_first: int, his_first: int, out: Array
 
 def newborn_can_pair(formation: Formation, grid: AgeGrid) -> bool:
     """Whether cell 0 is in the market. It is only part of a cell, which a kernel cannot weigh."""
-    return formation.proportionate and bool(grid.per_year) and formation.clock is Clock.RATE
+    no_kernel = formation.proportionate or formation.preference is None
+    return no_kernel and bool(grid.per_year) and formation.clock is Clock.RATE
 
 
 class Mixing:

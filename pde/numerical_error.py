@@ -49,7 +49,8 @@ class _Attempt(NamedTuple, Generic[Found]):
     step_error: float = 0.0
 
 
-def _difference(one: Array, other: Array) -> float:
+def difference(one: Array, other: Array) -> float:
+    """The greatest, relative to the first; both are [which, year]."""
     size = np.maximum(one, _GONE * np.maximum.accumulate(one, axis=1))
     return float(np.nan_to_num(ratio(np.abs(one - other), size)).max())
 
@@ -83,7 +84,7 @@ def _within_tolerance(
     other_cells = cells // 2 or 2
     other = at(other_cells)
     for refinements in range(_MOST_REFINEMENTS + 1):
-        error = _difference(own.figures, other.figures) / abs((cells / other_cells) ** 2 - 1)
+        error = difference(own.figures, other.figures) / abs((cells / other_cells) ** 2 - 1)
         error = max(error, own.step_error)
         wanted = max(math.ceil(cells * math.sqrt(error / tolerance / _AIM)), cells + 1)
         finer = next(filter(affordable, range(min(wanted, 4 * cells), cells, -1)), 0)
@@ -106,7 +107,8 @@ def _within_tolerance(
     return Estimated(own.found, error, notes)
 
 
-def _figures(history: History) -> Array:
+def figures(history: History) -> Array:
+    """Prevalence and infections at all ages, [which, year]."""
     return np.nan_to_num([history.prevalence(), history.total("new_infections")])
 
 
@@ -119,7 +121,7 @@ def solution(scenario: Scenario, continuum: str | None = None) -> Estimated[Hist
         run = Solver(inputs, name, resolution)
         run.advance(scenario.years)
         history = run.history()
-        return _Attempt(history, _figures(history), run.stepper.size.error)
+        return _Attempt(history, figures(history), run.stepper.size.error)
 
     return _within_tolerance(inputs, name, attempt, usual_resolution(inputs, name))
 
@@ -131,7 +133,7 @@ def endemic(scenario: Scenario, continuum: str | None = None) -> Estimated[tuple
 
     def attempt(resolution: Resolution) -> _Attempt[tuple[History, bool]]:
         found = endemic_state(scenario, name, resolution=resolution)
-        last = _figures(found[0])[:, -1:]
+        last = figures(found[0])[:, -1:]
         return _Attempt(found, last * (last[0] >= 1e-5))
 
     return _within_tolerance(inputs, name, attempt, usual_resolution(inputs, name))

@@ -43,7 +43,8 @@ def _migrate(continuum: Continuum, state: State, migrants: Array) -> None:
         layout.remove(state, np.clip(-change, 0, 1))
     state.people[:, 0] += residents * np.maximum(change, 0)[:, None, None]
     if (alone := np.maximum(migrants, 0) * (ratio(migrants, by_age) == 0)).any():
-        newcomers = continuum.rates.child[0, ..., None] * grid.width
+        child = continuum.rates.child[0, ..., None]
+        newcomers = ratio(child, child.sum(axis=(1, 2), keepdims=True)) * grid.width
         newcomers *= grid.average(alone)[:, None, None]
         if layout.inputs.events.debut:
             waiting = before_debut(layout.inputs, continuum.rates.year, grid.middles)[:, None, None]

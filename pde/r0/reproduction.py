@@ -98,7 +98,7 @@ class Reproduction:
         growth, cases = self._settled[0.0][-1]
         if self._yearly:
             other = self._dominant(self._generations.with_half_the_steps(), cases, 0)[0]
-            return abs(other / growth - 1)  # as if first order, which it is on a fast cycle
+            return abs(other / growth - 1)  # as if first order, as it is on some cycles
         return abs(self.r0 / growth - 1)
 
     @cached_property

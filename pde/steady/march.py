@@ -21,6 +21,8 @@ from pde.steady.system import (
     Work,
 )
 
+_SHARING_TURNS = 6
+
 
 @subroutine
 def _jump(system: System, work: Work, jumps: Integers, c: int) -> None:
@@ -46,6 +48,20 @@ def _jump(system: System, work: Work, jumps: Integers, c: int) -> None:
             work.active[flow[END]] = True
 
 
+@subroutine
+def _share_out(system: System, work: Work, c: int) -> None:
+    """Stocks on a fast cycle are right only in sum. Give them the shares of their time spent."""
+    for turn in range(_SHARING_TURNS * len(system.circles)):
+        link = system.circles[turn % len(system.circles)]
+        span = system.spans[system.rows[link[SOURCE], SHAPE], c]
+        for d in range(span[0], span[1]):
+            own, other = system.rows[link[SOURCE], START] + d, system.rows[link[END], START] + d
+            both, spent = work.now[own] + work.now[other], work.spent[own] + work.spent[other]
+            if spent > 0:
+                work.now[own] = both * (work.spent[own] / spent)
+                work.now[other] = both * (work.spent[other] / spent)
+
+
 @helper
 def _pass_cell(
     system: System, work: Work, c: int, discounts: tuple[float, float], given: Array, out: Array
@@ -62,6 +78,7 @@ def _pass_cell(
     work.now[len(given) : ports] = work.spent[len(given) : ports] = 0
     for step in range(steps):
         if 2 * step == steps and len(system.mid_cell):
+            _share_out(system, work, c)
             stocks = work.now[ports:]
             for index in range(len(stocks)):
                 stocks[index] *= discounts[1]

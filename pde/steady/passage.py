@@ -27,6 +27,7 @@ from pde.steady.system import (
 )
 
 _FAST = 4.0  # a year
+_SETTLED = 20.0  # likewise, where 1 January needs the shares on a cycle to have settled in a step
 _MOST_KEPT = 200_000
 _LONG_PERIOD = 100.0  # years; where no flow has a date, a group of ages settles in a few
 
@@ -63,10 +64,10 @@ def _in_order(size: int, links: Integers) -> tuple[Integers, Integers]:
     return block, np.array([*sorter.static_order()])
 
 
-def _on_fast_cycles(flows: Integers, greatest: Array, size: int) -> Mask:
-    """Which plain flows go round a cycle whose every rate is fast; `greatest` is by table."""
+def _on_fast_cycles(flows: Integers, is_fast: Mask, size: int) -> Mask:
+    """Which plain flows go round a cycle whose every rate is fast; `is_fast` is by table."""
     plain = (flows[:, [VECTOR, RATIO, TO, DEPLETES]] == [0, 0, NONE, 1]).all(axis=1)
-    fast = plain & (flows[:, END] != NONE) & (greatest[flows[:, OWN]] > _FAST)
+    fast = plain & (flows[:, END] != NONE) & is_fast[flows[:, OWN]]
     if not fast.any():
         return np.asarray(fast)
     block = _in_order(size, flows[fast][:, [SOURCE, END]].T)[0]
@@ -96,9 +97,9 @@ class Passage:
 
         rates = flows[when == NONE]
         tables = [*map(np.frombuffer, written.tables), np.ones(written.steps * grid.size)]
-        # Stocks on such a cycle are right only in sum, and 1 January needs each one.
-        if grid.per_year and not (when == MID_CELL).any():
-            rates[_on_fast_cycles(rates, np.max(tables, axis=1), len(role)), DEPLETES] = CIRCLES
+        if grid.per_year:
+            fast = np.max(tables, axis=1) > (_SETTLED if (when == MID_CELL).any() else _FAST)
+            rates[_on_fast_cycles(rates, fast, len(role)), DEPLETES] = CIRCLES
         fed, through_ratios = _dependence(rates, ratios)
         block, order = _in_order(len(role), fed)
         feeding = _reached(np.isin(np.arange(len(role)), through_ratios[0]), fed[::-1])

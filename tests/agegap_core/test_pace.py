@@ -44,3 +44,9 @@ def test_both_engines_give_an_estimate_only_when_asked(slow, capsys):
 
     assert "left" not in run(False)
     assert all(f"{what}: about" in run(True) for what in ("the continuum", "run of the agents"))
+
+
+def test_at_a_terminal_even_brief_work_says_what_is_left(slow, capsys):
+    with pace.estimates(shown=True, watched=True):
+        agegap.r0("gap-reference")
+    assert capsys.readouterr().err.startswith("Computing R0: about")

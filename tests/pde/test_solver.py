@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.model.inputs import Inputs
 from pde.choice import approximations, make_continuum
@@ -197,3 +198,24 @@ def test_demand_pressed_on_a_handful_are_pointed_out(median, balance, gap, said)
     partnering = {"balance": balance, "debut": debut, "age_gap": gap}
     notes = crowding_notes(Inputs.of(load_scenario("gap-reference", {"partnering": partnering})))
     assert any("hardly any women" in note for note in notes) == said
+
+
+@pytest.mark.parametrize("debut", [False, {"median": 17, "sd": 2}])
+def test_immigrants_come_at_ages_where_nobody_lives(debut):
+    values = {
+        "years": 3,
+        "demography": {"mortality": 0, "fertility": 0, "initial_ages": {"20": 1000}},
+        "demography.net_migrants": {"15-49": 400},
+        "infection.initial_prevalence": 0,
+        "partnering.debut": debut,
+    }
+    scenario = load_scenario("gap-reference", values)
+    arriving = Inputs.of(scenario).net_migrants[0].sum()
+    assert np.diff(solve(scenario).total("population")) == pytest.approx([arriving] * 3)
+
+
+def test_results_too_large_to_keep_are_refused_at_once():
+    stages = [{"name": f"s{n}", "duration": 1} for n in range(498)]
+    states = {"infection.stages": [*stages, {"name": "last"}]}
+    with pytest.raises(InputError, match="run fewer years, use fewer states"):
+        solve(load_scenario("gap-reference", states | {"years": 1000}))

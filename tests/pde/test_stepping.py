@@ -53,10 +53,9 @@ def test_each_method_has_its_order(method, change, exact, order):
 @pytest.mark.parametrize("kept", [0, 2])
 @pytest.mark.parametrize(("acute", "error"), [(1, 5e-3), (0.3, 6e-4), (0.05, 1e-6)])
 def test_those_infected_evenly_over_a_year_are_still_acute_as_theory_says(acute, error, kept):
-    """The errors are those of each method at its step: Heun has about (step / acute)^2 / 4."""
     deathless = {"demography.mortality": 0, "infection.mortality": 0}
     young = {"demography.initial_ages": {"15-39": 1000}, "partnering.duration": kept}
-    history = solve(yearly(acute, **deathless, **young))
+    history = solve(yearly(acute, **deathless, **young, **{"continuum.tolerance": error}))
     infections = history.total("new_infections")[1]
     assert np.diff(history.total("infected")) == pytest.approx([infections], rel=1e-12)
     assert history.total("state:infection:acute")[1] / infections == pytest.approx(

@@ -21,7 +21,9 @@ def flat(figures):
     """Those of `record.figures`, by names such as "r0" and "female.infected"."""
     sums = figures.get("last_year", {})
     by_sex = {f"{sex}.{key}": value for sex, own in sums.items() for key, value in own.items()}
-    return {key: value for key, value in (figures.get("r0", {}) | by_sex).items() if value is not None}
+    return {
+        key: value for key, value in (figures.get("r0", {}) | by_sex).items() if value is not None
+    }
 
 
 def read():

@@ -1,8 +1,10 @@
 """A release's scenarios and presets mean what they meant."""
 
+import runpy
 import tomllib
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,15 +16,13 @@ CORRECTED = {
     for entry in _LISTED["corrected"]
     for version in entry["releases"]
 }
-# Solutions that follow the same law more closely than a release did, and how far they may move.
-# The circumcised stay so once exposed or infected, which the coverage and the pair closure see.
-REFINED = {("0.1.0", "zambia-fitted"): 1e-4, ("0.1.0", "lasting-interventions"): 1e-5}
-# A higher-order method replaced Heun's there, whose error in a year's infections was 2.6e-3.
-REFINED["0.2.0", "zambia-national"] = 3e-3
+MOVED = {
+    (v, entry["scenario"]): entry["most"] for entry in _LISTED["moved"] for v in entry["releases"]
+}
+PIN = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("pin.py"))))
+TODAY = PIN.read()
 # Presets whose fit missed its own targets. The scenario as it was stored is still pinned.
 REFITTED = {("0.2.0", "zambia-national")}
-# R0 comes from an iteration that stops within 1e-5; a solution has no such slack.
-TOLERANCES = {"r0": {"rel": 1e-4, "abs": 5e-5}, "last_year": {"rel": 1e-6, "abs": 1e-9}}
 
 
 def as_attributes(thing, like):
@@ -44,17 +44,22 @@ def inputs(source):
 
 def assert_figures(scenario, name, version, released, record, once):
     scenario = agegap.load_scenario(scenario)
-    for continuum, then in released["figures"][name].items():
+    for continuum in released["figures"][name]:
         work = partial(record.figures, scenario, continuum or None)
-        now = once([inputs(scenario), continuum], work)
-        pinned = then | (CORRECTED.get((version, name), {}) if not continuum else {})
-        known = {key: value for key, value in pinned["r0"].items() if value is not None}
-        assert {key: now["r0"][key] for key in known} == pytest.approx(known, **TOLERANCES["r0"])
-        tolerance = dict(TOLERANCES["last_year"])
-        tolerance["rel"] = REFINED.get((version, name), tolerance["rel"])
-        for sex, sums in pinned["last_year"].items():
-            found = {column: now["last_year"][sex][column] for column in sums}
-            assert found == pytest.approx(sums, **tolerance), (continuum, sex)
+        pinned = TODAY[version, name, continuum]
+        for key, now in PIN.flat(once([inputs(scenario), continuum], work)).items():
+            # R0 comes from an iteration that stops within 1e-5; a solution has no such slack.
+            rel, least = (1e-6, 1e-9) if "." in key else (1e-4, 5e-5)
+            assert now == pytest.approx(pinned.get(key, 0), rel=rel, abs=least), (continuum, key)
+
+
+def test_todays_figures_are_near_the_released_ones_or_listed_with_a_fault(version, released):
+    for name, own in released["figures"].items():
+        for continuum, then in own.items():
+            then = PIN.flat(then | (CORRECTED.get((version, name), {}) if not continuum else {}))
+            today = {key: TODAY[version, name, continuum].get(key, 0) for key in then}
+            most = MOVED.get((version, name), 0.002)
+            assert today == pytest.approx(then, rel=most, abs=5e-5), (name, continuum)
 
 
 def test_a_correction_pins_every_figure_that_it_replaces(version, released, lost):
