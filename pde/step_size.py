@@ -65,6 +65,7 @@ class StepSize:
 
     Attributes:
         tolerance: The relative error allowed in a whole run, of which the steps may take half.
+        adds_up: Whether the epidemic's size matters, and not only its shape.
         accurate: The longest step of Heun's method that would keep to that, and of five stages.
         fastest: As last read.
         lowest: Prevalence.
@@ -73,6 +74,7 @@ class StepSize:
     """
 
     tolerance: float
+    adds_up: bool = True
     accurate: tuple[float, float] = (1.0, 1.0)
     fastest: float = 0.0
     lowest: float = 1.0
@@ -97,12 +99,12 @@ class StepSize:
     @property
     def growth(self) -> float:
         """G: how many times prevalence could grow e-fold."""
-        return max(-math.log(self.lowest), _LEAST_GROWTH)
+        return max(-math.log(self.lowest) * self.adds_up, _LEAST_GROWTH)
 
     def _aims(self) -> tuple[float, float]:
         """For the two embedded errors, which are x^2 / 2 and x^3 / 12 for growth by e^x."""
-        each = self.tolerance / 2 / self.growth
-        return 3 * each, 4 * each
+        half = self.tolerance / 2  # five stages are fourth order in such growth, and Heun second
+        return 3 * half / self.growth, half / self.growth ** (3 / 4)
 
     def judge(self, reading: Reading, step: float, in_full: float) -> bool:
         """Learn from a trial, which was a share `in_full` of a usual one; say if it will do."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from agegap_core.types import Array
 from pde.arrays.edges import Edges, stacked
+from pde.arrays.gauges import fastest_leaving
 from pde.arrays.people_kernels import LEAVES, Forces, Life, advance_people
 from pde.arrays.rates import Rates
 from pde.pair_table.table import PairTable
@@ -72,6 +73,11 @@ class EndFlow:
             own = risk[..., : self._reach, :] * load[..., self._kind[: self._reach], :]
             self._forces.force[self._slots[key], :, 2 * phase : 2 * phase + 2] += own
 
-    def advance(self, ends: Array, step: float, out: Array) -> None:
-        """Add to `out` the ends one Euler step on."""
-        advance_people(ends, self._in_use, Life.of(self._rates), self._forces, step, out)
+    def advance(self, ends: Array, step: float, out: Array) -> float:
+        """Add to `out` the ends one Euler step on; return the greatest rate at which any leave."""
+        life, in_use, forces = Life.of(self._rates), self._in_use, self._forces
+        advance_people(ends, in_use, life, forces, step, out)
+        people, few = ends.reshape(2, -1, *ends.shape[3:]), np.full(in_use.shape, 1e-300)
+        return fastest_leaving(
+            people, in_use, life, forces, 1.0, few, np.empty((2, ends.shape[-1]))
+        )

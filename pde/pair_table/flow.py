@@ -212,8 +212,7 @@ class PairFlow:
             if table.reduced:
                 self._set_ends(sums, found, phase, outside)
         if table.reduced:
-            self._ends.advance(state.ends, step, out.ends)
-            fastest += float(self._rates.leaving[:, : len(self._sides.seen_as) // 2].max())
+            fastest = max(fastest, self._ends.advance(state.ends, step, out.ends))
         return np.asarray(switched[0]), fastest
 
     def _set_ends(

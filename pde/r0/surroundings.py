@@ -108,7 +108,9 @@ class Surroundings:
         layout.take_people(state, self.state.people)
         seeding = continuum.rates.outcomes(layout.inputs.events.infection)
         layout.move(state, seeding.at(seeding.rates * _SEED))
-        stepper = Stepper(continuum, StepSize(layout.inputs.scenario.continuum.tolerance))
+        stepper = Stepper(
+            continuum, StepSize(layout.inputs.scenario.continuum.tolerance, adds_up=False)
+        )
         for year in range(_MOST_YEARS):
             for piece in timetable(layout.grid.per_year, False):
                 stepper.step_piece(state, year, piece)

@@ -81,7 +81,7 @@ def test_a_keen_class_pressed_by_the_other_sex_keeps_the_steps_stable():
     values = {"partnering": partnering | {"activity": classes}, "demography.max_age": 50}
     r0 = Reproduction(load_scenario("serial-monogamy", values | {"continuum.cells_per_year": 1}))
     assert 0 < r0.r0 < 10
-    assert (r0._cases >= 0).all()
+    assert (r0._first_guess(0.0) >= 0).all()
 
 
 @pytest.mark.parametrize("continuum", ["pairs", "classic", "age-groups"])

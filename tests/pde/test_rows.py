@@ -98,6 +98,7 @@ def test_a_target_moves_people_between_classes_with_their_pairs(form):
     """The classes are alike, so the moves change nothing else."""
     classes = [{"name": name, "share": 0.5, "rate": 1} for name in ("a", "b")]
     values = {"years": 3, "continuum.pair_states": form, "partnering.activity": classes}
+    values["continuum.tolerance"] = 1e-4  # the two runs choose different steps
     move = {"from": "a", "to": "b", "among": "infected", "share": 0.9, "dropout": 2}
     still, moved = (
         solve(load_scenario(MONOGAMY, values | {"transitions.move": own}))

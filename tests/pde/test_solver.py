@@ -215,7 +215,7 @@ def test_immigrants_come_at_ages_where_nobody_lives(debut):
 
 
 def test_results_too_large_to_keep_are_refused_at_once():
-    stages = [{"name": f"s{n}", "duration": 1} for n in range(498)]
-    states = {"infection.stages": [*stages, {"name": "last"}]}
+    trait = {"states": [f"s{n}" for n in range(499)], "among": "infected"}
+    states = {"traits.many": trait}
     with pytest.raises(InputError, match="run fewer years, use fewer states"):
         solve(load_scenario("gap-reference", states | {"years": 1000}))

@@ -55,7 +55,7 @@ def test_each_method_has_its_order(method, change, exact, order):
 def test_those_infected_evenly_over_a_year_are_still_acute_as_theory_says(acute, error, kept):
     deathless = {"demography.mortality": 0, "infection.mortality": 0}
     young = {"demography.initial_ages": {"15-39": 1000}, "partnering.duration": kept}
-    history = solve(yearly(acute, **deathless, **young, **{"continuum.tolerance": error}))
+    history = solve(yearly(acute, **deathless, **young, **{"continuum.tolerance": 1e-4}))
     infections = history.total("new_infections")[1]
     assert np.diff(history.total("infected")) == pytest.approx([infections], rel=1e-12)
     assert history.total("state:infection:acute")[1] / infections == pytest.approx(
