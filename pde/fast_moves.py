@@ -88,7 +88,7 @@ def _add_moved_pairs(
             end, hers = edges.end[edge], edges.rates[edges.table[edge], 0, first:]
             for v, a in np.ndindex(scratch.shape[:2]):
                 low, high = band[a, 0], band[a, 1]
-                add_scaled(out[end, v, a, low:high], scratch[v, a, low:], hers[a])
+                add_scaled(out[end, v, a, low:high], scratch[v, a, low:], float(hers[a]))
 
 
 class FastMoves:

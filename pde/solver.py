@@ -18,7 +18,7 @@ from pde.step_size import StepSize
 from pde.stepping import Stepper, Watch, timetable, unwatched
 
 _MOST_PEOPLE = 1e100  # products of two counts must not overflow
-_MOST_RESULTS = 60_000_000
+_MOST_RESULTS = 30_000_000  # a summary holds several copies
 
 
 class Solver:

@@ -125,8 +125,9 @@ class Stages:
 
     def _live(self, fast: FastMoves, step: float, *parts: tuple[Edges, State, float]) -> None:
         """Count parts of the person-years of an exponential step, if anything needs them."""
-        years = self._continuum.people.exact_time
-        for chances, state, weight in parts if years is not None else ():
+        if (years := self._continuum.people.exact_time) is None:
+            return
+        for chances, state, weight in parts:
             people = self._layout.whatever_partners(state.people) * (weight * step)
             fast.add_people(chances, people, years)
 

@@ -131,7 +131,9 @@ class Surroundings:
         few = np.tile(inputs.class_share, people.shape[1] // classes)[:, :, None, None] * 1e-200
         by_debut = (people + few).reshape(2, -1, classes, *people.shape[2:])
         shares = by_debut / by_debut.sum(axis=(2, 3), keepdims=True)
-        return burnt_in(healthy, start, years, shares.reshape(people.shape))
+        # A growth rate is a small difference, so what it is measured among needs shorter steps.
+        tolerance = inputs.scenario.continuum.tolerance / 4
+        return burnt_in(healthy, start, years, shares.reshape(people.shape), tolerance=tolerance)
 
     def least_gap(self, index: int, sex: int) -> int:
         """The least that a partner's cell can be, less one's own."""

@@ -215,7 +215,7 @@ def test_immigrants_come_at_ages_where_nobody_lives(debut):
 
 
 def test_results_too_large_to_keep_are_refused_at_once():
-    trait = {"states": [f"s{n}" for n in range(499)], "among": "infected"}
+    trait = {"states": [f"s{n}" for n in range(250)]}
     states = {"traits.many": trait}
     with pytest.raises(InputError, match="run fewer years, use fewer states"):
         solve(load_scenario("gap-reference", states | {"years": 1000}))
