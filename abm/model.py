@@ -153,8 +153,8 @@ class HIVModel(MesaModel):
         if run.steps % self.scenario.steps_per_year == 0:
             run.censuses.append(census(world))
             world.counts.events[:] = 0
-            if self.living > run.max_agents and not downsample(world):
-                run.max_agents += run.max_agents // 4  # a try costs as much as half a year's run
+            if self.living > run.max_agents:
+                downsample(world)
             world.reclaim_rows()
             self.person_index.update()
         if run.steps == self.scenario.years * self.scenario.steps_per_year:

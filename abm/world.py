@@ -1,5 +1,6 @@
 """The state of one run: its people under their rates, and what happens to them."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,6 +9,7 @@ from abm.events.births import list_births
 from abm.events.changes import set_states
 from abm.events.counting import empty_counts
 from abm.events.course import pack_course
+from abm.events.exposures import redraw_exposures
 from abm.events.lives import pack_vital
 from abm.events.loop import FINISHED, die, emigrate, list_due, play_events
 from abm.events.new_year import expose_for_the_year, list_exposed
@@ -20,7 +22,7 @@ from abm.state.tables import pack_factors
 from agegap_core import pace
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
-from agegap_core.types import Integers
+from agegap_core.types import Array, Integers
 
 
 class World(Storage):
@@ -29,6 +31,8 @@ class World(Storage):
     Attributes:
         weight: People that each agent stands for.
         weights: Each type's factor on a person's demand.
+        luck: For each target that cannot release people, its moves less those that were expected,
+            by [sex, quarter-year of age].
         watch: Is called just before and just after each review. It is not saved.
     """
 
@@ -36,6 +40,7 @@ class World(Storage):
         super().__init__(rows, classes=inputs.class_share.shape[1])
         self.keys, self.weight = keys, 1.0
         self.watch: Callable[[], None] | None = None
+        self.luck: dict[str, Array] = {}
         self.take_inputs(inputs)
         self._heap = self._listed = np.empty(0, event_queue.EVENT)
 
@@ -59,7 +64,7 @@ class World(Storage):
 
     def _reserve_events(self, span: float) -> int:
         """Grow what a step can fill, and return the most births that it has room for."""
-        births = int(self.people.totals[ROWS] * span * self._most_births * 1.1) + 200
+        births = int(self.people.totals[ROWS] * math.expm1(span * self._most_births) * 1.1) + 200
         self.reserve_people(births)
         if len(self._heap) < (events := 3 * len(self.people.rows) + len(self.partnerships.rows)):
             self._heap, self._listed = np.empty((2, events), event_queue.EVENT)
@@ -116,6 +121,13 @@ class World(Storage):
         emigrate(self.people, self.partnerships, self.counts, rows, self.time)
         self._file_infections()
         self.end_partnerships()
+
+    def redraw_exposures(self, slots: Integers) -> None:
+        """Draw afresh the next exposure in some partnerships."""
+        if len(slots) and len(self._new_year_events) < len(self.pair_rates.rows):
+            redraw_exposures(
+                self.people, self.partnerships, self.pair_rates, self.keys, slots, self.time
+            )
 
     def expose_for_the_year(self) -> None:
         """Decide this year's infections by the events whose clock is the New Year."""

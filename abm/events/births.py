@@ -31,7 +31,8 @@ def list_births(
 ) -> int:
     """List the births that would occur if every woman were in the most fertile state.
 
-    They are thinned from a Poisson process over all rows of about the right ages.
+    They are thinned from a Poisson process over all rows of about the right ages. Where the newborn
+    are fertile, those include the rows that the listed births could fill.
     """
     year = index_of(start, len(vital.fertility))
     fertility, most = vital.fertility[year], vital.most_fertile[year]
@@ -42,6 +43,7 @@ def list_births(
             youngest, oldest = min(youngest, age), age + 1
     first = first_born_after(people.rows, people.totals[ROWS], start - oldest)
     count = first_born_after(people.rows, people.totals[ROWS], stop - youngest) - first
+    count += len(events) * (youngest == 0)
     size, draw, time = 0, 0, start
     while count > 0 and highest > 0 and size < len(events):
         time += exponential(key, draw) / (highest * count)
@@ -49,8 +51,9 @@ def list_births(
             break
         row = first + int(uniform(key, draw + 1) * count)
         prefetch(people.rows, first + int(uniform(key, draw + 37) * count))
-        if people.rows[row].sex == FEMALE:
-            age = index_of(time - people.rows[row].birth, len(fertility))
+        unborn = row >= people.totals[ROWS]
+        if unborn or people.rows[row].sex == FEMALE:
+            age = 0 if unborn else index_of(time - people.rows[row].birth, len(fertility))
             if uniform(key, draw + 2) * highest < fertility[age] * most[age]:
                 size = event_queue.append(events, size, time, event_queue.BIRTH, row)
         draw += 3
@@ -69,6 +72,8 @@ def give_birth(
     time: float,
 ) -> tuple[int, bool]:
     """Return the child's row, or NOBODY, and whether it is infected."""
+    if row >= people.totals[ROWS] or people.rows[row].sex != FEMALE:
+        return NOBODY, False
     mother = people.rows[row]
     year = index_of(time, len(vital.fertility))
     age = index_of(time - mother.birth, vital.fertility.shape[1])

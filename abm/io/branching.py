@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from abm.events.course import Course
-from abm.events.exposures import redraw_exposures
 from abm.events.lives import Vital, redraw_deaths, redraw_debuts
 from abm.events.pair_rates import PairRates
 from abm.io.relabelling import codes_in, with_columns
@@ -134,11 +133,7 @@ def _exposures_differ(
 def redraw_exposures_of(world: World, people: Mask) -> None:
     """Draw afresh the next exposure in each partnership of some people, given by row."""
     slots = world.open_slots()
-    slots = slots[people[world.partnerships.rows["who"][slots]].any(axis=1)]
-    if len(slots):
-        redraw_exposures(
-            world.people, world.partnerships, world.pair_rates, world.keys, slots, world.time
-        )
+    world.redraw_exposures(slots[people[world.partnerships.rows["who"][slots]].any(axis=1)])
 
 
 def _redraw_lives(world: World, saved: Vital) -> None:

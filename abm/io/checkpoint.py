@@ -65,6 +65,7 @@ def _contents(run: RunState) -> tuple[Record, dict[str, Column]]:
         for field in group._fields[: group._fields.index("totals")]:
             arrays[f"{name}.{field}"] = getattr(group, field)[: group.totals[used]]
     del arrays["people.eligibility"]  # it follows from the rest
+    arrays |= {f"luck.{name}": luck for name, luck in world.luck.items()}
     arrays |= {f"past.{name}": np.concatenate(past) for name, past in world.records.items() if past}
     return header, arrays
 
@@ -142,6 +143,7 @@ def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> 
             if field != "eligibility":
                 _fill(getattr(group, field), arrays[f"{name}.{field}"])
     restore_eligibility(world.people, world.partnerships)
+    world.luck = {name[5:]: own.copy() for name, own in arrays.items() if name.startswith("luck.")}
     for name in header["recorded"]:
         world.records[name] = [arrays[f"past.{name}"]] if f"past.{name}" in arrays else []
 

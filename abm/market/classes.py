@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agegap_core.compiled import kernel
+from agegap_core.compiled import helper, kernel
 from agegap_core.history import ratio
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
@@ -10,11 +10,11 @@ from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array
 
 _TINY = 1e-300
-_BORROWED = 2000  # people's worth of weight that a cell gives to its neighbours' class shares
+OWN, STEADY = range(2)  # the two kinds of `class_shares`
 _NEIGHBOURHOOD = 3.0  # years
 # Agents of one sex and class in a year of age. Above an assortativity of one half the scarcer side
 # limits the flow of like with like, and any noise in either side's number then lowers it.
-_ENOUGH_TO_ASSORT, _ENOUGH_TO_MIX = 200, 5
+_ENOUGH_TO_ASSORT, _ENOUGH_TO_MIX = 10, 5
 
 
 def neighbour_weights(middles: Array) -> Array:
@@ -22,21 +22,111 @@ def neighbour_weights(middles: Array) -> Array:
     return np.asarray(np.exp(-(((middles[:, None] - middles) / _NEIGHBOURHOOD) ** 2) / 2))
 
 
+@helper
+def _signal(scatter: float) -> float:
+    """The part of some departures that is kept, from their mean square over that of pure chance."""
+    return max(0.0, 1 - 2 / max(scatter, _TINY))
+
+
+@helper
+def _normalise(shares: Array) -> None:
+    for cell in range(shares.shape[1]):
+        total = _TINY
+        for activity in range(len(shares)):
+            total += shares[activity, cell]
+        for activity in range(len(shares)):
+            shares[activity, cell] /= total
+
+
+@helper
+def _steady(
+    demand: Array, totals: Array, heads: float, neighbours: Array, scratch: Array, shares: Array
+) -> None:
+    """Correct one class's expected `shares` by its actual demand, as far as that is not chance."""
+    actual = expected = _TINY
+    near_actual, near_expected = scratch[0], scratch[1]
+    near_actual[:], near_expected[:] = _TINY, _TINY
+    for cell in range(len(demand)):
+        actual, expected = actual + demand[cell], expected + shares[cell] * totals[cell]
+    for cell in range(len(demand)):
+        shares[cell] *= actual / expected
+        found, due = demand[cell], shares[cell] * totals[cell]
+        for other in range(len(demand)):
+            near_actual[other] += found * neighbours[cell, other]
+            near_expected[other] += due * neighbours[cell, other]
+    scatter = 0.0
+    for cell in range(len(demand)):
+        gap = near_actual[cell] - near_expected[cell]
+        scatter += gap * (gap / near_expected[cell]) * (shares[cell] * totals[cell] / actual)
+    kept = _signal(scatter * heads / actual * 2**0.5)  # a weighted sum has less noise
+    scatter = cells = 0.0
+    for cell in range(len(demand)):
+        shares[cell] *= 1 + kept * min(near_actual[cell] / near_expected[cell] - 1, 1e9)
+        due = shares[cell] * totals[cell]
+        scatter += (demand[cell] - due) ** 2 / (due + 0.1 * actual / max(heads, 1.0))
+        cells += due > 0
+    kept = _signal(scatter * heads / actual / max(cells, 1.0))
+    for cell in range(len(demand)):
+        if totals[cell]:
+            shares[cell] += kept * (demand[cell] / totals[cell] - shares[cell])
+
+
+@kernel
+def class_shares(
+    demand: Array,
+    rates: Array,
+    heads: Array,
+    neighbours: Array,
+    borrows: bool,
+    scratch: Array,
+    shares: Array,
+) -> None:
+    """Fill `shares` [OWN or STEADY, sex, class, cell] from `demand`, the `rates` and the people.
+
+    A small class's share of a cell is noisy, and matching like with like by the lesser of two noisy
+    shares loses assortativity. So if it `borrows`, a steady share starts from what the rates would
+    give, with the ratio of actual to expected pooled over all ages. It then follows neighbouring
+    ages, and the cell itself, as far as they depart by more than chance (James and Stein 1961).
+    """
+    _, classes, cells = demand.shape
+    for sex in range(2):
+        own, steady, totals, people = shares[OWN, sex], shares[STEADY, sex], scratch[2], scratch[3]
+        totals[:], people[:] = 0, 0
+        for activity in range(classes):
+            for cell in range(cells):
+                own[activity, cell] = steady[activity, cell] = demand[sex, activity, cell]
+                totals[cell] += demand[sex, activity, cell]
+                people[cell] += heads[sex, activity, cell]
+        for activity in range(classes if borrows else 0):
+            actual, expected = 0.0, _TINY
+            for cell in range(cells):
+                actual += own[activity, cell]
+                expected += (rates[sex, activity, cell] + 1e-9) * people[cell]
+            for cell in range(cells):
+                steady[activity, cell] = (rates[sex, activity, cell] + 1e-9) * (actual / expected)
+        _normalise(steady)
+        for activity in range(classes if borrows else 0):
+            count = 0.0
+            for cell in range(cells):
+                count += heads[sex, activity, cell] * (own[activity, cell] > 0)
+            _steady(own[activity], totals, count, neighbours, scratch, steady[activity])
+        _normalise(steady)
+        _normalise(own)
+
+
 def split_by_class(
-    flow: Array, demand: Array, people: Array, neighbours: Array, assortativity: float
+    flow: Array, demand: Array, rates: Array, heads: Array, neighbours: Array, assortativity: float
 ) -> Array:
     """The flow as [her class, his class, her cell, his cell], from demand [sex, class, cell].
 
-    A small cell's class shares are noisy, and matching like with like cell by cell would then lose
-    assortativity: a cell may have no busy man at all. So the pattern is set from shares that
-    borrow from neighbouring ages, and scaled by who is really there. Borrowing fades as `people`
-    [sex, cell] grows.
+    The steady `class_shares` set the pattern, and it is scaled by who is really there.
     """
     if demand.shape[1] == 1:
         return flow[None, None]
-    both = np.array([demand, demand @ neighbours])
-    own, around = both / np.maximum(both.sum(axis=2, keepdims=True), _TINY)
-    steady = own + (around - own) * (_BORROWED / (_BORROWED + people))[:, None]
+    own, steady = shares = np.empty((2, *demand.shape))
+    class_shares(
+        demand, rates, heads, neighbours, assortativity > 0, np.empty((4, len(flow))), shares
+    )
     classes = demand.shape[1]
     flows, scratch = np.empty((classes, classes, *flow.shape)), np.empty((classes + 1, len(flow)))
     _split(flow, steady, own / np.maximum(steady, _TINY), assortativity, scratch, flows)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from abm.market.classes import neighbour_weights, split_by_class
+from abm.state.tables import packed
 from agegap_core.history import ratio
 from agegap_core.model.formation import Clock, Formation
 from agegap_core.model.inputs import Inputs
@@ -67,7 +68,7 @@ class Flows:
         if year == self.year:
             return
         before, self.year = self.year, year
-        self.demand_rate: Array = formation.demand_rate[year][..., self.ages]
+        self.demand_rate: Array = packed(formation.demand_rate[year][..., self.ages])
         if before >= 0 and (
             formation.preference is None or formation.preference.alike_in(before, year)
         ):
@@ -101,6 +102,8 @@ class Flows:
             flow *= np.minimum(1, ratio(capacity[FEMALE], flow.sum(axis=1)))[:, None]
             flow *= np.minimum(1, ratio(capacity[MALE], flow.sum(axis=0)))
 
-    def split(self, flow: Array, demand: Array, people: Array) -> Array:
+    def split(self, flow: Array, demand: Array, heads: Array) -> Array:
         """The flow as [her class, his class, her cell, his cell], by demand [sex, class, cell]."""
-        return split_by_class(flow, demand, people, self._neighbours, self._formation.assortativity)
+        return split_by_class(
+            flow, demand, self.demand_rate, heads, self._neighbours, self._formation.assortativity
+        )

@@ -15,6 +15,7 @@ from abm.state import eligibility, streams
 from abm.state.arrays import BOTH_EXPOSED, NOBODY
 from abm.state.memory import sparse_table
 from abm.state.records import as_rows
+from abm.state.tables import packed
 from abm.world import World
 from agegap_core.history import ratio
 from agegap_core.model.formation import Clock
@@ -181,4 +182,4 @@ class RateMarket(Market):
         if self.formation.matrix is not None:
             wanted = np.array([flow.sum(axis=1), flow.sum(axis=0)])
         self._note_demand(wanted * span)
-        return [Plan(pools, pools, flows.split(flow * span, demand, people), start, span)]
+        return [Plan(pools, pools, flows.split(flow * span, packed(demand), heads), start, span)]

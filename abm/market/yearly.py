@@ -118,7 +118,8 @@ class YearlyMarket(Market):
             ]
         if self.supply is not None:
             self.supply += demand.reshape(self.supply.shape)
-        split = flows.split(flows.balance(totals, balance, people), demand, people)
+        heads = pools.size.reshape(demand.shape).astype(float)
+        split = flows.split(flows.balance(totals, balance, people), demand, heads)
         # Where more are got than wanted, the deck is enlarged first: dealing it twice would
         # give those drawn again the oldest partners, who are matched last.
         got = np.array([split.sum(axis=(1, 3)), split.sum(axis=(0, 2))])

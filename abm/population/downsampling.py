@@ -3,41 +3,134 @@
 import numpy as np
 
 from abm.state import streams
-from abm.state.arrays import DEAD, HAS_INFECTION, INFECTED, LIVING
+from abm.state.arrays import (
+    BOTH_EXPOSED,
+    DEAD,
+    HAS_INFECTION,
+    INFECTED,
+    LIVING,
+    Partnerships,
+    People,
+)
+from abm.state.links import has_partner, open_partnership
+from abm.state.records import PartnershipRecord, Rows, Times
 from abm.world import World
+from agegap_core.compiled import kernel
+from agegap_core.scenario.tables import FEMALE, MALE
+from agegap_core.types import Integers, Mask
 
-_LARGEST_SHARE = 0.05  # dropping a component above this share would swamp the run with noise
-_LARGEST_SHARE_OF_INFECTED = 0.02  # a small core of the most active can hold far more
-_FEW = 20
+_LARGEST_WHOLE = 50  # people in a connected component that is kept or dropped as one
 
 
-def downsample(world: World) -> bool:
-    """Keep each connected component with chance one half, and double everyone's weight.
+def _every_other(keys: Integers, rng: np.random.Generator) -> Mask:
+    """One at random of each two that are neighbours in the order of their keys."""
+    first = rng.random((len(keys) + 1) // 2) < 0.5
+    chosen = np.empty(len(keys), bool)
+    chosen[np.argsort(keys, kind="stable")] = np.column_stack([first, ~first]).ravel()[: len(keys)]
+    return chosen
 
-    Whole components go, so no one is left falsely single. Nothing is done while one component
-    holds much of the population, or of the infected; the result says whether it was done.
-    """
+
+def _choose_dropped(world: World, couples: Integers, rng: np.random.Generator) -> Mask:
+    """Half of the small components, and half of the people in the large ones, like with like."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
+    rows, count = world.rows, len(world.rows)
+    links = coo_array((np.ones(len(couples), bool), tuple(couples.T)), shape=(count, count))
+    component = connected_components(links, directed=False)[1]
+    alone = np.bincount(component)[component] > _LARGEST_WHOLE
+    labels = np.where(alone, count + np.arange(count), component)
+    _, eldest, unit, size = np.unique(labels, True, True, True)
+    infected = np.bincount(unit, rows["flags"] & HAS_INFECTION != 0).astype(int)
+    partners = np.minimum(rows["partners"][eldest], _LARGEST_WHOLE)
+    traits = size, infected, partners, rows["state"][eldest], rows["sex"][eldest], eldest
+    sizes = (*[_LARGEST_WHOLE + 1] * 3, len(world.inputs.space), 2, count)
+    return _every_other(np.asarray(np.ravel_multi_index(traits, sizes)), rng)[unit]
+
+
+def _pair_off(keys: Integers, has_man: Mask) -> tuple[Integers, Integers]:
+    """Positions without a man, and positions with one, that have the same keys."""
+    order = np.argsort(2 * keys + has_man, kind="stable")
+    labels = (2 * keys + has_man)[order]
+    rank = np.arange(len(labels)) - labels.searchsorted(labels)
+    twin = labels.searchsorted(labels + 1) + rank
+    found = (
+        (labels % 2 == 0) & (labels.take(twin, mode="clip") == labels + 1) & (twin < len(labels))
+    )
+    return order[found], order[twin[found]]
+
+
+def _new_couples(world: World, slots: Integers, has_man: Mask) -> tuple[Integers, Integers]:
+    """Match partnerships that keep only the woman with similar ones that keep only the man.
+
+    They are alike in type, both classes, who is infected and both ages, as far as any can be.
+    His age matters more than hers, since a man of the same age keeps her age gap.
+    """
+    halves = world.partnerships.rows[slots]
+    people, ages = world.rows[halves["who"]], world.whole_ages(halves["who"])
+    kind = halves["type"].astype(np.int64) * 4 + halves["exposes"] % 4
+    alike = (people["activity"] * 2 + people["flags"] % 2) @ [16, 1] + kind * 256
+    tries: list[tuple[Integers, int, int]] = [
+        (alike, 5, 1),
+        (alike, 15, 2),
+        (alike, 128, 2),
+        (alike, 128, 5),
+        (kind, 128, 3),
+    ]
+    tries += [(kind, 128, 10), (kind, 128, 128)]  # with the widths of her and his bands of age
+    left, women, men = np.ones(len(slots), bool), [], []
+    for traits, *widths in tries:
+        places, keys = np.flatnonzero(left), traits * 2**16 + ages // widths @ [256, 1]
+        hers, his = (places[each] for each in _pair_off(keys[places], has_man[places]))
+        left[hers] = left[his] = False
+        women.append(slots[hers])
+        men.append(slots[his])
+    return np.concatenate(women), np.concatenate(men)
+
+
+@kernel
+def _relink(
+    people: People,
+    partnerships: Partnerships,
+    couples: Rows[PartnershipRecord],
+    ends: Times,
+    time: float,
+) -> None:
+    for couple, end in zip(couples, ends):  # noqa: B905 (Numba has no `strict`)
+        woman, man = int(np.int64(couple.who[FEMALE])), int(np.int64(couple.who[MALE]))
+        if not has_partner(partnerships, people.rows[woman], man, int(np.int64(couple.type))):
+            slot = open_partnership(people, partnerships, woman, man, int(np.int64(couple.type)))
+            partnership, partnerships.end[slot] = partnerships.rows[slot], end
+            partnership.start, partnership.exposes = time, couple.exposes & BOTH_EXPOSED
+
+
+def downsample(world: World) -> None:
+    """Keep half of the people, and double everyone's weight.
+
+    Nobody is left falsely single: small components go whole, and in large ones those who lose a
+    partner are given one who is like them.
+    """
     world.reclaim_rows(above=0)
     rows, slots = world.rows, world.open_slots()
-    women, men = world.partnerships.rows["who"][slots].T
-    links = coo_array((np.ones(len(slots), bool), (women, men)), shape=(len(rows), len(rows)))
-    count, component = connected_components(links, directed=False)
-    if np.bincount(component).max() > max(_LARGEST_SHARE * len(rows), 2):
-        return False
-    infected = np.bincount(component, rows["flags"] & HAS_INFECTION != 0)
-    if infected.max() > max(_LARGEST_SHARE_OF_INFECTED * infected.sum(), _FEW):
-        return False
     rng = streams.generator(world.keys, streams.DOWNSAMPLING, round(world.time))
-    dropped = (rng.random(count) < 0.5)[component]
-    world.partnerships.end[slots[dropped[women]]] = world.time
+    couples = world.partnerships.rows["who"][slots]
+    dropped = _choose_dropped(world, couples, rng)
+    loses_woman, loses_man = dropped[couples].T
+    cut = rng.permutation(np.flatnonzero(loses_woman != loses_man))
+    hers, his = _new_couples(world, slots[cut], loses_woman[cut])
+    new, ends = world.partnerships.rows[hers], world.partnerships.end[hers]
+    new["who"][:, MALE] = world.partnerships.rows["who"][his, MALE]
+    world.partnerships.end[slots[loses_woman | loses_man]] = world.time
     world.end_partnerships()
+    if len(new):
+        _relink(world.people, world.partnerships, new, ends, world.time)
+        slots = world.open_slots()
+        world.redraw_exposures(slots[world.partnerships.rows["start"][slots] == world.time])
     rows["flags"][dropped] |= DEAD
     rows["death"][dropped] = world.time
     world.people.totals[LIVING] -= dropped.sum()
     world.people.totals[INFECTED] -= np.count_nonzero(rows["flags"][dropped] & HAS_INFECTION)
     world.weight *= 2
+    for luck in world.luck.values():
+        luck /= 2
     world.reclaim_rows(above=0)
-    return True

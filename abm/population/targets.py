@@ -1,82 +1,20 @@
 """Meeting a target at a review, by the steps that `agegap_core.model.events.Target` lists."""
 
 import zlib
-from typing import NamedTuple
 
 import numpy as np
 
+from abm.population.candidates import Candidate, count_by, draw_lots
 from abm.state import streams
-from abm.state.arrays import DEAD, ROWS, People
-from abm.state.records import Key
-from abm.state.streams import uniform
-from abm.state.tables import index_of
+from abm.state.arrays import NOBODY
+from abm.state.records import Key, Rows
 from abm.world import World
-from agegap_core.compiled import kernel
 from agegap_core.history import ratio
 from agegap_core.model.constants import REVIEWS_PER_YEAR, STAYS
 from agegap_core.model.events import Target
-from agegap_core.types import Array, Integers, Mask
+from agegap_core.types import Array, Integers
 
-Cells = tuple[Integers, ...]
-"""Some combinations of state, sex and age, as one array for each."""
-
-
-class Candidates(NamedTuple):
-    """The living people whom a review concerns."""
-
-    rows: Integers
-    counts: Array  # [state, sex, age]; it follows their moves
-
-
-@kernel
-def _list_and_count(
-    people: People, states: Mask, time: float, rows: Integers, counts: Array
-) -> int:
-    size = 0
-    for row, person in enumerate(people.rows[: people.totals[ROWS]]):
-        rows[np.uint32(size)] = row
-        size += states[person.state] & (person.flags & DEAD == 0)
-    for row in rows[:size]:
-        person = people.rows[row]
-        age = index_of(time - person.birth, counts.shape[2])
-        counts[person.state, person.sex, age] += 1
-    return size
-
-
-def candidates_in(world: World, states: Mask) -> Candidates:
-    """The living who are in some states."""
-    rows = np.empty(len(world.rows), np.int32)
-    counts = np.zeros((len(states), 2, world.inputs.max_age))
-    return Candidates(
-        rows[: _list_and_count(world.people, states, world.time, rows, counts)], counts
-    )
-
-
-@kernel
-def _choose(
-    people: People,
-    rows: Integers,
-    key: Key,
-    time: float,
-    may_move: Mask,
-    chances: Array,
-    ends: Integers,
-    counts: Array,
-    chosen: Integers,
-) -> int:
-    """List rows with `chances[state, sex, age]`, and count them under their `ends`."""
-    size = 0
-    for row in rows:
-        person = people.rows[row]
-        if may_move[person.state]:
-            age = index_of(time - person.birth, chances.shape[2])
-            chance = chances[person.state, person.sex, age]
-            if chance > 0 and uniform(key, person.id) < chance:
-                counts[person.state, person.sex, age] -= 1
-                counts[ends[person.state], person.sex, age] += 1
-                chosen[size] = row
-                size += 1
-    return size
+_UNCOUNTED, _STAYING, _FREE_TO_LEAVE = range(3)  # of those in a target's pool
 
 
 def chances_of_joining(people: Array, weight: Array, band: Integers, shortfall: Array) -> Array:
@@ -92,96 +30,141 @@ def chances_of_joining(people: Array, weight: Array, band: Integers, shortfall: 
 
 
 class _Review:
-    """One target at one review."""
+    """One target at one review.
 
-    def __init__(self, world: World, target: Target, candidates: Candidates) -> None:
-        self._world, self._target = world, target
-        self._rows, self._counts = candidates
+    One that cannot release people would ratchet up among few agents, as each lucky draw would stay
+    and each unlucky one be made good. So it leaves its past luck out of its count.
+    """
+
+    def __init__(self, world: World, target: Target, candidates: Rows[Candidate]) -> None:
+        self._world, self._target, self._candidates = world, target, candidates
         self._year = world.inputs.year_index(world.time)
         self._goal = target.goal[self._year]
         self._has_goal = ~np.isnan(self._goal)
         self._bands = int(target.band.max()) + 1
+        self._can_leave = target.counted & (target.back != STAYS)
+        self._roles = np.where(target.pool, target.counted.astype(int) + self._can_leave, NOBODY)
+        self._luck = np.zeros((2, world.inputs.max_age * REVIEWS_PER_YEAR))
+        if not target.release:
+            self._luck = world.luck.setdefault(target.name, self._luck)
+            if target.is_share:  # where everyone is wanted, no luck excuses anyone
+                self._luck *= (self._goal != 1).repeat(REVIEWS_PER_YEAR, axis=1)
 
-    def _cells(self, states: Mask) -> Cells:
-        """The occupied cells of some states that take part."""
-        listed = np.flatnonzero(states)
-        occupied = (self._counts[listed] > 0) & self._has_goal
-        place, sex, age = np.unravel_index(np.flatnonzero(occupied), occupied.shape)
-        return listed[place], sex, age
+    def _count(self, labels: Integers, kinds: int) -> Array:
+        return count_by(self._candidates, labels, kinds, self._goal.shape[1]) * self._has_goal
 
-    def _by_age(self, states: Mask) -> Array:
-        people = states.astype(float) @ self._counts.reshape(len(states), -1)
-        return np.asarray(people.reshape(self._goal.shape) * self._has_goal)
+    def _by_age(self, by_quarter: Array) -> Array:
+        return np.asarray(by_quarter.reshape(2, -1, REVIEWS_PER_YEAR).sum(axis=2) * self._has_goal)
 
     def _by_band(self, by_age: Array) -> Array:
         return np.bincount(self._target.band.ravel(), by_age.ravel(), self._bands).astype(float)
 
-    def _move(self, step: int, cells: Cells, chance: Array, ends: Integers) -> Array:
-        """Move people in some cells to their `ends`; return how many were expected, [sex, age]."""
-        world, expected = self._world, np.zeros(self._goal.shape)
-        if not chance.any():
-            return expected
-        places = cells[1] * expected.shape[1] + cells[2]
-        expected += np.bincount(places, chance * self._counts[cells], expected.size).reshape(2, -1)
-        chances, chosen = np.zeros(self._counts.shape), np.empty_like(self._rows)
-        chances[cells] = chance
+    def _key(self, step: int) -> Key:
         own = np.uint64(zlib.crc32(self._target.name.encode()) << 32)
-        key = world.occasion(streams.TARGETS, world.time, step) ^ own
-        size = _choose(
-            world.people,
-            self._rows,
-            key,
-            world.time,
-            ends != STAYS,
-            chances,
-            ends,
-            self._counts,
-            chosen,
+        return self._world.occasion(streams.TARGETS, self._world.time, step) ^ own
+
+    def _draw(
+        self, step: int, labels: Integers, chances: Array, limits: Array
+    ) -> tuple[Integers, Array, Array]:
+        """The candidates whose lots are low, those lots, and the number expected by quarter."""
+        expected, count = np.zeros(self._luck.shape), len(self._candidates)
+        chosen, lots = np.empty(count, np.int64), np.empty(count)
+        chances, key = chances * self._has_goal, self._key(step)
+        size = draw_lots(self._candidates, labels, chances, limits, key, expected, chosen, lots)
+        return chosen[:size], lots[:size], expected
+
+    def _move(self, chosen: Integers, ends: Integers) -> None:
+        states = self._candidates["state"]
+        states[chosen] = ends[states[chosen]]
+        self._world.set_states(self._candidates["row"][chosen], states[chosen])
+
+    def _send_back(self, step: int, chance: Array) -> Array:
+        """Of those who can go, by [sex, age]. Return how many were expected to."""
+        labels = np.where(self._can_leave, 0, NOBODY)
+        chosen, _, expected = self._draw(step, labels, chance[None], np.ones(chance.shape))
+        self._move(chosen, self._target.back)
+        return self._by_age(expected)
+
+    def _move_on(self, shortfall: Array) -> Array:
+        """Make up each band's shortfall. Return how many were expected to move, [sex, age]."""
+        target, world = self._target, self._world
+        labels = np.where(target.onward == STAYS, NOBODY, target.weight.index)
+        people = self._count(labels, len(target.weight.tables))
+        cells = table, sex, age = people.nonzero()
+        weight, chances = target.weight.tables[table, self._year, sex, age], np.zeros(people.shape)
+        chances[cells] = chances_of_joining(people[cells], weight, target.band[sex, age], shortfall)
+        if target.release:
+            chosen, _, expected = self._draw(2, labels, chances, np.ones(self._goal.shape))
+        else:
+            chosen, expected = self._draw_exactly(labels, people, chances)
+        self._move(chosen, target.onward)
+        world.count_moves(
+            self._candidates["row"][chosen], world.inputs.events.counted.index(target.name)
         )
-        world.set_states(chosen[:size], ends[world.rows["state"][chosen[:size]]])
-        if ends is self._target.onward:
-            world.count_moves(chosen[:size], world.inputs.events.counted.index(self._target.name))
-        return expected
+        return self._by_age(expected)
+
+    def _draw_exactly(
+        self, labels: Integers, people: Array, chances: Array
+    ) -> tuple[Integers, Array]:
+        """Take the lowest lots, to each band's number rounded at random, and note the luck.
+
+        This is Pareto sampling (Rosén 1997). It keeps a band's luck within one agent a review.
+        """
+        band, mean = self._target.band, people * chances
+        variance = self._by_band((mean * (1 - chances)).sum(axis=0))
+        limits = 2 + 40 / np.maximum(variance, 1e-9)  # enough lots lie below this
+        chosen, lots, expected = self._draw(2, labels, chances, limits[band])
+        own = self._candidates[chosen]
+        bands = band[own["sex"], own["quarter"] // REVIEWS_PER_YEAR]
+        order = np.lexsort((lots, bands))
+        rank = np.arange(len(order)) - bands[order].searchsorted(bands[order])
+        draws = streams.uniforms(self._key(3), np.arange(self._bands))
+        taken = order[rank < np.floor(self._by_band(mean.sum(axis=0)) + draws)[bands[order]]]
+        np.add.at(self._luck, (own["sex"][taken], own["quarter"][taken]), 1)
+        self._luck -= expected
+        return np.sort(chosen[taken]), expected
 
     def progress(self) -> Array:
-        """How many agents are wanted, and how many are counted, [which, sex, age]."""
-        target = self._target
-        scale = self._by_age(target.pool) if target.is_share else 1 / self._world.weight
-        return np.array([np.nan_to_num(self._goal) * scale, self._by_age(target.counted)])
+        """How many agents are wanted, are counted, and could go back, [which, sex, age]."""
+        people = self._count(self._roles, 3)
+        scale = people.sum(axis=0) if self._target.is_share else 1 / self._world.weight
+        counted = people[_STAYING] + people[_FREE_TO_LEAVE] - self._by_age(self._luck)
+        wanted = np.where(self._has_goal, self._goal, 0) * scale
+        return np.array([wanted, counted, people[_FREE_TO_LEAVE]])
 
     def meet(self) -> Array:
-        """Move people, and return the `progress` that was expected to result."""
+        """Move people, and return the numbers wanted and counted that were expected to result."""
         target = self._target
-        can_leave = target.counted & (target.back != STAYS)
         if (dropout := target.dropout[self._year]).any():
-            cells = self._cells(can_leave)
-            self._move(0, cells, -np.expm1(-dropout[cells[1:]] / REVIEWS_PER_YEAR), target.back)
-        wanted, reached = self.progress()
+            self._send_back(0, -np.expm1(-dropout / REVIEWS_PER_YEAR))
+        wanted, reached, can_leave = self.progress()
         shortfall = self._by_band(wanted - reached)
         if target.release and (shortfall < 0).any():
-            cells = self._cells(can_leave)
-            chance = np.clip(ratio(-shortfall, self._by_band(self._by_age(can_leave))), 0, 1)
-            reached -= self._move(1, cells, chance[target.band[cells[1:]]], target.back)
-        cells = state, sex, age = self._cells(target.onward != STAYS)
-        weight = target.weight.tables[target.weight.index[state], self._year, sex, age]
-        chance = chances_of_joining(
-            self._counts[cells], weight, target.band[sex, age], np.maximum(shortfall, 0)
-        )
-        reached += self._move(2, cells, chance, target.onward)
+            chance = np.clip(ratio(-shortfall, self._by_band(can_leave)), 0, 1)
+            reached -= self._send_back(1, chance[target.band])
+        if (shortfall > 0).any():
+            reached += self._move_on(np.maximum(shortfall, 0))
         return np.array([wanted, reached])
 
 
-def meet_targets(world: World, targets: list[Target], candidates: Candidates) -> None:
+def age_luck(world: World) -> None:
+    """Move the targets' luck on by a review, with the people whose luck it was."""
+    for luck in world.luck.values():
+        luck[:, 1:], luck[:, 0] = luck[:, :-1].copy(), 0
+
+
+def meet_targets(world: World, targets: list[Target], candidates: Rows[Candidate]) -> None:
     """Review targets in order, and record where each stands once all have been.
 
     The candidates include everyone in their pools. A target's own luck is left out of the record.
     """
     reviews = [_Review(world, target, candidates) for target in targets]
-    luck = []
-    for review in reviews:
-        expected = review.meet()
-        luck.append(review.progress() - expected)
-    for target, review, own in zip(targets, reviews, luck, strict=True):
-        progress = review.progress() - own
-        for column, people in zip(("wanted", "reached"), progress, strict=True):
-            world.counts.events[world.inputs.columns.index(f"{column}:{target.name}")] = people
+    # What later targets change is the difference between two counts.
+    results = [
+        (each.meet(), each.progress() if each is not reviews[-1] else None) for each in reviews
+    ]
+    for target, review, (people, then) in zip(targets, reviews, results, strict=True):
+        if then is not None:
+            people += (review.progress() - then)[:2]
+        for column, own in zip(("wanted", "reached"), people, strict=True):
+            world.counts.events[world.inputs.columns.index(f"{column}:{target.name}")] = own

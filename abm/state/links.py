@@ -123,6 +123,18 @@ def partners_at(partnerships: Partnerships, person: PersonRecord, time: float) -
 
 
 @helper
+def has_partner(partnerships: Partnerships, person: PersonRecord, row: int, type_: int) -> bool:
+    """Whether someone is in a partnership of one type with the person in a row."""
+    slot = person.first_partnership if partnerships.types.held[type_] else NOBODY
+    while slot != NOBODY:
+        partnership = partnerships.rows[slot]
+        if partnership.who[1 - person.sex] == row and partnership.type == type_:
+            return True
+        slot = partnership.next[person.sex]
+    return False
+
+
+@helper
 def review_eligibility(people: People, partnerships: Partnerships, row: int) -> None:
     """Work out someone's eligibility afresh, from their record and their partnerships."""
     people.eligibility[row] = 0

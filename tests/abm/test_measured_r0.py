@@ -209,5 +209,5 @@ def test_a_small_core_group_that_keeps_to_itself_brings_a_warning():
         inputs = Inputs.of(load_scenario("gap-reference", values))
         return small_class_notes(inputs, inputs.class_share, agents)
 
-    assert "class core" in notes(1, 200_000)[0] and notes(0, 10_000)
-    assert not notes(0, 200_000) and not notes(1, 10_000_000)
+    assert "class core" in notes(1, 50_000)[0] and notes(0, 10_000)
+    assert not notes(0, 200_000) and not notes(1, 400_000)

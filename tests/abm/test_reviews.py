@@ -125,3 +125,24 @@ def test_tables_go_on_past_the_last_year(still, binomial, tmp_path):
     assert (model.year, model.scenario.years, model.running) == (2004, 1, False)
     binomial(model.living, 10_000, np.exp(-0.4))
     binomial((model.people()["care"] == "within").sum(), model.living, 0.6)
+
+
+def test_a_target_that_releases_nobody_does_not_ratchet_up_among_few_agents(still):
+    """Each review wants a tenth of an agent aged 20, who then grow older and are not counted."""
+    values = {
+        "years": 4,
+        "steps_per_year": 1,
+        "demography.initial_ages": {"15-24": 20_000},
+        "traits.badge.states": ["without", "with"],
+        "transitions": [
+            {"from": "without", "to": "with", "people": {"20": 10, "21": 10}, "release": False}
+        ],
+    }
+
+    def holders(agents, seed):
+        model = still(values, agents=agents, seed=seed)
+        return (model.people()["badge"] == "with").sum() * model.weight
+
+    few = [holders(200, seed) for seed in range(60)]
+    assert np.mean(few) == pytest.approx(holders(20_000, 0), abs=4 * np.std(few) / 60**0.5)
+    assert 4 * np.std(few) / 60**0.5 < np.mean(few)  # or the comparison would show nothing
