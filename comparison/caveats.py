@@ -117,6 +117,16 @@ def measured_r0_warnings(inputs: Inputs) -> list[str]:
     ]
 
 
+def unchecked_r0(inputs: Inputs) -> list[str]:
+    """The note, if any, that the agents' R0 is no check on the continuum's."""
+    if "cure" not in closure_faults(inputs.basic):
+        return []
+    return [
+        "R0 is not checked. The agents' R0 follows infection down a tree, which is too high where "
+        "people both recover and have several partners."
+    ]
+
+
 def class_size_notes(inputs: Inputs, agents: int) -> list[str]:
     """A warning if a class has too few agents.
 

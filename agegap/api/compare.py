@@ -20,7 +20,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.closures import closure_faults
 from comparison.accuracy.figures import prevalence, reproduction
-from comparison.caveats import class_size_notes
+from comparison.caveats import class_size_notes, unchecked_r0
 from comparison.execution.ensemble import MOST_REPLICATES, admit
 from comparison.execution.store import fingerprint, saving
 from comparison.verdict import explanation
@@ -185,10 +185,13 @@ def compare(
         if against is None:
             solved = {"continuum": solve(other, continuum)}
             reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances)
-            computed = Reproduction(other, continuum).r0
-            r0 = r0_criterion(computed, tolerances)
-            figures = prevalence(solved["continuum"]), reproduction(computed)
+            figures, withheld, r0 = [prevalence(solved["continuum"])], unchecked_r0(inputs), None
+            if not withheld:
+                computed = Reproduction(other, continuum).r0
+                r0 = r0_criterion(computed, tolerances)
+                figures.append(reproduction(computed))
             about = describe_continuum(other, continuum, *figures) | {"against": None}
+            about["notes"] = [*about["notes"], *withheld]
         criteria = [r0, *reference.criteria] if r0 else list(reference.criteria)
         evidence = gather_evidence(
             *(ensemble, scenario, reference.criteria, r0),

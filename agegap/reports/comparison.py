@@ -62,9 +62,9 @@ def finding(summary: Record) -> str:
 def effort(summary: Record) -> str:
     """What was run, and against what."""
     runs, other = f"{summary['replicates']} runs", summary.get("against")
-    if not other:
-        runs += f" and {summary['checks'][0]['replicates']} measurements of R0"
-        other = f"the {summary['continuum']} continuum"
+    for check in summary["checks"]:
+        runs += f" and {check['replicates']} measurements of R0" * (check["name"] == "R0")
+    other = other or f"the {summary['continuum']} continuum"
     return f"{runs}, each with {summary['agents']:,} agents, against {other}."
 
 

@@ -218,4 +218,6 @@ def test_compare_offers_the_closure_as_the_likely_cause():
         CURABLE, values=values, agents=4000, replicates=6, explain=False, workers=1
     )
     assert result.verdict == "disagree" and result.explanation["likely"] == ["cure"]
+    assert "R0" not in set(result.checks["name"]) and "R0 is not checked" in str(result.notes)
+    assert "measurements of R0" not in str(result)
     assert "Likely cause" in str(result) and "unexplained" not in str(result)

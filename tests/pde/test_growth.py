@@ -31,7 +31,7 @@ SEVERAL = {"partnering.max_concurrent": 2, "partnering.concurrency": 0.5, "partn
 YEARLY = {
     "partnering": {"yearly_counts": 2, "max_concurrent": False, "duration": 0},
     "infection.yearly_risk": 0.4,
-    "continuum.cells_per_year": 1,
+    "continuum": {"cells_per_year": 1, "tolerance": 0.001},
 }
 KEPT = YEARLY | {"partnering.duration": 2}
 SEPARATION = {"traits.care.effects.diagnosed.separation": 4}
@@ -58,16 +58,15 @@ CONTINUA = {
 }
 
 
-def assert_the_same_growth(values, continuum=None, within=4e-4):
+def assert_the_same_growth(values, continuum=None):
     scenario = load_scenario(MONOGAMY, SHORT_LIVES).with_values(values)
     growth = np.diff(np.log(solve(scenario, continuum).prevalence()))[-8:].mean()
-    assert Reproduction(scenario, continuum).growth_rate == pytest.approx(growth, abs=within)
+    assert Reproduction(scenario, continuum).growth_rate == pytest.approx(growth, abs=4e-4)
 
 
 @pytest.mark.parametrize("name", CONTINUA)
 def test_each_kind_of_continuum(name):
-    yearly = name.startswith(("yearly", "kept"))  # the stepper's own error is then 1e-3
-    assert_the_same_growth(*CONTINUA[name], within=1.5e-3 if yearly else 4e-4)
+    assert_the_same_growth(*CONTINUA[name])
 
 
 @pytest.mark.parametrize("name", ["separation", "cure by a partner", "diagnosis by a partner"])
