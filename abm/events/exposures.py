@@ -10,6 +10,7 @@ from abm.events.pair_rates import (
     PairRates,
     diluted,
     events_of,
+    might_interact,
     pair_rate,
     peak_rate,
 )
@@ -53,8 +54,11 @@ def schedule_exposure(
 ) -> None:
     """Set a partnership's next exposure from `time` on; none if their states allow no event."""
     partnership, when = partnerships.rows[slot], NEVER
+    woman, man = people.rows[partnership.who[FEMALE]], people.rows[partnership.who[MALE]]
+    if not might_interact(pair_rates, woman, man):
+        partnerships.exposure[slot] = NEVER
+        return
     if partnership.exposes & FRESH and partnership.start >= time:
-        woman, man = people.rows[partnership.who[FEMALE]], people.rows[partnership.who[MALE]]
         first, end = events_of(pair_rates, partnership.type, ONCE)
         for event in range(first, end):
             if peak_rate(pair_rates, event, woman, man) + peak_rate(pair_rates, event, man, woman):

@@ -170,10 +170,9 @@ def play_events(
             if partnerships.exposure[subject] < stop:
                 size = push(heap, size, partnerships.exposure[subject], EXPOSURE, subject)
         elif kind == PERSONAL and people.due[subject] == time:
-            outcome, event = (
-                _milestone(keys, people.rows[row], time),
-                int(np.int64(people.awaited[row])),
-            )
+            outcome = _milestone(keys, people.rows[row], time)
+            if outcome == _IS_REACHED:
+                event = int(np.int64(people.awaited[row]))
         else:  # drawn afresh since it was listed
             continue
         if row == NOBODY:

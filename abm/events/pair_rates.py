@@ -63,6 +63,7 @@ class PairRates(NamedTuple):
     peak: Array  # the highest rate or chance that an actor brings, [event, state, sex]
     reaches: Mask  # whether there is an outcome for the other, [event, state]
     profile: Integers  # by state; a change between two of one profile leaves exposures as they are
+    roles: Integers  # by state: bit 0 if it can act in any event, and bit 1 if any reaches it
     class_of: Integers  # by state
     drawn: Array  # the share of each type's partnerships that are drawn
 
@@ -129,6 +130,7 @@ def pack_pair_rates(inputs: Inputs) -> PairRates:
         peak=peak,
         reaches=reaches,
         profile=np.unique(profiles, axis=0, return_inverse=True)[1].ravel(),
+        roles=(peak.any(axis=(0, 2)) + 2 * reaches.any(axis=0)).astype(np.uint8),
         class_of=np.array(space.class_of),
         drawn=drawn_shares(inputs),
     )
@@ -138,6 +140,13 @@ def pack_pair_rates(inputs: Inputs) -> PairRates:
 def events_of(rates: PairRates, type_: int, clock: int) -> tuple[int, int]:
     """The range of a type's events that have one clock."""
     return rates.first[type_, clock], rates.first[type_, clock + 1]
+
+
+@helper
+def might_interact(rates: PairRates, one: Someone, other: Someone) -> bool:
+    """Whether two people's states could allow any event. For most couples this says no at once."""
+    first, second = rates.roles[one.state], rates.roles[other.state]
+    return bool(first & second >> 1 | second & first >> 1)
 
 
 @helper

@@ -26,7 +26,7 @@ def _count_couples(people: People, partnerships: Partnerships, time: float, coun
     """Add to `counts[type, how many of the two are infected, sex, age]`."""
     slots = partnerships.totals[SLOTS]
     for slot in range(slots):
-        for row in partnerships.rows[min(slot + 8, slots - 1)].who:
+        for row in partnerships.rows[min(slot + 16, slots - 1)].who:
             prefetch(people.rows, row)
         couple = partnerships.rows[slot]
         if couple.who[FEMALE] != NOBODY:
