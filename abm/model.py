@@ -46,8 +46,8 @@ class _Saved(NamedTuple):
 class HIVModel(MesaModel):
     """HIV among individuals with ages, sexes and partnerships.
 
-    Events happen in continuous time. The step sets how often the partner market is cleared, and
-    how often Mesa sees the model.
+    Events happen in continuous time. The step sets how often the demand for partners is balanced,
+    and how often Mesa sees the model.
 
     Args:
         scenario: A preset's name, a TOML file or a `Scenario`.
@@ -135,14 +135,14 @@ class HIVModel(MesaModel):
         if self._people_act:
             present = self.agents  # one agent may remove another whose turn is still to come
             present.shuffle_do(lambda agent: agent in present and agent.step())
-        for start, stop in spans(self.run_state.steps, self.scenario.steps_per_year, self._markets):
+        for start, stop in spans(self.run_state.steps, self.scenario.steps_per_year):
             if start * REVIEWS_PER_YEAR % 1 == 0:
                 review(world)  # migration, all-cause mortality and targets
-            self._markets.form(start, stop)
             if start % 1 == 0:
+                self._markets.match_for_the_year()
                 world.expose_for_the_year()
-            world.live_until(stop)  # births, debuts, infections, moves and deaths, in order
-            world.end_partnerships()
+            demand = self._markets.balance(stop)
+            world.live_until(stop, demand)  # births, pairings, infections, moves and deaths
             self.run_state.agent_years += (stop - start) * self.living
         self._finish_step()
 

@@ -151,7 +151,7 @@ class Person(mesa.Agent):
     def remove(self) -> None:
         """Take them out of the population, now, and end their partnerships."""
         if self.alive:
-            self._world.remove(self._place.row)
+            self._world.remove(np.array([self._place.row]))
             self._place.last_record = self._record.copy()
         self._place.person = None  # Mesa 3.3 goes on stepping an agent that anything refers to
         super().remove()

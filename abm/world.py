@@ -10,14 +10,18 @@ from abm.events.changes import set_states
 from abm.events.counting import empty_counts
 from abm.events.course import pack_course
 from abm.events.exposures import redraw_exposures
+from abm.events.formation import Formations, no_formations
 from abm.events.lives import pack_vital
-from abm.events.loop import FINISHED, die, emigrate, list_due, play_events
+from abm.events.loop import FINISHED, list_due, play_events, remove
 from abm.events.new_year import expose_for_the_year, list_exposed
 from abm.events.pair_rates import AT_NEW_YEAR, pack_pair_rates
-from abm.state import event_queue, streams
-from abm.state.arrays import INFECTION, LOGGED, ROWS, SLOTS, Types
-from abm.state.records import Key, Keys, as_rows
-from abm.state.storage import Storage
+from abm.events.seeking import Demand
+from abm.events.separation import pack_durations
+from abm.state import event_queue, memory, streams
+from abm.state.arrays import EMIGRATED, FORMED, INFECTION, LOGGED, OPEN, ROWS, SLOTS, Types
+from abm.state.event_queue import BIRTH, COUPLE, PERSONAL
+from abm.state.records import EventRecord, Key, Keys, Records, Rows, as_rows
+from abm.state.storage import Storage, grown
 from abm.state.tables import pack_factors
 from agegap_core import pace
 from agegap_core.model.formation import Clock
@@ -33,6 +37,7 @@ class World(Storage):
         weights: Each type's factor on a person's demand.
         luck: For each target that cannot release people, its moves less those that were expected,
             by [sex, quarter-year of age].
+        formations: The partnerships as they formed, if that record is kept.
         watch: Is called just before and just after each review. It is not saved.
     """
 
@@ -41,6 +46,7 @@ class World(Storage):
         self.keys, self.weight = keys, 1.0
         self.watch: Callable[[], None] | None = None
         self.luck: dict[str, Array] = {}
+        self.formations = no_formations()
         self.take_inputs(inputs)
         self._heap = self._listed = np.empty(0, event_queue.EVENT)
 
@@ -48,7 +54,7 @@ class World(Storage):
         """Pack the rates, and start the counts afresh. Nothing that was drawn ahead changes."""
         self.inputs, self.counts = inputs, empty_counts(inputs)
         self.vital, self.course = pack_vital(inputs), pack_course(inputs)
-        self.pair_rates = pack_pair_rates(inputs)
+        self.pair_rates, self.durations = pack_pair_rates(inputs), pack_durations(inputs)
         self.weights = pack_factors([each.formation.weight for each in inputs.types])
         held = np.array([each.separation.clock is not Clock.ONCE for each in inputs.types])
         caps = np.array([each.formation.cap.ravel() for each in inputs.types], np.int64)
@@ -62,14 +68,33 @@ class World(Storage):
         address = (round(time * 2**20) * 16 + part) * 0xD1342543DE82EF95
         return np.uint64((int(self.keys[process]) ^ address) % 2**64)
 
-    def _reserve_events(self, span: float) -> int:
-        """Grow what a step can fill, and return the most births that it has room for."""
-        births = int(self.people.totals[ROWS] * math.expm1(span * self._most_births) * 1.1) + 200
-        self.reserve_people(births)
-        if len(self._heap) < (events := 3 * len(self.people.rows) + len(self.partnerships.rows)):
+    def most_births(self, span: float) -> int:
+        """The room that is kept for the births in a span of time."""
+        return int(self.people.totals[ROWS] * math.expm1(span * self._most_births) * 1.1) + 200
+
+    def reserve_formations(self, others: int = 0) -> None:
+        """Keep the record of `formations`, with room for more of them, and for so many `others`."""
+        (sides, others_of, listed), totals = self.formations, self.partnerships.totals
+        arrays = [np.asarray(sides), others_of]
+        used = min(2 * totals[FORMED], len(arrays[0])), listed[0]
+        needed = 2 * totals[FORMED] + 2, listed[0] + 2 * totals[OPEN] + others
+        for index, array in enumerate(arrays):
+            if len(array) < needed[index]:
+                memory.require(
+                    2 * needed[index] * array.itemsize, "measuring R0", "use fewer --agents"
+                )
+                arrays[index] = grown(array, used[index], 4 * needed[index])
+        self.formations = Formations._make((*arrays, listed))
+
+    def _reserve_events(self) -> None:
+        """Grow whatever playing events can fill."""
+        self.reserve_partnerships(1)
+        if len(self._heap) < (events := 2 * (len(self.people.rows) + len(self.partnerships.rows))):
             self._heap, self._listed = np.empty((2, events), event_queue.EVENT)
+        if len(self.formations.sides):
+            self.reserve_formations()
         self._reserve_log()
-        return births
+        self.reserve_ended()
 
     def _reserve_log(self) -> None:
         if "infections" in self.records and len(self.counts.infections) < len(self.people.rows):
@@ -108,19 +133,13 @@ class World(Storage):
         )
         self._file_infections()
 
-    def remove(self, row: int) -> None:
-        """Take someone out of the population now."""
+    def remove(self, rows: Integers, *, emigrants: bool = False) -> None:
+        """Take some of the living out of the population now."""
         self._reserve_log()
-        die(self.people, self.partnerships, self.counts, row, self.time)
+        self.reserve_ended()
+        remove(self.people, self.partnerships, self.counts, rows, EMIGRATED * emigrants, self.time)
         self._file_infections()
-        self.close(np.array(self.slots_of(row), np.int64))
-
-    def emigrate(self, rows: Integers) -> None:
-        """Take some people out of the population now, as emigrants."""
-        self._reserve_log()
-        emigrate(self.people, self.partnerships, self.counts, rows, self.time)
-        self._file_infections()
-        self.end_partnerships()
+        self.file_ended()
 
     def redraw_exposures(self, slots: Integers) -> None:
         """Draw afresh the next exposure in some partnerships."""
@@ -146,44 +165,54 @@ class World(Storage):
             self.counts.events.reshape(-1), np.ravel_multi_index(cells, self.counts.events.shape), 1
         )
 
-    def live_until(self, stop: float, *, births: bool = True) -> None:
-        """Play the births, debuts, infections, moves and deaths before `stop`."""
-        room = self._reserve_events(stop - self.time)
-        size, limit, listed = 0, np.float32(stop), as_rows(self._listed)
+    def _list_events(self, births: Records, limit: np.float32) -> Rows[EventRecord]:
+        """Some births, and everything else that is due before a time, in order."""
+        self._listed[: len(births)], listed = births, as_rows(self._listed)
+        due = self.people.due[: self.people.totals[ROWS]]
+        size = list_due(due, due, (due < limit).nonzero()[0], PERSONAL, listed, len(births))
+        if slots := self.partnerships.totals[SLOTS]:
+            exposure, end = self.partnerships.exposure[:slots], self.partnerships.end[:slots]
+            couples = ((exposure < limit) | (end < limit)).nonzero()[0]
+            size = list_due(exposure, end, couples, COUPLE, listed, size)
+        event_queue.sort(self._listed[:size])
+        return listed[:size]
+
+    def live_until(self, stop: float, demand: Demand | None, *, births: bool = True) -> None:
+        """Play everything that happens before `stop`, in order. People pair by the `demand`."""
+        limit, unborn = np.float32(stop), np.empty(0, event_queue.EVENT)
         if births:
-            key = self.occasion(streams.BIRTHS, self.time)
-            size = list_births(self.people, self.vital, key, listed[:room], self.time, float(limit))
+            unborn = np.empty(self.most_births(stop - self.time), event_queue.EVENT)
+            self.reserve_people(len(unborn))
+            key, span = self.occasion(streams.BIRTHS, self.time), (self.time, float(limit))
+            unborn = unborn[: list_births(self.people, self.vital, key, as_rows(unborn), *span)]
         while True:
-            for kind, times in (
-                (event_queue.PERSONAL, self.people.due[: self.people.totals[ROWS]]),
-                (
-                    event_queue.EXPOSURE,
-                    self.partnerships.exposure[: self.partnerships.totals[SLOTS]],
-                ),
-            ):
-                size = list_due(times, (times < limit).nonzero()[0], kind, listed, size)
-            event_queue.sort(self._listed[:size])
+            self._reserve_events()
+            listed = self._list_events(unborn, limit)
             played = play_events(
                 self.people,
                 self.partnerships,
                 self.vital,
                 self.course,
                 self.pair_rates,
+                self.durations,
+                demand,
+                self.formations,
                 self.counts,
                 self.keys,
                 self.occasion(streams.BIRTHS, self.time, 1),
                 as_rows(self._heap),
-                listed[:size],
+                listed,
                 float(limit),
             )
             self._file_infections()
+            self.file_ended()
             if played == FINISHED:
                 break
             # Only births are known from the list alone; the rest is listed again.
-            unborn = event_queue.of_kind(self._listed[played:size], event_queue.BIRTH)
-            size = len(unborn)
-            self._listed[:size] = unborn
+            unborn = event_queue.of_kind(np.asarray(listed[played:]), BIRTH)
         self.time = stop
+        if stop % 1 == 0:
+            self.end_partnerships()
         pace.reached("One run of the agents", stop, self.inputs.scenario.years)
 
     def draw_every_contact(self) -> None:

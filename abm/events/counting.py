@@ -12,6 +12,7 @@ from agegap_core.history import COLUMNS, class_column
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
 
+_PARTNERING = ("new_partners", "gap_sum", "gap_square_sum")
 _INFECTIONS = COLUMNS.index("new_infections")
 
 
@@ -21,6 +22,7 @@ class EventCounts(NamedTuple):
     events: Array  # this year's, [column of `Inputs.columns`, sex, age]
     infections: Rows[InfectionRecord]  # empty unless they are recorded
     stage: Integers  # of each state
+    partnering: Integers  # the columns of new partners, their gaps and squared gaps, by type
     first_route: int  # the column of infections by the first of `Inputs.routes`
     first_class: int  # that of infections in the first class, or NOBODY
     first_move: int  # that of the first of `EventTable.counted`, or NOBODY
@@ -33,6 +35,12 @@ def empty_counts(inputs: Inputs) -> EventCounts:
         events=np.zeros((len(places), 2, inputs.max_age)),
         infections=as_rows(np.empty(0, INFECTION)),
         stage=np.array(inputs.space.stage),
+        partnering=np.array(
+            [
+                [column_of(inputs, name, index) for name in _PARTNERING]
+                for index in range(len(inputs.types))
+            ]
+        ),
         first_route=places[f"infections:{inputs.routes[0]}"],
         first_class=places.get(class_column("new_infections", inputs.space.classes[0]), NOBODY),
         first_move=next((at for name, at in places.items() if name.startswith("moves:")), NOBODY),

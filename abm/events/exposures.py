@@ -15,8 +15,8 @@ from abm.events.pair_rates import (
     peak_rate,
 )
 from abm.state import streams
-from abm.state.arrays import BOTH_EXPOSED, DEAD, FRESH, NEVER, NOBODY, Partnerships, People
-from abm.state.links import exposes, partners_at
+from abm.state.arrays import BOTH_EXPOSED, FRESH, NEVER, NOBODY, Partnerships, People
+from abm.state.links import exposes
 from abm.state.records import Key, Keys, PartnershipRecord
 from abm.state.streams import branch, exponential, uniform
 from agegap_core.compiled import helper, kernel
@@ -58,14 +58,12 @@ def schedule_exposure(
     if not might_interact(pair_rates, woman, man):
         partnerships.exposure[slot] = NEVER
         return
-    if partnership.exposes & FRESH and partnership.start >= time:
-        first, end = events_of(pair_rates, partnership.type, ONCE)
-        for event in range(first, end):
-            if peak_rate(pair_rates, event, woman, man) + peak_rate(pair_rates, event, man, woman):
-                when = partnership.start
+    first, end = events_of(pair_rates, partnership.type, ONCE)
+    if partnership.exposes & FRESH and partnership.start == time and first < end:
+        when = time
     rate = _exposure_rate(people, partnership, pair_rates)
     if when == NEVER and rate:
-        when = max(time, partnership.start) + exponential(next_key(partnership, keys), 0) / rate
+        when = time + exponential(next_key(partnership, keys), 0) / rate
     partnerships.exposure[slot] = when if when <= partnerships.end[slot] else NEVER
 
 
@@ -105,8 +103,8 @@ def _choose_event(
             if exposes(partnership.exposes, sex) and peak_rate(pair_rates, event, actor, other):
                 rate = pair_rate(pair_rates, event, actor, other, time)
                 if pair_rates.rows[event].dilution:
-                    rate *= diluted(pair_rates, event, partners_at(partnerships, actor, time))
-                    rate *= diluted(pair_rates, event, partners_at(partnerships, other, time))
+                    rate *= diluted(pair_rates, event, actor.partners)
+                    rate *= diluted(pair_rates, event, other.partners)
                 left -= rate * spared
                 if left < 0:
                     return event, sex
@@ -127,8 +125,6 @@ def play_exposure(
     """Play one exposure; return the row of whoever it moves, or NOBODY, and the event."""
     partnership = partnerships.rows[slot]
     partnerships.exposure[slot] = NEVER
-    if (people.rows[partnership.who[0]].flags | people.rows[partnership.who[1]].flags) & DEAD:
-        return NOBODY, NO_EVENT
     clock, scale = AT_A_RATE, _exposure_rate(people, partnership, pair_rates)
     if partnership.exposes & FRESH and partnership.start == time:
         clock, scale = ONCE, pair_rates.drawn[partnership.type]

@@ -8,7 +8,6 @@ from abm.state import streams
 from abm.state.arrays import (
     DEAD,
     DEBUTED,
-    FATAL,
     HAS_INFECTION,
     LIVING,
     NEVER,
@@ -165,7 +164,6 @@ def add_person(
     person.debut = birth
     if vital.debut.shape[2]:
         person.debut = event_time(vital.debut, DEBUT_CELLS, sex, birth, birth, exponential(key, 2))
-    people.last_eligibility[row] = 0
     people.totals[ROWS] += 1
     people.totals[NEXT_ID] += 1
     people.totals[LIVING] += 1
@@ -191,9 +189,3 @@ def add_founders(
         person.death = min(person.death, deaths[index])
         debuted = person.debut <= now or vital.debut.shape[2] == 0
         take_stratum(people, row, int(np.int64(classes[index])), debuted)
-
-
-@helper
-def dies_by(person: PersonRecord, time: float) -> bool:
-    """Whether someone is set to have died by a time."""
-    return bool(person.death <= time or (person.flags & FATAL != 0 and person.change <= time))

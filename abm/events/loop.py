@@ -1,4 +1,4 @@
-"""The kernel that plays one step's births, deaths, debuts, moves and exposures in order."""
+"""The kernel that plays one span's births, pairings, exposures, moves and endings in order."""
 
 import numpy as np
 
@@ -7,15 +7,27 @@ from abm.events.changes import enter_state, own_key
 from abm.events.counting import EventCounts, count_event, count_infection
 from abm.events.course import Course, destination, state_at_birth
 from abm.events.exposures import play_exposure
+from abm.events.formation import (
+    Formations,
+    count_partners,
+    form_partnership,
+    lacks_room,
+    note_formation,
+)
 from abm.events.lives import Vital, is_infected
 from abm.events.new_year import avert_infection, infection_date
-from abm.events.pair_rates import NO_EVENT, PairRates, state_after
+from abm.events.pair_rates import NO_EVENT, PairRates, might_interact, state_after
+from abm.events.pairing import next_couple
+from abm.events.seeking import Demand
+from abm.events.separation import Durations
 from abm.state import event_queue
 from abm.state.arrays import (
     AWAITS_INFECTION,
+    BOTH_EXPOSED,
     DEAD,
-    EMIGRATED,
+    ENDED,
     FATAL,
+    FORMED,
     INFECTED,
     LIVING,
     LOGGED,
@@ -26,11 +38,11 @@ from abm.state.arrays import (
     People,
 )
 from abm.state.eligibility import update_eligibility
-from abm.state.event_queue import BIRTH, EXPOSURE, PERSONAL, kind_and_subject, push
-from abm.state.links import cut_partnerships
+from abm.state.event_queue import BIRTH, COUPLE, PERSONAL, kind_and_subject, push
+from abm.state.links import close_partnership
 from abm.state.prefetch import prefetch
 from abm.state.records import EventRecord, Key, Keys, PersonRecord, Rows, Times
-from agegap_core.compiled import helper, kernel
+from agegap_core.compiled import helper, kernel, subroutine
 from agegap_core.history import COLUMNS
 from agegap_core.model.constants import DIES, UNCOUNTED
 from agegap_core.types import Integers
@@ -41,8 +53,8 @@ _AIDS_DEATHS = COLUMNS.index("aids_deaths")
 _NOTHING, _IS_BORN, _DEBUTS, _MOVES, _IS_REACHED = range(5)
 
 
-@kernel
-def die(
+@subroutine
+def _die(
     people: People, partnerships: Partnerships, counts: EventCounts, row: int, time: float
 ) -> None:
     """End someone's life in the population, and their partnerships."""
@@ -54,17 +66,24 @@ def die(
     people.totals[INFECTED] -= is_infected(person)
     avert_infection(people, counts, person, time)
     update_eligibility(people, row)
-    cut_partnerships(people, partnerships, row, time)
+    while person.first_partnership != NOBODY:
+        partnerships.end[person.first_partnership] = time
+        close_partnership(people, partnerships, int(np.int64(person.first_partnership)))
 
 
 @kernel
-def emigrate(
-    people: People, partnerships: Partnerships, counts: EventCounts, rows: Integers, time: float
+def remove(
+    people: People,
+    partnerships: Partnerships,
+    counts: EventCounts,
+    rows: Integers,
+    flag: int,
+    time: float,
 ) -> None:
-    """Take some of the living out of the population."""
+    """Take some of the living out of the population, and give them a flag."""
     for row in rows:
-        people.rows[row].flags |= EMIGRATED
-        die(people, partnerships, counts, row, time)
+        people.rows[row].flags |= flag
+        _die(people, partnerships, counts, row, time)
 
 
 @helper
@@ -96,12 +115,31 @@ def _make_move(
 
 @kernel
 def list_due(
-    times: Times, subjects: Integers, kind: int, events: Rows[EventRecord], size: int
+    times: Times, other: Times, subjects: Integers, kind: int, events: Rows[EventRecord], size: int
 ) -> int:
-    """Add the given people's or partnerships' events to a list, and return its new size."""
+    """Add people's or couples' events, at the earlier of two times, to a list; return its size."""
     for subject in subjects:
-        size = event_queue.append(events, size, times[subject], kind, subject)
+        size = event_queue.append(events, size, min(times[subject], other[subject]), kind, subject)
     return size
+
+
+@helper
+def _due(partnerships: Partnerships, slot: int) -> float:
+    return float(min(partnerships.exposure[slot], partnerships.end[slot]))
+
+
+@helper
+def _is_full(
+    people: People, partnerships: Partnerships, counts: EventCounts, formations: Formations
+) -> bool:
+    """Whether the next event might find no room in some array."""
+    most_ended = partnerships.totals[ENDED] + partnerships.totals[OPEN]
+    return bool(
+        partnerships.totals[OPEN] == len(partnerships.rows)
+        or 0 < len(counts.infections) <= people.totals[LOGGED]
+        or 0 < len(partnerships.ended) <= most_ended
+        or lacks_room(formations, partnerships)
+    )
 
 
 @helper
@@ -109,7 +147,7 @@ def _fetch_ahead(
     people: People, partnerships: Partnerships, listed: Rows[EventRecord], played: int
 ) -> None:
     kind, far = kind_and_subject(listed[min(played + 12, len(listed) - 1)])
-    if kind == EXPOSURE:
+    if kind == COUPLE:
         prefetch(partnerships.rows, far)
         prefetch(partnerships.end, far)
         prefetch(partnerships.exposure, far)
@@ -117,12 +155,35 @@ def _fetch_ahead(
         prefetch(people.rows, far)
         prefetch(people.due, far)
     kind, near = kind_and_subject(listed[min(played + 6, len(listed) - 1)])
-    if kind == EXPOSURE:
+    if kind == COUPLE:
         for row in partnerships.rows[near].who:
             prefetch(people.rows, row)
+            prefetch(people.eligibility, row)
     else:
         prefetch(partnerships.rows, people.rows[near].first_partnership)
         prefetch(partnerships.end, people.rows[near].first_partnership)
+
+
+@helper
+def _next_pairing(
+    people: People,
+    partnerships: Partnerships,
+    pair_rates: PairRates,
+    demand: Demand,
+    counts: EventCounts,
+    recorded: bool,
+    until: float,
+) -> tuple[int, int, int, float]:
+    """`next_couple`, but a contact that can have no effect is only counted, unless `recorded`."""
+    while True:
+        woman, man, type_, time = next_couple(people, partnerships, demand, until)
+        if woman == NOBODY:
+            return woman, man, type_, time
+        her, him = people.rows[woman], people.rows[man]
+        count_partners(counts, her, him, type_, BOTH_EXPOSED, 1 / pair_rates.drawn[type_], time)
+        if recorded or partnerships.types.held[type_] or might_interact(pair_rates, her, him):
+            return woman, man, type_, time
+        partnerships.totals[FORMED] += 1
 
 
 @kernel
@@ -132,6 +193,9 @@ def play_events(
     vital: Vital,
     course: Course,
     pair_rates: PairRates,
+    durations: Durations,
+    demand: Demand | None,
+    formations: Formations,
     counts: EventCounts,
     keys: Keys,
     birth_key: Key,
@@ -139,41 +203,72 @@ def play_events(
     listed: Rows[EventRecord],
     stop: float,
 ) -> int:
-    """Play the listed events, and those before `stop` that they bring about.
+    """Play the listed events, the pairings, and the events before `stop` that they bring about.
 
-    Returns FINISHED, or how many of the listed were played when the heap or the log filled up.
+    Returns FINISHED, or how many of the listed were played when some array filled up. Without a
+    `demand`, pairing is not compiled.
     """
     size = played = 0
-    heap_limit, at_birth = len(heap) - partnerships.totals[OPEN] - 2, len(pair_rates.drawn)
-    while size or played < len(listed):
-        if size > heap_limit or 0 < len(counts.infections) <= people.totals[LOGGED]:
+    at_birth, recorded = len(pair_rates.drawn), len(partnerships.ended) + len(formations.sides) > 0
+    while True:
+        crowded = size + partnerships.totals[OPEN] + 4 > len(heap)
+        if crowded or _is_full(people, partnerships, counts, formations):
             return played
-        from_list = played < len(listed) and (size == 0 or listed[played].time <= heap[0].time)
-        first = listed[played] if from_list else heap[0]
-        time, (kind, subject) = float(np.float64(first.time)), kind_and_subject(first)
-        if from_list:
-            _fetch_ahead(people, partnerships, listed, played)
-            played += 1
+        in_list = np.float64(listed[played].time) if played < len(listed) else stop
+        time, subject = min(in_list, np.float64(heap[0].time) if size else stop), NOBODY
+        if demand is not None:
+            woman, man, type_, time = _next_pairing(
+                people, partnerships, pair_rates, demand, counts, recorded, time
+            )
+            if woman != NOBODY:
+                subject = form_partnership(
+                    people,
+                    partnerships,
+                    pair_rates,
+                    durations,
+                    keys,
+                    woman,
+                    man,
+                    type_,
+                    BOTH_EXPOSED,
+                    time,
+                )
+        if subject != NOBODY:
+            kind = COUPLE
+            if len(formations.sides):
+                note_formation(people, partnerships, formations, subject)
+        elif time >= stop:
+            return FINISHED
         else:
-            size = event_queue.drop_first(heap, size)
+            kind, subject = kind_and_subject(listed[played] if time == in_list else heap[0])
+            if time == in_list:
+                _fetch_ahead(people, partnerships, listed, played)
+                played += 1
+            else:
+                size = event_queue.drop_first(heap, size)
+            if kind == COUPLE and _due(partnerships, subject) != time:
+                continue  # drawn afresh since it was listed
         row, infected, event = subject, False, NO_EVENT
         if kind == BIRTH:
             row, infected = give_birth(
                 people, vital, counts, keys, birth_key, at_birth, subject, time
             )
             outcome = _IS_BORN
-        elif kind == EXPOSURE and partnerships.exposure[subject] == time:
-            row, event = play_exposure(
-                people, partnerships, pair_rates, counts, keys, subject, time
-            )
-            outcome = _IS_REACHED
-            if partnerships.exposure[subject] < stop:
-                size = push(heap, size, partnerships.exposure[subject], EXPOSURE, subject)
+        elif kind == COUPLE:
+            row, outcome = NOBODY, _IS_REACHED
+            if partnerships.exposure[subject] == time:
+                row, event = play_exposure(
+                    people, partnerships, pair_rates, counts, keys, subject, time
+                )
+            if partnerships.end[subject] <= time:
+                close_partnership(people, partnerships, subject)
+            elif _due(partnerships, subject) < stop:
+                size = push(heap, size, _due(partnerships, subject), COUPLE, subject)
         elif kind == PERSONAL and people.due[subject] == time:
             outcome = _milestone(keys, people.rows[row], time)
             if outcome == _IS_REACHED:
                 event = int(np.int64(people.awaited[row]))
-        else:  # drawn afresh since it was listed
+        else:
             continue
         if row == NOBODY:
             continue
@@ -190,7 +285,7 @@ def play_events(
             else:
                 state, route = _make_move(course, counts, key, person, time), at_birth + 1
         if state == DIES:
-            die(people, partnerships, counts, row, time)
+            _die(people, partnerships, counts, row, time)
             continue
         infects = state >= course.susceptible and not is_infected(person)
         redraw = outcome != _DEBUTS
@@ -199,11 +294,10 @@ def play_events(
         if enter_state(people, partnerships, course, pair_rates, keys, row, state, time, redraw):
             slot = person.first_partnership
             while slot != NOBODY:
-                if partnerships.exposure[slot] < stop:
-                    size = push(heap, size, partnerships.exposure[slot], EXPOSURE, slot)
+                if _due(partnerships, slot) < stop:
+                    size = push(heap, size, _due(partnerships, slot), COUPLE, slot)
                 slot = partnerships.rows[slot].next[person.sex]
         if infects:
             count_infection(counts, person, route, time)
         if people.due[row] < stop:
             size = push(heap, size, people.due[row], PERSONAL, row)
-    return FINISHED

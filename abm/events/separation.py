@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.events.lives import sex_and_birth
 from abm.state.records import Key, PersonRecord
 from abm.state.streams import exponential, uniform
 from abm.state.tables import event_time, summed_by_age
 from agegap_core.compiled import helper
 from agegap_core.history import ratio
-from agegap_core.model.formation import Separation
-from agegap_core.types import Array
+from agegap_core.model.formation import Clock
+from agegap_core.model.inputs import Inputs
+from agegap_core.types import Array, Integers, Mask
 
 _DISTRIBUTIONS = ("exponential", "fixed", "weibull", "lognormal")
 _EXPONENTIAL, _FIXED, _WEIBULL, _LOGNORMAL = range(4)
@@ -19,40 +21,47 @@ _LONGEST = 1000.0  # years
 
 
 class Durations(NamedTuple):
-    """How long one type's partnerships last. A pair of classes is `hers * classes + his`."""
+    """How long each type's partnerships last. A pair of classes is `hers * classes + his`."""
 
-    distribution: int
-    shape: float
-    mean: Array  # by pair of classes; negative where it varies, as `turnover` then says
-    turnover: Array  # 1 / mean, summed by age, [year, pair of classes, woman's age]
+    distribution: Integers
+    shape: Array
+    yearly: Mask  # whether they go on to the next 1 January
+    mean: Array  # [type, pair of classes]; negative where it varies, as `turnover` then says
+    turnover: Array  # 1 / mean, summed by age, [type, year, pair of classes, woman's age]
 
 
-def pack_durations(row: Separation) -> Durations:
-    """Pack a type's durations for `separation`."""
-    years, *_, ages = row.duration.shape
-    duration = row.duration.reshape(years, -1, ages)
+def pack_durations(inputs: Inputs) -> Durations:
+    """Pack the types' rows for `separation`."""
+    rows = [each.separation for each in inputs.types]
+    duration = np.array([row.duration * (row.clock is not Clock.ONCE) for row in rows])
+    duration = duration.reshape(*duration.shape[:2], -1, inputs.max_age)
     return Durations(
-        _DISTRIBUTIONS.index(row.distribution),
-        row.shape or 1.0,
-        np.where(np.ptp(duration, axis=(0, 2)) > 0, -1.0, duration[0, :, 0]),
+        np.array([_DISTRIBUTIONS.index(row.distribution) for row in rows]),
+        np.array([row.shape or 1.0 for row in rows], float),
+        np.array([row.clock is Clock.NEW_YEAR for row in rows]),
+        np.where(np.ptp(duration, axis=(1, 3)) > 0, -1.0, duration[:, 0, :, 0]),
         summed_by_age(ratio(1.0, duration)),
     )
 
 
 @helper
 def separation(
-    durations: Durations, key: Key, classes: int, woman: PersonRecord, start: float
+    durations: Durations, key: Key, type_: int, classes: int, woman: PersonRecord, start: float
 ) -> float:
     """When a partnership between a pair of `classes` ends, unless a partner dies first."""
-    length, shape = 1.0, durations.shape
-    if durations.distribution == _EXPONENTIAL:
+    length, shape, mean = 1.0, durations.shape[type_], durations.mean[type_, classes]
+    distribution = durations.distribution[type_] if mean else _FIXED
+    if distribution == _EXPONENTIAL:
         length = exponential(key, 0)
-    elif durations.distribution == _WEIBULL:
+    elif distribution == _WEIBULL:
         length = exponential(key, 0) ** (1 / shape) / math.gamma(1 + 1 / shape)
-    elif durations.distribution == _LOGNORMAL:
+    elif distribution == _LOGNORMAL:
         normal = math.sqrt(2 * exponential(key, 0)) * math.cos(2 * math.pi * uniform(key, 1))
         length = math.exp(shape * normal - shape**2 / 2)
-    end: float = start + length * durations.mean[classes]
-    if durations.mean[classes] < 0:
-        end = event_time(durations.turnover, 1, classes, float(woman.birth), start, length)
-    return min(end, start + _LONGEST)
+    end: float = start + length * mean
+    if mean < 0:
+        end = event_time(
+            durations.turnover[type_], 1, classes, sex_and_birth(woman)[1], start, length
+        )
+    end = min(end, start + _LONGEST)
+    return math.floor(end) + 1.0 if durations.yearly[type_] else end

@@ -136,8 +136,6 @@ def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> 
     world.time, world.weight = header["time"], header["weight"]
     world.vital.aids_rate[:] = arrays["aids_rate"]
     world.reserve_partnerships(len(arrays["ties.end"]))
-    # A saved run may lack this, and then goes on as if nobody had just been freed.
-    arrays.setdefault("people.last_eligibility", np.zeros(len(arrays["people.due"]), np.uint16))
     for name, group in (("people", world.people), ("ties", world.partnerships)):
         for field in group._fields[: group._fields.index("totals") + 1]:
             if field != "eligibility":

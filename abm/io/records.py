@@ -75,9 +75,6 @@ def partnership_table(world: World, *, ended: bool) -> "pd.DataFrame":
     partnerships = (
         every_partnership(world) if ended else world.describe_partnerships(world.open_slots())
     )
-    partnerships = partnerships[
-        partnerships["end"] >= partnerships["start"]
-    ]  # a death can come before a planned start
     over = partnerships["end"] <= np.float32(world.time)
     return pd.DataFrame(
         {

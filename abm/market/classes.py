@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from abm.state.records import Times
 from agegap_core.compiled import helper, kernel
 from agegap_core.history import ratio
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
-from agegap_core.scenario.tables import FEMALE, MALE, SEXES
+from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array
 
 _TINY = 1e-300
@@ -114,53 +115,55 @@ def class_shares(
         _normalise(own)
 
 
-def split_by_class(
-    flow: Array, demand: Array, rates: Array, heads: Array, neighbours: Array, assortativity: float
-) -> Array:
-    """The flow as [her class, his class, her cell, his cell], from demand [sex, class, cell].
-
-    The steady `class_shares` set the pattern, and it is scaled by who is really there.
-    """
-    if demand.shape[1] == 1:
-        return flow[None, None]
-    own, steady = shares = np.empty((2, *demand.shape))
-    class_shares(
-        demand, rates, heads, neighbours, assortativity > 0, np.empty((4, len(flow))), shares
-    )
-    classes = demand.shape[1]
-    flows, scratch = np.empty((classes, classes, *flow.shape)), np.empty((classes + 1, len(flow)))
-    _split(flow, steady, own / np.maximum(steady, _TINY), assortativity, scratch, flows)
-    return flows
-
-
 @kernel
-def _split(
-    flow: Array, steady: Array, present: Array, assortativity: float, scratch: Array, flows: Array
+def split_by_class(
+    flow: Array,
+    shares: Array,
+    sex: int,
+    assortativity: float,
+    summed: bool,
+    scratch: Array,
+    split: Times,
 ) -> None:
-    """Like is first matched with like, and the rest in proportion to what is left of each class."""
-    classes, cells = steady.shape[1:]
-    alike, rest = scratch[:classes], scratch[classes]
-    for her_cell in range(cells):
-        rest[:] = 1 + 1e-12
-        for group in range(classes):
-            hers = steady[FEMALE, group, her_cell]
+    """Share a flow [their cell, cell] of one sex among the classes of its partners.
+
+    `split` is [class, their class, their cell, cell], as if each class had the whole flow, and can
+    be `summed` over their cells. Like is first matched with like, and the rest in proportion to
+    what is left of each class. The steady shares set this pattern; who is really there scales it.
+    """
+    ours, theirs = shares[STEADY, sex], shares[STEADY, 1 - sex]
+    (classes, cells), spread = ours.shape, 0.5 / max(assortativity, 1e-200)
+    alike, spare, rest = scratch[:classes], scratch[classes : 2 * classes], scratch[2 * classes]
+    for far in range(cells):
+        rest[:] = 1e-12
+        for activity in range(classes):
+            other, own = theirs[activity, far], ours[activity]
+            kept, left = alike[activity], spare[activity]
             for cell in range(cells):
-                his = steady[MALE, group, cell]
-                sought = 2 * assortativity * hers * his / (hers + his + _TINY)
-                alike[group, cell] = min(sought, hers, his)
-                rest[cell] -= alike[group, cell]
+                most = max(own[cell], other, spread * (own[cell] + other))
+                kept[cell] = other / (most + _TINY)
+                left[cell] = max(other - own[cell] * kept[cell], 0.0)
+                rest[cell] += left[cell]
+        flows = flow[far]
         for cell in range(cells):
             rest[cell] = 1 / rest[cell]
-        for group in range(classes):
-            hers, there = steady[FEMALE, group, her_cell], present[FEMALE, group, her_cell]
-            for other in range(classes):
+        for other_class in range(classes):
+            there = shares[OWN, 1 - sex, other_class, far] / max(theirs[other_class, far], 1e-12)
+            for activity in range(classes):
+                kept, left = alike[activity], spare[other_class]
+                out, same = split[activity, other_class, far], 1.0 * (activity == other_class)
                 for cell in range(cells):
-                    share = (hers - alike[group, cell]) * rest[cell]
-                    share *= steady[MALE, other, cell] - alike[other, cell]
-                    share += alike[group, cell] * (group == other)
-                    flows[group, other, her_cell, cell] = (
-                        share * there * present[MALE, other, cell] * flow[her_cell, cell]
-                    )
+                    share = (1 - kept[cell]) * left[cell] * rest[cell] + kept[cell] * same
+                    out[cell] = share * there * flows[cell]
+    for activity in range(classes if summed else 0):
+        for other_class in range(classes):
+            for far in range(1, cells):
+                before, out = (
+                    split[activity, other_class, far - 1],
+                    split[activity, other_class, far],
+                )
+                for cell in range(cells):
+                    out[cell] += before[cell]
 
 
 def small_class_notes(inputs: Inputs, shares: Array, agents: int) -> list[str]:

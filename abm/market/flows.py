@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from abm.market.classes import neighbour_weights, split_by_class
+from abm.market.classes import OWN, class_shares, neighbour_weights, split_by_class
+from abm.state.records import Times
 from abm.state.tables import packed
+from agegap_core.compiled import kernel
 from agegap_core.history import ratio
 from agegap_core.model.formation import Clock, Formation
 from agegap_core.model.inputs import Inputs
-from agegap_core.scenario.tables import FEMALE, MALE
+from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array
 
 _TINY = 1e-300
@@ -39,6 +41,27 @@ def _steepness(inputs: Inputs, formation: Formation) -> float:
     own, theirs = (inputs.ages[inputs.active[sex]] for sex in (leader, 1 - leader))
     beyond = max(theirs[0] - own[0] - gaps.min(), own[-1] + gaps.max() - theirs[-1])
     return float(beyond / formation.narrowest_gap**2)
+
+
+@kernel
+def _take_harmonic_slopes(led: Array, demand: Array, proportionate: bool) -> None:
+    """Turn each sex's choices into the slopes of 2 * hers * his / (hers + his)."""
+    women = men = 0.0
+    for cell in range(demand.shape[1]):
+        women, men = women + demand[FEMALE, cell], men + demand[MALE, cell]
+    for her_cell in range(demand.shape[1]):
+        by_women, by_men, own = led[FEMALE, her_cell], led[MALE, her_cell], demand[FEMALE, her_cell]
+        for cell in range(len(by_women)):
+            hers = women if proportionate else own * by_women[cell]
+            his = men if proportionate else demand[MALE, cell] * by_men[cell]
+            share = his / (hers + his + _TINY)
+            by_women[cell] *= 2 * share**2
+            by_men[cell] *= 2 * (1 - share) ** 2
+
+
+def total_flow(led: Array, demand: Array) -> Array:
+    """Partnerships [woman's cell, man's cell], from `Flows.led` and the demand [sex, cell]."""
+    return np.asarray(led[FEMALE] * demand[FEMALE, :, None] + led[MALE] * demand[MALE])
 
 
 class Flows:
@@ -82,28 +105,73 @@ class Flows:
         elif formation.matrix is not None:
             self._choices[:] = formation.matrix[np.ix_(self.ages, self.ages)]
 
-    def balance(self, demand: Array, balance: str, people: Array) -> Array:
-        """Partnerships per year, [woman's cell, man's cell], from demand and people [sex, cell]."""
-        women, men = demand[FEMALE, :, None], demand[MALE]
-        if balance == "matrix":
-            return np.asarray(self._choices[0] * women * men / max(people[self._active].sum(), 1))
-        if self._formation.proportionate:
-            hers, his = women * men / (men.sum() + _TINY), women * men / (women.sum() + _TINY)
-        else:
-            hers, his = women * self._choices[FEMALE], men * self._choices[MALE]
-        if balance == "harmonic":
-            return np.asarray(2 * hers * his / (hers + his + _TINY))
-        return np.asarray(hers if balance == "female" else his)
+    def count(self, column: Array, by_cell: Array) -> None:
+        """Add numbers by [sex, cell] to a column of counts by [sex, age]."""
+        by_age = by_cell.reshape(2, -1, self.per_year).sum(axis=2)
+        column[:, self.youngest : self.youngest + by_age.shape[1]] += by_age
 
-    def limit(self, flow: Array, available: Array) -> None:
-        """Hold a one-sided flow to what those `available` [sex, cell] can take."""
-        if self._formation.limited and self._formation.balance != "harmonic":
-            capacity = available * self._formation.follower_limit
-            flow *= np.minimum(1, ratio(capacity[FEMALE], flow.sum(axis=1)))[:, None]
-            flow *= np.minimum(1, ratio(capacity[MALE], flow.sum(axis=0)))
+    def led(self, demand: Array, balance: str, heads: Array) -> Array:
+        """The partnerships that one unit of each sex's demand brings, [sex, her cell, his cell].
+
+        These are the slopes of the flow in the `demand` [sex, cell], so the flow follows any change
+        in who is eligible until the next balance. `heads` are the people, [sex, class, cell].
+        """
+        women, men, led = demand[FEMALE, :, None], demand[MALE], self._choices.copy()
+        if balance == "matrix":
+            led /= 2 * max(heads.sum(axis=1)[self._active].sum(), 1)
+            led[FEMALE] *= men
+            led[MALE] *= women
+            return led
+        if self._formation.proportionate:
+            led[FEMALE], led[MALE] = men / (men.sum() + _TINY), women / (women.sum() + _TINY)
+        if balance == "harmonic":
+            _take_harmonic_slopes(led, demand, self._formation.proportionate)
+        else:
+            led[MALE if balance == "female" else FEMALE] = 0
+        return led
+
+    def limit(self, led: Array, demand: Array, available: Array) -> None:
+        """Hold a one-sided flow to what those `available` [sex, class, cell] can take.
+
+        Where that limit holds, the flow goes by their number, so it is they who lead.
+        """
+        if not self._formation.limited or self._formation.balance == "harmonic":
+            return
+        available = available + 1e-9  # so that an empty cell has a rate too
+        most = available.sum(axis=1) * self._formation.follower_limit
+        each = ratio(most, (available * self.demand_rate).sum(axis=1))
+        for sex, view in ((FEMALE, led), (MALE, led.transpose(0, 2, 1))):
+            flow = total_flow(led, demand)
+            flow = flow if sex == FEMALE else flow.T
+            if (over := flow.sum(axis=1) > most[sex]).any():
+                view[sex, over] = flow[over] * (each[sex, over] / flow[over].sum(axis=1))[:, None]
+                view[1 - sex, over] = 0
+
+    def _shares(self, demand: Array, heads: Array) -> Array:
+        shares = np.empty((2, *demand.shape))
+        borrows = self._formation.assortativity > 0 and demand.shape[1] > 1
+        scratch = np.empty((4, demand.shape[2]))
+        class_shares(demand, self.demand_rate, heads, self._neighbours, borrows, scratch, shares)
+        return shares
+
+    def tabulate_choices(self, led: Array, demand: Array, heads: Array, choices: Times) -> None:
+        """Fill in one type's `Demand.choices`, for one unit of demand [sex, class, cell]."""
+        shares, scratch = (
+            self._shares(demand, heads),
+            np.empty((2 * len(choices[0]) + 1, len(self.ages))),
+        )
+        for sex in range(2):
+            if self._formation.balance != SEXES[1 - sex] or self._formation.limited:
+                own = led[sex].T.copy() if sex == FEMALE else led[sex]
+                split_by_class(own, shares, sex, self._assortativity(), True, scratch, choices[sex])
 
     def split(self, flow: Array, demand: Array, heads: Array) -> Array:
-        """The flow as [her class, his class, her cell, his cell], by demand [sex, class, cell]."""
-        return split_by_class(
-            flow, demand, self.demand_rate, heads, self._neighbours, self._formation.assortativity
-        )
+        """A flow as [her class, his class, her cell, his cell], by demand [sex, class, cell]."""
+        shares, classes = self._shares(demand, heads), demand.shape[1]
+        each = np.empty((classes, classes, *flow.shape), np.float32)
+        scratch = np.empty((2 * classes + 1, len(flow)))
+        split_by_class(packed(flow), shares, MALE, self._assortativity(), False, scratch, each)
+        return packed(each.swapaxes(0, 1) * shares[OWN, MALE, :, None])
+
+    def _assortativity(self) -> float:
+        return float(self._formation.assortativity)

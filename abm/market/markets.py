@@ -1,78 +1,106 @@
-"""The partner markets of all the types of partnership, cleared together."""
+"""The partner markets of all the types of partnership."""
 
-import math
+import numpy as np
 
-from abm.market.market import Market, RateMarket
+from abm.events.seeking import BATCH, CELL, MARKET, SEEKER, Demand
+from abm.market.flows import Flows
+from abm.market.rates import RateMarket, find_edges, index_cells
 from abm.market.yearly import YearlyMarket
-from abm.state.arrays import ROWS
+from abm.state import streams
+from abm.state.eligibility import UNBARRED, bars
+from abm.state.records import as_rows
 from abm.world import World
 from agegap_core.model.formation import Clock
+from agegap_core.types import Integers
 
-_MOST_PAIRING = 0.5  # the share of those with capacity who may pair in one span of time
+_GUIDE_PARTS = 8  # for each cell
 
 
 class Markets:
-    """One market for each type.
+    """One market for each type, by the clock of its formation.
 
     Attributes:
-        by_type: In the order of `Inputs.types`.
+        flows: Each type's cells of age, and the mixing between them.
+        by_type: Their markets.
     """
 
     def __init__(self, world: World) -> None:
-        self._world = world
-        inputs = self._inputs = world.inputs
-        self.by_type: list[Market] = [
-            (RateMarket if each.formation.clock is Clock.RATE else YearlyMarket)(world, index)
-            for index, each in enumerate(inputs.types)
+        self._world, rows = world, [each.formation for each in world.inputs.types]
+        self.flows = [Flows(world.inputs, row) for row in rows]
+        self._demand = self._empty_demand()
+        self.by_type: list[RateMarket | YearlyMarket] = [
+            RateMarket(world, index, flows, self._demand)
+            if row.clock is Clock.RATE
+            else YearlyMarket(world, index, flows)
+            for index, (row, flows) in enumerate(zip(rows, self.flows, strict=True))
         ]
-        # The types that a partner hinders most go last, so that they see all the others' matches.
-        self._in_turn = sorted(
-            self.by_type, key=lambda market: (not market.lasts, -market.formation.concurrency)
-        )
-        # Types that are open to all share one listing, if their cells of age are alike.
-        lenders: dict[int, RateMarket] = {}
-        for market in self._in_turn:
-            if isinstance(market, RateMarket) and market.is_open_to_all:
-                market.lender = lenders.get(market.flows.per_year)
-                lenders.setdefault(market.flows.per_year, market)
-        self._longest: dict[int, float] = {}
 
-    def longest_span(self, time: float) -> float:
-        """How long the lists of those with capacity stay fresh enough to match from."""
-        year = self._inputs.year_index(time)
-        if year not in self._longest:
-            rate = self._pairing_rate(year)
-            self._longest[year] = _MOST_PAIRING / rate if rate else math.inf
-        return self._longest[year]
-
-    def _pairing_rate(self, year: int) -> float:
-        """The highest rate at which someone can lose their capacity."""
-        rows = [market.formation for market in self.by_type]
-        rates = [
-            (
-                row.follower_limit
-                if row.limited and row.balance != "harmonic"
-                else float(row.demand_rate[year].max())
+    def _empty_demand(self) -> Demand:
+        world, choices = self._world, 0
+        cells: list[int] = []
+        markets = np.zeros(len(self.flows), MARKET)
+        for index, (each, flows) in enumerate(zip(world.inputs.types, self.flows, strict=True)):
+            row, count = each.formation, len(flows.ages)
+            markets[index] = (
+                *(len(cells), count, flows.youngest * flows.per_year, flows.per_year, choices),
+                *(bars(index, exclusive=row.concurrency == 0), row.weighted, row.concurrency or 1),
             )
-            * market.lasts
-            for row, market in zip(rows, self.by_type, strict=True)
-        ]
-        pressures = [
-            sum(rates) if row.concurrency < 1 else rate * row.concurrency * row.limited
-            for row, rate in zip(rows, rates, strict=True)
-        ]
-        return max(pressures) * max(1.0, *(float(row.weight.tables[:, year].max()) for row in rows))
+            cells += [index] * count
+            choices += 2 * (world.people.classes * count) ** 2 * (row.clock is Clock.RATE)
+        listed = np.zeros(len(cells), CELL)
+        listed["type"], listed["barring"] = cells, markets["barring"][cells]
+        return Demand(
+            markets=as_rows(markets),
+            cells=as_rows(listed),
+            edges=np.zeros(len(cells) + 1),
+            guide=np.zeros(_GUIDE_PARTS * len(cells), np.int64),
+            chance=np.zeros((len(cells), UNBARRED + 1)),
+            choices=np.zeros(choices, np.float32),
+            weights=world.weights,
+            key=np.uint64(0),
+            start=0.0,
+            rate=0.0,
+            asked=np.zeros((4, BATCH), np.int64),
+            seekers=as_rows(np.zeros(BATCH + 1, SEEKER)),
+            totals=np.zeros(3, np.int64),
+        )
 
-    def form(self, start: float, stop: float, *, one_off: bool = True) -> None:
-        """Form the partnerships that begin between two times; without `one_off`, lasting ones.
-
-        Every flow is set from the same moment, or the first type would take from the others.
-        """
-        markets = [
-            market for market in self._in_turn if one_off or market.separation.duration.any()
-        ]
-        for market, plans in [(market, market.plan(start, stop)) for market in markets]:
+    def match_for_the_year(self) -> None:
+        """On 1 January, form the partnerships of the types that go by yearly counts."""
+        yearly = [market for market in self.by_type if isinstance(market, YearlyMarket)]
+        # Every flow is set from the same moment, or the first type would take from the others.
+        for market, plans in [(market, market.plan()) for market in yearly]:
             for plan in plans:
                 market.match(plan)
-        people = self._world.people
-        people.last_eligibility[: people.totals[ROWS]] = people.eligibility[: people.totals[ROWS]]
+
+    def balance(self, stop: float, *, one_off: bool = True) -> Demand | None:
+        """The rates of seeking from now until `stop`; None if no type is sought at a rate.
+
+        Without `one_off`, nobody seeks one-off contacts.
+        """
+        world, demand = self._world, self._demand
+        if not len(demand.choices):
+            return None
+        edges: dict[int, Integers] = {}
+        for market, flows, held in zip(
+            self.by_type, self.flows, world.partnerships.types.held, strict=True
+        ):
+            if isinstance(market, RateMarket) and (one_off or held):
+                if flows.per_year not in edges:
+                    edges[flows.per_year] = self._edges(flows, stop)
+                market.balance(world.time, stop, edges[flows.per_year])
+        demand.totals[:] = -BATCH, BATCH, 0
+        if not (rate := index_cells(demand.cells, demand.edges, demand.guide)):
+            return demand
+        key = world.occasion(streams.MATCHING, world.time)
+        first = world.time + float(streams.uniforms(key, np.array([-2]))[0]) / rate
+        return demand._replace(key=key, start=first, rate=rate)
+
+    def _edges(self, flows: Flows, stop: float) -> Integers:
+        """The cells' edges now and at `stop`. Children can have been born by then."""
+        world, edges = self._world, np.empty((2, len(flows.ages) + 1), np.int64)
+        for time, own in zip((world.time, stop), edges, strict=True):
+            find_edges(world.people, time - flows.youngest, 1 / flows.per_year, own)
+        if not flows.youngest and world.time >= 0:
+            edges[1, 0] += world.most_births(stop - world.time)
+        return edges

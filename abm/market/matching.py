@@ -1,103 +1,34 @@
-"""The kernel that turns a flow between ages into partnerships between people."""
+"""The kernel that turns a year's flow between ages into partnerships between people."""
 
-import math
-from typing import NamedTuple, Protocol
-
-import numpy as np
+from typing import NamedTuple
 
 from abm.events.counting import EventCounts
-from abm.events.exposures import schedule_exposure
-from abm.events.lives import dies_by
-from abm.events.pair_rates import AT_NEW_YEAR, PairRates
-from abm.events.separation import Durations, separation
-from abm.market.pools import Choosing, Pools, draw, is_busy, row_of
-from abm.state import streams
-from abm.state.arrays import FRESH, NOBODY, Partnerships, People
-from abm.state.links import exposes, open_partnership
-from abm.state.records import Key, Keys, Rows
+from abm.events.formation import count_partners, form_partnership
+from abm.events.pair_rates import PairRates
+from abm.events.separation import Durations
+from abm.market.sampling import Pools, draw_member
+from abm.state.arrays import NOBODY, Partnerships, People
+from abm.state.links import exposes, has_partner
+from abm.state.prefetch import prefetch
+from abm.state.records import Key, Keys
 from abm.state.streams import branch, uniform
-from abm.state.tables import Factors
-from agegap_core.compiled import helper, kernel
+from agegap_core.compiled import kernel, subroutine
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array, Integers
 
-COUPLE = np.dtype([("who", "i4", 2), ("ages", "i4", 2), ("start", "f4")])
 
+class Matching(NamedTuple):
+    """The partnerships that are about to be formed on a 1 January."""
 
-class Couple(Protocol):
-    """A row of COUPLE: two people who have been chosen and are not yet joined."""
-
-    who: Integers
-    ages: Integers
-    start: float
-
-
-class Round(NamedTuple):
-    """One type's matching in one step."""
-
+    women: Pools
+    men: Pools
+    flows: Array  # [her class, his class, her cell, his cell]
     type: int
-    start: float
-    span: float  # partnerships begin uniformly over this time; 0 for yearly partners
-    exposes: int
-    leader: int  # the sex whose demand set the flow, or NOBODY
-    youngest: int
-    cells_per_year: int
-    weight: float  # contacts that each drawn one stands for
-    columns: tuple[int, int, int]  # of the type's new partners, gaps and squared gaps
+    time: float
+    exposes: int  # those who are exposed are sampled without replacement
 
 
-@helper
-def _pick(
-    people: People,
-    partnerships: Partnerships,
-    factors: Factors,
-    pools: Pools,
-    choosing: Choosing,
-    key: Key,
-    pool: int,
-    cell: int,
-    time: float,
-    attempts: int,
-    dealt: bool,
-    once: bool,
-) -> int:
-    """Draw someone alive and active at `time`. A deck is `dealt` out before anyone repeats."""
-    for attempt in range(attempts):
-        if dealt and pools.left[pool, cell] == 0:
-            pools.left[pool, cell] = pools.size[pool, cell]
-        own = branch(key, attempt)
-        member = draw(
-            people,
-            partnerships,
-            factors,
-            pools,
-            choosing,
-            own,
-            pool,
-            cell,
-            time,
-            dealt or once,
-        )
-        if member == NOBODY:
-            break
-        person = people.rows[row_of(member)]
-        if not is_busy(member) or (person.debut <= time and not dies_by(person, time)):
-            return row_of(member)
-    return NOBODY
-
-
-@helper
-def _tally(counts: EventCounts, rules: Round, couple: Couple, gap: float) -> None:
-    new, gaps, squares = rules.columns
-    if exposes(rules.exposes, FEMALE):
-        counts.events[new, FEMALE, couple.ages[FEMALE]] += rules.weight
-        counts.events[gaps, FEMALE, couple.ages[FEMALE]] += rules.weight * gap
-        counts.events[squares, FEMALE, couple.ages[FEMALE]] += rules.weight * gap * gap
-    if exposes(rules.exposes, MALE):
-        counts.events[new, MALE, couple.ages[MALE]] += rules.weight
-
-
-@helper
+@subroutine
 def _join(
     people: People,
     partnerships: Partnerships,
@@ -105,159 +36,70 @@ def _join(
     durations: Durations,
     counts: EventCounts,
     keys: Keys,
-    rules: Round,
-    classes: int,
-    couples: Rows[Couple],
+    plan: Matching,
+    couples: Integers,
 ) -> None:
-    timed = pair_rates.first[rules.type, AT_NEW_YEAR] > pair_rates.first[rules.type, 0]
-    for couple in couples:
-        woman, man = couple.who[FEMALE], couple.who[MALE]
-        slot = open_partnership(people, partnerships, woman, man, rules.type)
-        partnership, her, him = partnerships.rows[slot], people.rows[woman], people.rows[man]
-        partnership.start, partnership.exposes = couple.start, rules.exposes
-        end = start = float(np.float64(couple.start))
-        if durations.mean[classes]:
-            key = branch(keys[streams.DURATION], partnership.serial)
-            end = separation(durations, key, classes, her, start)
-        partnerships.end[slot] = end if rules.span else math.floor(end) + 1
-        if timed:
-            partnership.exposes |= FRESH
-            schedule_exposure(people, partnerships, pair_rates, keys, slot, start)
-        _tally(counts, rules, couple, her.birth - him.birth)
-
-
-@helper
-def _match_classes(
-    people: People,
-    partnerships: Partnerships,
-    women: Pools,
-    men: Pools,
-    pair_rates: PairRates,
-    factors: Factors,
-    durations: Durations,
-    counts: EventCounts,
-    keys: Keys,
-    stream: Key,
-    rules: Round,
-    choosing: Choosing,
-    flow: Array,
-    by_her_cell: Array,
-    hers: int,
-    his: int,
-    couples: Rows[Couple],
-) -> None:
-    """Form `flow[woman's cell, man's cell]` partnerships, rounded by systematic sampling.
-
-    `hers` and `his` are the partners' activity classes. Couples are chosen into the
-    scratch array `couples` and joined when it is full, by which time their rows have been fetched.
-    """
-    owed, formed, waiting, drawn = uniform(stream, 0), 0, 0, 1 / rules.weight
-    classes, his_pool = hers * people.classes + his, people.classes + his
-    cap, yearly = partnerships.types.cap[rules.type], rules.span == 0
-    for her_cell in range(flow.shape[0]):
-        if owed + by_her_cell[her_cell] * drawn < 1:
-            owed += by_her_cell[her_cell] * drawn
-            continue
-        her_age = rules.youngest + her_cell // rules.cells_per_year
-        for his_cell in range(flow.shape[1]):
-            owed += flow[her_cell, his_cell] * drawn
-            his_age = rules.youngest + his_cell // rules.cells_per_year if owed >= 1 else 0
-            while owed >= 1:
-                owed -= 1
-                formed += 1
-                key, couple = branch(stream, formed), couples[waiting]
-                couple.start = rules.start + rules.span * 0.9995 * uniform(key, 0)
-                # A seeker who dies first takes the partnership with them; one who is sought is
-                # replaced. Otherwise deaths within the step would lower the flow twice over.
-                # The same holds for one whose debut is still to come.
-                leader = formed & 1 if rules.leader == NOBODY else rules.leader
-                woman = _pick(
+    """Link some couples. Two who are partners already change men with a later couple."""
+    for index, couple in enumerate(couples):
+        for later in range(index, len(couples)):
+            woman, man = couple[FEMALE], couples[later, MALE]
+            if not has_partner(partnerships, people.rows[woman], man, plan.type):
+                couples[later, MALE] = couple[MALE]
+                form_partnership(
                     people,
                     partnerships,
-                    factors,
-                    women,
-                    choosing,
-                    branch(key, 2),
-                    hers,
-                    her_cell,
-                    couple.start,
-                    1 if leader == FEMALE else 4,
-                    yearly and exposes(rules.exposes, FEMALE),
-                    cap[hers] == 1,
+                    pair_rates,
+                    durations,
+                    keys,
+                    woman,
+                    man,
+                    plan.type,
+                    plan.exposes,
+                    plan.time,
                 )
-                if woman == NOBODY:
-                    continue
-                man = _pick(
-                    people,
-                    partnerships,
-                    factors,
-                    men,
-                    choosing,
-                    branch(key, 3),
-                    his_pool,
-                    his_cell,
-                    couple.start,
-                    1 if leader == MALE else 4,
-                    yearly and exposes(rules.exposes, MALE),
-                    cap[his_pool] == 1,
-                )
-                couple.who[FEMALE], couple.who[MALE] = woman, man
-                couple.ages[FEMALE], couple.ages[MALE] = her_age, his_age
-                waiting += man != NOBODY
-                if waiting == len(couples):
-                    _join(
-                        people,
-                        partnerships,
-                        pair_rates,
-                        durations,
-                        counts,
-                        keys,
-                        rules,
-                        classes,
-                        couples,
-                    )
-                    waiting = 0
-    last = couples[:waiting]
-    _join(people, partnerships, pair_rates, durations, counts, keys, rules, classes, last)
+                her, him = people.rows[woman], people.rows[man]
+                count_partners(counts, her, him, plan.type, plan.exposes, 1.0, plan.time)
+                break
 
 
 @kernel
 def match(
     people: People,
     partnerships: Partnerships,
-    women: Pools,
-    men: Pools,
     pair_rates: PairRates,
-    factors: Factors,
     durations: Durations,
     counts: EventCounts,
     keys: Keys,
-    stream: Key,
-    rules: Round,
-    choosing: Choosing,
-    flows: Array,
-    by_her_cell: Array,
-    couples: Rows[Couple],
+    key: Key,
+    plan: Matching,
+    couples: Integers,
 ) -> None:
-    """Form `flows[her class, his class, her cell, his cell]`, whose sums are `by_her_cell`."""
-    for hers in range(len(flows)):
-        for his in range(len(flows)):
-            _match_classes(
-                people,
-                partnerships,
-                women,
-                men,
-                pair_rates,
-                factors,
-                durations,
-                counts,
-                keys,
-                stream ^ np.uint64((hers * len(flows) + his) << 56),
-                rules,
-                choosing,
-                flows[hers, his],
-                by_her_cell[hers, his],
-                hers,
-                his,
-                couples,
-            )
+    """Form the planned partnerships, rounded by systematic sampling.
+
+    Couples are chosen into the scratch array `couples` and joined when it is full, by which time
+    their rows have been fetched.
+    """
+    any_woman, any_man = not exposes(plan.exposes, FEMALE), not exposes(plan.exposes, MALE)
+    classes, _, cells, _ = plan.flows.shape
+    for pair in range(classes * classes):
+        (hers, his), stream = divmod(pair, classes), branch(key, pair)
+        owed, draws, waiting = uniform(stream, 0), 0, 0
+        for her_cell in range(cells):
+            for his_cell in range(cells):
+                owed += plan.flows[hers, his, her_cell, his_cell]
+                while owed >= 1:
+                    owed, draws = owed - 1, draws + 2
+                    first, second = uniform(stream, draws - 1), uniform(stream, draws)
+                    woman = draw_member(plan.women, hers, her_cell, first, any_woman)
+                    man = draw_member(plan.men, classes + his, his_cell, second, any_man)
+                    couples[waiting, FEMALE], couples[waiting, MALE] = woman, man
+                    for row in (woman, man):
+                        prefetch(people.rows, row)
+                        prefetch(people.eligibility, row)
+                    waiting += (woman != NOBODY) & (man != NOBODY)
+                    if waiting == len(couples):
+                        _join(
+                            people, partnerships, pair_rates, durations, counts, keys, plan, couples
+                        )
+                        waiting = 0
+        _join(people, partnerships, pair_rates, durations, counts, keys, plan, couples[:waiting])

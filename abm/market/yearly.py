@@ -2,20 +2,25 @@
 
 import numpy as np
 
-from abm.market.market import Market, Plan
-from abm.market.pools import Pools, empty_pools
+from abm.events.counting import column_of
+from abm.market.flows import Flows, total_flow
+from abm.market.matching import Matching, match
+from abm.market.sampling import Pools, empty_pools, gather
 from abm.state import streams
-from abm.state.arrays import ROWS, People
+from abm.state.arrays import BOTH_EXPOSED, ROWS, People
+from abm.state.memory import sparse_table
 from abm.state.prefetch import prefetch
 from abm.state.records import Key
 from abm.state.streams import branch, uniform
-from abm.state.tables import Factors, factor
+from abm.state.tables import Factors, factor, packed
+from abm.world import World
 from agegap_core.compiled import helper, kernel
 from agegap_core.history import ratio
-from agegap_core.scenario.tables import FEMALE, MALE
+from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array, Integers
 
 _MOST_SOUGHT = 255  # by one person in a year
+_BATCH = 64  # couples that are chosen before any is joined
 _USUAL_COUNTS = 4  # few draw more, so the chances of more are seldom read
 
 
@@ -71,60 +76,94 @@ def _draw_demand(
 
 
 @kernel
-def _build_decks(pools: Pools, wanted: Integers, copies: Array, key: Key, decks: Pools) -> None:
-    """Make decks in which each partner sought stands `copies[pool, cell]` times, on average."""
+def _list_sought(pools: Pools, wanted: Integers, copies: Array, key: Key, sought: Pools) -> None:
+    """Make pools in which each partner sought stands `copies[pool, cell]` times, on average."""
     for pool in range(len(pools.first)):
         place = 0
         for cell in range(pools.first.shape[1]):
             first, each = pools.first[pool, cell], copies[pool, cell]
-            decks.first[pool, cell], part = place, each - int(each)
+            sought.first[pool, cell], part = place, each - int(each)
             for row in pools.members[pool, first : first + pools.size[pool, cell]]:
-                cards = int(np.int64(wanted[row])) * int(each)
+                entries = int(np.int64(wanted[row])) * int(each)
                 if part:
-                    cards += (uniform(key, 256 * row) < part) & (wanted[row] > 0)
-                    for sought in range(1, wanted[row]):
-                        cards += uniform(key, 256 * row + sought) < part
-                # Two cards are always written, and the next member overwrites what is too many:
+                    entries += (uniform(key, 256 * row) < part) & (wanted[row] > 0)
+                    for later in range(1, wanted[row]):
+                        entries += uniform(key, 256 * row + later) < part
+                # Two entries are always written, and the next member overwrites what is too many:
                 # that spares the processor a guess for nearly everyone.
-                decks.members[pool, place] = decks.members[pool, place + 1] = row
-                for card in range(2, cards):
-                    decks.members[pool, place + card] = row
-                place += cards
-            decks.size[pool, cell] = decks.left[pool, cell] = place - decks.first[pool, cell]
+                sought.members[pool, place] = sought.members[pool, place + 1] = row
+                for entry in range(2, entries):
+                    sought.members[pool, place + entry] = row
+                place += entries
+            sought.size[pool, cell] = sought.left[pool, cell] = place - sought.first[pool, cell]
 
 
-class YearlyMarket(Market):
-    """Partners are dealt from decks, in which people stand once for each partner that they seek."""
+class YearlyMarket:
+    """Partners are sampled from lists in which people stand once for each that they seek.
 
-    def plan(self, start: float, stop: float) -> list[Plan]:
-        """See `Market`."""
-        if start % 1:
-            return []
-        flows, balance = self.flows, self.formation.balance
-        flows.enter_year(start)
-        pools = self._gather(start)
-        wanted, demand = self._draw_demand(pools, start)
-        totals, people = demand.sum(axis=1), pools.size.reshape(demand.shape).sum(axis=1)
-        self._note_demand(totals)
+    Attributes:
+        supply: Once set to zeros [group, cell], it adds up what partners are got for: those that
+            are sought, or under one-way exposure the people who can be picked.
+    """
+
+    def __init__(self, world: World, type_: int, flows: Flows) -> None:
+        self._world, self._index, self.flows = world, type_, flows
+        self.formation = world.inputs.types[type_].formation
+        self._members: Integers = np.empty((0, 0), np.int32)
+        self.supply: Array | None = None
+
+    def _gather(self, *, everyone: bool) -> Pools:
+        people, born = self._world.people, self._world.time - self.flows.youngest
+        if self._members.shape[1] < len(people.rows):
+            self._members = sparse_table(2 * people.classes + 1, len(people.rows))
+        return gather(people, self._members, born, len(self.flows.ages), everyone=everyone)
+
+    def plan(self) -> list[Matching]:
+        """Draw this year's counts, and set the flows."""
+        world, flows, balance = self._world, self.flows, self.formation.balance
+        flows.enter_year(time := world.time)
+        pools = self._gather(everyone=False)
+        wanted, demand = self._draw_demand(pools, time)
+        totals, heads = demand.sum(axis=1), pools.size.reshape(demand.shape).astype(float)
+        flows.count(
+            world.counts.events[column_of(world.inputs, "wanted_partners", self._index)], totals
+        )
         if balance == "none":
-            decks = self._decks(pools, wanted, demand, np.ones(demand.shape), start)
-            everyone = self._gather(start, everyone=True)
+            sought = self._sought(pools, wanted, demand, np.ones(demand.shape), time)
+            everyone = self._gather(everyone=True)
             if self.supply is not None:
                 self.supply += everyone.size
-            hers, his = (flows.balance(totals, s, people)[None, None] for s in ("female", "male"))
+            hers, his = (
+                total_flow(flows.led(totals, sex, heads), totals)[None, None] for sex in SEXES
+            )
             return [
-                Plan(decks, everyone, hers, start, 0.0, exposes=1 << FEMALE),
-                Plan(everyone, decks, his, start, 0.0, exposes=1 << MALE),
+                Matching(sought, everyone, packed(hers), self._index, time, 1 << FEMALE),
+                Matching(everyone, sought, packed(his), self._index, time, 1 << MALE),
             ]
         if self.supply is not None:
             self.supply += demand.reshape(self.supply.shape)
-        heads = pools.size.reshape(demand.shape).astype(float)
-        split = flows.split(flows.balance(totals, balance, people), demand, heads)
-        # Where more are got than wanted, the deck is enlarged first: dealing it twice would
+        split = flows.split(total_flow(flows.led(totals, balance, heads), totals), demand, heads)
+        # Where more are got than wanted, the list is enlarged first: going through it twice would
         # give those drawn again the oldest partners, who are matched last.
         got = np.array([split.sum(axis=(1, 3)), split.sum(axis=(0, 2))])
-        decks = self._decks(pools, wanted, demand, np.maximum(ratio(got, demand), 1), start)
-        return [Plan(decks, decks, split, start, 0.0)]
+        sought = self._sought(pools, wanted, demand, np.maximum(ratio(got, demand), 1), time)
+        return [Matching(sought, sought, split, self._index, time, BOTH_EXPOSED)]
+
+    def match(self, plan: Matching) -> None:
+        """Form the planned partnerships."""
+        world = self._world
+        world.reserve_partnerships(int(plan.flows.sum()) + len(plan.flows) ** 2 + 1)
+        match(
+            world.people,
+            world.partnerships,
+            world.pair_rates,
+            world.durations,
+            world.counts,
+            world.keys,
+            world.occasion(streams.MATCHING, plan.time, 4 * self._index + plan.exposes),
+            plan,
+            np.empty((_BATCH, 2), np.int64),
+        )
 
     def _draw_demand(self, pools: Pools, time: float) -> tuple[Integers, Array]:
         """The new partners that each row wants, and their sums by [sex, class, cell]."""
@@ -145,12 +184,12 @@ class YearlyMarket(Market):
         )
         return wanted, demand.reshape(2, -1, len(flows.ages))
 
-    def _decks(
+    def _sought(
         self, pools: Pools, wanted: Integers, demand: Array, copies: Array, time: float
     ) -> Pools:
         groups, cells = pools.size.shape
         longest = int((np.ceil(copies) * demand).sum(axis=2).max())
-        decks = empty_pools(np.empty((groups, longest + 2), np.int32), groups, cells)
+        sought = empty_pools(np.empty((groups, longest + 2), np.int32), groups, cells)
         key = self._world.occasion(streams.COUNTS, time)
-        _build_decks(pools, wanted, copies.reshape(groups, cells), key, decks)
-        return decks
+        _list_sought(pools, wanted, copies.reshape(groups, cells), key, sought)
+        return sought

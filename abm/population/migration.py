@@ -91,7 +91,7 @@ def migrate(world: World) -> None:
     key = world.occasion(streams.MIGRATION, world.time)
     _find_residents(world.people, key, world.time, net, np.zeros(residents, bool), found)
     if len(leaving := found[~arrives & (found != NOBODY)]):
-        world.emigrate(leaving)
+        world.remove(leaving, emigrants=True)
     if not len(like := found[arrives]):
         return
     sexes, ages = np.divmod(cells[arrives], net.shape[1])

@@ -4,8 +4,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from abm.events.formation import opposite, sex_of
 from abm.events.pair_rates import NO_EVENT
-from abm.r0.network import Network, opposite, sex_of
+from abm.r0.network import Network
 from abm.state.records import Key, Rows
 from abm.state.tables import index_of
 from agegap_core.compiled import helper, kernel

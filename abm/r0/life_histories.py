@@ -10,10 +10,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from abm.events.course import Course, destination, next_move
+from abm.events.formation import opposite, sex_of
 from abm.events.lives import Vital
 from abm.events.pair_rates import PairRates
 from abm.market.yearly import draw_count, scale_count
-from abm.r0.network import Network, opposite, sex_of
+from abm.r0.network import Network
 from abm.r0.partners import SOMEONE, Partner, move_key
 from abm.state.arrays import NEVER
 from abm.state.records import Key, Rows, Someone

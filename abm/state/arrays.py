@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.state.records import PartnershipRecord, PersonRecord, Rows, Times
+from abm.state.records import PartnershipRecord, PastPartnership, PersonRecord, Rows, Times
 from agegap_core.types import Integers, Mask
 
 NEVER = np.inf
@@ -25,7 +25,7 @@ INFECTED_ON_PREP = 128  # only in a checkpoint of format 1, which went on showin
 # Entries of `People.totals`.
 ROWS, NEXT_ID, LIVING, INFECTED, LOGGED = range(5)
 # Entries of `Partnerships.totals`.
-SLOTS, OPEN, FORMED = range(3)
+SLOTS, OPEN, FORMED, ENDED = range(4)
 
 PERSON = np.dtype(
     [
@@ -58,6 +58,10 @@ PARTNERSHIP = np.dtype(
     align=True,
 )
 
+PAST_PARTNERSHIP = np.dtype(
+    [("who", "u4", 2), ("start", "f4"), ("end", "f4"), ("type", "u1"), ("exposes", "u1")]
+)
+
 INFECTION = np.dtype(
     [
         ("time", "f4"),
@@ -84,7 +88,6 @@ class People(NamedTuple):
     rows: Rows[PersonRecord]
     due: Times  # time of each person's next event
     eligibility: Integers  # see `abm.state.eligibility`
-    last_eligibility: Integers  # as the markets left it, when they last cleared
     awaited: Integers  # the pair event that is to come, for those who AWAITS_INFECTION
     totals: Integers
     classes: int
@@ -107,3 +110,4 @@ class Partnerships(NamedTuple):
     free: Integers  # a stack of the SLOTS - OPEN slots that can be reused
     totals: Integers
     types: Types
+    ended: Rows[PastPartnership]  # since they were last filed; empty unless they are recorded

@@ -12,12 +12,13 @@ from abm.state.records import PersonRecord
 from agegap_core.compiled import helper
 
 GONE = 15
-PAST_DEBUT, _PARTNERED, _FULL = 16, 32, 64
+PAST_DEBUT, PARTNERED, _FULL = 16, 32, 64
+UNBARRED = _FULL - 1  # the bits below those of the caps
 
 
 def bars(type_: int, *, exclusive: bool) -> int:
     """The bits that keep someone out of one type's market."""
-    return _FULL << type_ | _PARTNERED * exclusive
+    return _FULL << type_ | PARTNERED * exclusive
 
 
 @helper
@@ -28,27 +29,21 @@ def free_group(eligibility: int, barring: int, before_debut_too: bool) -> int:
 
 
 @helper
+def eligible_bits(barring: int, group: int) -> tuple[int, int]:
+    """A mask, and what it leaves of the code of someone for whom `free_group` gives a group."""
+    return barring | GONE | PAST_DEBUT, group | PAST_DEBUT
+
+
+@helper
 def group_of(people: People, person: PersonRecord) -> int:
     """Someone's sex and activity class as one number."""
     return person.sex * people.classes + person.activity
 
 
 @helper
-def is_partnered(people: People, row: int | np.uint32) -> bool:
+def is_partnered(people: People, row: int | np.uint64) -> bool:
     """Whether someone has a lasting partner of any type."""
-    return bool(people.eligibility[row] & _PARTNERED)
-
-
-@helper
-def is_barred(people: People, row: int, barring: int) -> bool:
-    """Whether someone has any of the bits from `bars`."""
-    return bool(people.eligibility[row] & barring)
-
-
-@helper
-def was_barred(people: People, row: int, barring: int) -> bool:
-    """Whether they had any when the markets last cleared."""
-    return bool(people.last_eligibility[row] & barring)
+    return bool(people.eligibility[row] & PARTNERED)
 
 
 @helper
@@ -62,5 +57,5 @@ def update_eligibility(people: People, row: int) -> None:
     """Bring all but the caps' bits into line with someone's record."""
     person = people.rows[row]
     code = group_of(people, person) + PAST_DEBUT * (person.flags & DEBUTED != 0)
-    code += (people.eligibility[row] & -_FULL | _PARTNERED) * (person.partners > 0)
+    code += (people.eligibility[row] & -_FULL | PARTNERED) * (person.partners > 0)
     people.eligibility[row] = GONE if person.flags & DEAD else code

@@ -5,7 +5,7 @@ import numpy as np
 from abm.state.records import EventRecord, Records, Rows
 from agegap_core.compiled import helper
 
-PERSONAL, EXPOSURE, BIRTH = range(3)
+PERSONAL, COUPLE, BIRTH = range(3)  # what befalls a couple is an exposure or their separation
 
 EVENT = np.dtype([("what", "<u4"), ("time", "<f4")])  # what: 4 * row or slot + kind of event
 

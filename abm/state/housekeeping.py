@@ -23,7 +23,6 @@ def first_born_after(rows: Rows[PersonRecord], count: int, time: float) -> int:
 def _copy_row(people: People, row: int, to: int) -> None:
     people.rows[to] = people.rows[row]
     people.due[to], people.eligibility[to] = people.due[row], people.eligibility[row]
-    people.last_eligibility[to] = people.last_eligibility[row]
     people.awaited[to] = people.awaited[row]
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from abm.state.arrays import (
+    BOTH_EXPOSED,
+    ENDED,
     FORMED,
     NEVER,
     NOBODY,
@@ -68,9 +70,42 @@ def open_partnership(
     return int(slot)
 
 
+@helper
+def close_partnership(people: People, partnerships: Partnerships, slot: int) -> None:
+    """Unlink a partnership that has reached its end, and free its slot."""
+    partnership = partnerships.rows[slot]
+    if len(partnerships.ended):
+        past = partnerships.ended[partnerships.totals[ENDED]]
+        partnerships.totals[ENDED] += 1
+        past.who[0], past.who[1] = (
+            people.rows[partnership.who[0]].id,
+            people.rows[partnership.who[1]].id,
+        )
+        past.start, past.end = partnership.start, partnerships.end[slot]
+        past.type, past.exposes = partnership.type, partnership.exposes & BOTH_EXPOSED
+    for sex in range(2):
+        person = people.rows[partnership.who[sex]]
+        if person.first_partnership == slot:
+            person.first_partnership = partnership.next[sex]
+        else:
+            before = partnerships.rows[person.first_partnership]
+            while before.next[sex] != slot:
+                before = partnerships.rows[before.next[sex]]
+            before.next[sex] = partnership.next[sex]
+        if partnerships.types.held[partnership.type]:
+            person.partners -= 1
+            update_eligibility(people, partnership.who[sex])
+            full = _is_full(people, partnerships, person, int(np.int64(partnership.type)))
+            set_full(people, partnership.who[sex], partnership.type, full)
+    partnerships.end[slot] = partnerships.exposure[slot] = NEVER
+    partnership.who[0] = NOBODY
+    partnerships.free[partnerships.totals[SLOTS] - partnerships.totals[OPEN]] = slot
+    partnerships.totals[OPEN] -= 1
+
+
 @kernel
 def close_partnerships(people: People, partnerships: Partnerships, slots: Integers) -> None:
-    """Unlink ended partnerships and free their slots."""
+    """`close_partnership` for some slots."""
     for index, slot in enumerate(slots):
         far, near = slots[min(index + 24, len(slots) - 1)], slots[min(index + 12, len(slots) - 1)]
         prefetch(partnerships.rows, far)
@@ -81,45 +116,7 @@ def close_partnerships(people: People, partnerships: Partnerships, slots: Intege
             prefetch(people.eligibility, row)
         for row in partnerships.rows[slots[min(index + 5, len(slots) - 1)]].who:
             prefetch(partnerships.rows, people.rows[row].first_partnership)
-        partnership = partnerships.rows[slot]
-        for sex in range(2):
-            person = people.rows[partnership.who[sex]]
-            if person.first_partnership == slot:
-                person.first_partnership = partnership.next[sex]
-            else:
-                before = partnerships.rows[person.first_partnership]
-                while before.next[sex] != slot:
-                    before = partnerships.rows[before.next[sex]]
-                before.next[sex] = partnership.next[sex]
-            if partnerships.types.held[partnership.type]:
-                person.partners -= 1
-                update_eligibility(people, partnership.who[sex])
-                full = _is_full(people, partnerships, person, int(np.int64(partnership.type)))
-                set_full(people, partnership.who[sex], partnership.type, full)
-        partnerships.end[slot] = partnerships.exposure[slot] = NEVER
-        partnership.who[0] = NOBODY
-        partnerships.free[partnerships.totals[SLOTS] - partnerships.totals[OPEN]] = slot
-        partnerships.totals[OPEN] -= 1
-
-
-@helper
-def cut_partnerships(people: People, partnerships: Partnerships, row: int, time: float) -> None:
-    """Bring the ends of someone's partnerships forward to their death."""
-    person = people.rows[row]
-    slot = person.first_partnership
-    while slot != NOBODY:
-        partnerships.end[slot] = min(partnerships.end[slot], time)
-        slot = partnerships.rows[slot].next[person.sex]
-
-
-@helper
-def partners_at(partnerships: Partnerships, person: PersonRecord, time: float) -> int:
-    """A person's list also holds partnerships that begin or end elsewhere in the step."""
-    count, slot = 0, person.first_partnership
-    while slot != NOBODY:
-        count += partnerships.rows[slot].start <= time < partnerships.end[slot]
-        slot = partnerships.rows[slot].next[person.sex]
-    return count
+        close_partnership(people, partnerships, slot)
 
 
 @helper

@@ -80,6 +80,16 @@ class PartnershipRecord(Protocol):
     exposes: int
 
 
+class PastPartnership(Protocol):
+    """One `PAST_PARTNERSHIP`, whose partners go by id."""
+
+    who: NDArray[np.uint32]
+    start: float
+    end: float
+    type: int
+    exposes: int
+
+
 class InfectionRecord(Protocol):
     """One `INFECTION`."""
 

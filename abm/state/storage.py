@@ -6,10 +6,12 @@ from abm.state import memory
 from abm.state.arrays import (
     BOTH_EXPOSED,
     DEAD,
+    ENDED,
     LIVING,
     NOBODY,
     OPEN,
     PARTNERSHIP,
+    PAST_PARTNERSHIP,
     PERSON,
     ROWS,
     SLOTS,
@@ -18,18 +20,15 @@ from abm.state.arrays import (
 )
 from abm.state.housekeeping import compact
 from abm.state.links import close_partnerships
-from abm.state.records import Column, Records
+from abm.state.records import Column, Records, as_rows
 from agegap_core.types import Integers
 
-PAST_PARTNERSHIP = np.dtype(
-    [("who", "u4", 2), ("start", "f4"), ("end", "f4"), ("type", "u1"), ("exposes", "u1")]
-)
 
-
-def _grown(array: Column, used: int, length: int) -> Column:
+def grown(array: Column, used: int, length: int) -> Column:
+    """A longer array that starts with the part that is in use."""
     # Pages that are never written cost no memory, so spare room is cheap.
     larger = np.empty(length, array.dtype)
-    larger[:used] = array[:used]
+    larger[:used].view(np.uint8)[:] = array[:used].view(np.uint8)  # records copy slowly as such
     return larger
 
 
@@ -43,12 +42,12 @@ class Storage:
 
     def __init__(self, rows: int, *, classes: int) -> None:
         self.time = 0.0
-        arrays = (
-            np.empty(rows, kind) for kind in (PERSON, np.float32, np.uint16, np.uint16, np.uint8)
-        )
+        arrays = (np.empty(rows, kind) for kind in (PERSON, np.float32, np.uint16, np.uint8))
         self.people = People._make((*arrays, np.array([0, 1, 0, 0, 0]), classes))
         arrays = (np.empty(rows, kind) for kind in (PARTNERSHIP, np.float32, np.float32, np.int32))
-        self.partnerships = Partnerships._make((*arrays, np.zeros(3, np.int64), None))
+        self.partnerships = Partnerships._make(
+            (*arrays, np.zeros(4, np.int64), None, np.empty(0, PAST_PARTNERSHIP))
+        )
         self.records: dict[str, list[Records]] = {}
 
     @property
@@ -61,8 +60,8 @@ class Storage:
         used = int(self.people.totals[ROWS])
         if (needed := used + extra) > len(self.people.rows):
             memory.require(needed * 60, "the growing population", "use fewer --agents or --years")
-            arrays = (_grown(np.asarray(array), used, 2 * needed) for array in self.people[:5])
-            self.people = People._make((*arrays, *self.people[5:]))
+            arrays = (grown(np.asarray(array), used, 2 * needed) for array in self.people[:4])
+            self.people = People._make((*arrays, *self.people[4:]))
 
     def reserve_partnerships(self, extra: int) -> None:
         """Make sure that `extra` more partnerships fit."""
@@ -72,9 +71,7 @@ class Storage:
         )
         if needed > len(self.partnerships.rows):
             memory.require(needed * 50, "the partnerships", "use fewer --agents or partners")
-            arrays = (
-                _grown(np.asarray(array), used, 2 * needed) for array in self.partnerships[:4]
-            )
+            arrays = (grown(np.asarray(array), used, 2 * needed) for array in self.partnerships[:4])
             self.partnerships = Partnerships._make((*arrays, *self.partnerships[4:]))
 
     def open_slots(self) -> Integers:
@@ -106,19 +103,26 @@ class Storage:
         described["exposes"] &= BOTH_EXPOSED
         return described
 
-    def end_partnerships(self) -> None:
-        """Close the partnerships that have ended by separation or death."""
-        self.close(
-            (
-                self.partnerships.end[: self.partnerships.totals[SLOTS]] <= np.float32(self.time)
-            ).nonzero()[0]
-        )
+    def reserve_ended(self) -> None:
+        """If ended partnerships are recorded, make room for all the present ones and more."""
+        needed = 2 * self.partnerships.totals[OPEN] + len(self.rows) + 64
+        if "partnerships" in self.records and len(self.partnerships.ended) < needed:
+            ended = as_rows(np.empty(2 * needed, PAST_PARTNERSHIP))
+            self.partnerships = self.partnerships._replace(ended=ended)
 
-    def close(self, slots: Integers) -> None:
-        """Free the slots of some partnerships that have ended."""
-        if "partnerships" in self.records:
-            self.records["partnerships"].append(self.describe_partnerships(slots))
-        close_partnerships(self.people, self.partnerships, slots)
+    def file_ended(self) -> None:
+        """Move the partnerships that kernels have closed to the `records`."""
+        if count := self.partnerships.totals[ENDED]:
+            self.records["partnerships"].append(np.array(self.partnerships.ended[:count]))
+            self.partnerships.totals[ENDED] = 0
+
+    def end_partnerships(self) -> None:
+        """Close the partnerships whose end is now."""
+        ends = self.partnerships.end[: self.partnerships.totals[SLOTS]]
+        if len(slots := (ends <= np.float32(self.time)).nonzero()[0]):
+            self.reserve_ended()
+            close_partnerships(self.people, self.partnerships, slots)
+            self.file_ended()
 
     def forget_ended(self, *, people: bool = True) -> None:
         """Drop the recorded partnerships that have ended, and with `people` the recorded dead."""

@@ -61,6 +61,14 @@ def uniform(key: Key, index: int) -> float:
 
 
 @helper
+def two_below(bits: Key, count: int) -> tuple[int, int]:
+    """Two whole numbers below `count`, which is less than 2**32, from the halves of a key."""
+    high, low, half = bits >> np.uint64(32), bits & np.uint64(2**32 - 1), np.uint64(32)
+    size = np.uint64(count)
+    return int(np.int64(high * size >> half)), int(np.int64(low * size >> half))
+
+
+@helper
 def exponential(key: Key, index: int) -> float:
     """An exponential number with mean 1."""
     return -math.log(uniform(key, index))

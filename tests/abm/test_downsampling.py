@@ -10,6 +10,7 @@ from agegap import HIVModel
 def measures(model):
     people, couples = model.people(), model.partnerships()
     woman, man = (people.loc[couples[side]].reset_index() for side in ("woman", "man"))
+    assert not couples.duplicated(["woman", "man"]).any()
     assert people["partners"].sum() == 2 * len(couples)
     discordant, gap = woman["infected"] != man["infected"], man["age"] - woman["age"]
     core = woman["activity_class"] * man["activity_class"]

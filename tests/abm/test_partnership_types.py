@@ -157,9 +157,13 @@ def test_partners_ages_follow_a_matrix():
     own = {"new_partners_per_year": 1, "per_partnership": 0.1, "balance": "female"}
     own["age_gap"] = {"kernel": "matrix", "matrix": matrix}
     demography = CLOSED | {"initial_ages": {"15-34": 1000}}
-    history = run(scenario({"any": own}, demography=demography)).run_state.history()
+    model = run(scenario({"any": own}, demography=demography))
+    history = model.run_state.history()
     got = [history.total("new_partners", sex="male", ages=a)[1] for a in ("20-24", "25-29", "0+")]
-    assert np.array(got) / got[2] == pytest.approx([0.25, 0.75, 1], abs=0.005)
+    contacts = got[2] / model.weight
+    assert np.array(got) / got[2] == pytest.approx(
+        [0.25, 0.75, 1], abs=4 * (3 / 16 / contacts) ** 0.5
+    )
 
 
 TYPE = st.fixed_dictionaries(

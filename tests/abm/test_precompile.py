@@ -14,8 +14,9 @@ def test_a_precompilation_compiles_the_very_kernels_that_runs_use():
     scenario = load_scenario("zambia", {"years": 1})
     precompile(scenario, r0=True)
     kernels = play_events, follow_generation, expose_for_the_year, count_states
-    assert all(kernel.signatures for kernel in kernels)
+    compiled = [list(kernel.signatures) for kernel in kernels]
+    assert all(compiled)
     HIVModel(scenario, agents=200, seed=1).run_model()
     measure_r0(scenario, agents=200, seed=1)
-    assert [len(kernel.signatures) for kernel in kernels] == [1] * 4
+    assert [kernel.signatures for kernel in kernels] == compiled
     assert gc.isenabled()

@@ -1,4 +1,4 @@
-"""A market that clears in steps gives the waits for a partner of one in continuous time."""
+"""The waits for a partner are those of continuous time, whatever the step."""
 
 import numpy as np
 import pytest
@@ -37,7 +37,6 @@ def waits(model):
 def test_waits_have_the_mean_and_the_variance_of_an_exponential():
     found = waits(finished())["wait"] * RATE
     assert found.mean() == pytest.approx(1, abs=4 / len(found) ** 0.5)
-    # Drawing evenly from those who are listed gives 1 - RATE / 4, which is 0.625.
     assert found.var() == pytest.approx(1, abs=4 * (8 / len(found)) ** 0.5)
 
 
