@@ -23,7 +23,7 @@ from abm.state.event_queue import BIRTH, COUPLE, PERSONAL
 from abm.state.records import EventRecord, Key, Keys, Records, Rows, as_rows
 from abm.state.storage import Storage, grown
 from abm.state.tables import pack_factors
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
@@ -213,7 +213,7 @@ class World(Storage):
         self.time = stop
         if stop % 1 == 0:
             self.end_partnerships()
-        pace.reached("One run of the agents", stop, self.inputs.scenario.years)
+        time_left.reached("One run of the agents", stop, self.inputs.scenario.years)
 
     def draw_every_contact(self) -> None:
         """From now on draw all one-off contacts, and not only those that might infect."""

@@ -17,7 +17,7 @@ from agegap.commands.interrupts import ending_on_interrupt
 from agegap_core.errors import InputError
 from agegap_core.flags import command_line
 from agegap_core.log import listening
-from agegap_core.pace import estimates
+from agegap_core.time_left import estimates
 
 _BAD_INPUT, _OUR_FAULT = 2, 4
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -73,7 +73,7 @@ class _Compiling(event.Listener):
             print("Compiling agegap's kernels; this is done once and then kept.", file=sys.stderr)
 
     def on_end(self, ended: event.Event) -> None:
-        pace.restart()
+        time_left.restart()
         if ended.data["dispatcher"] is self._paused_for:
             self._paused_for = None
             gc.enable()

@@ -17,13 +17,13 @@ from pde.terms.encounters import Encounters, Moment
 from pde.terms.kept import Kept
 from pde.terms.pairs import Pairs
 from pde.terms.people import People
-from pde.terms.term import Columns, Partnering, Shared, Term, YearSoFar
+from pde.terms.term import Columns, Shared, Term, TypeTerm, YearSoFar
 from pde.terms.yearly import Yearly
 
 Sums = tuple[list[Array], Record]
 
 
-def _term(shared: Shared, index: int, simplified: bool) -> Partnering:
+def _term(shared: Shared, index: int, simplified: bool) -> TypeTerm:
     """The one for a type's clock, and for whether its pairs are followed."""
     inputs, followed = shared.layout.inputs, index in shared.layout.tables
     own = inputs.types[index]

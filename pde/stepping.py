@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.model.constants import REVIEWS_PER_YEAR
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
@@ -119,7 +119,7 @@ class Stepper:
             if time == 1:
                 continuum.end_year(state)
             watch(year + time)
-            pace.reached("Solving the continuum", year + time, continuum.inputs.scenario.years)
+            time_left.reached("Solving the continuum", year + time, continuum.inputs.scenario.years)
         if piece.shifted:
             continuum.layout.shift(state)
             if self._stages.lead:

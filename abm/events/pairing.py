@@ -52,7 +52,7 @@ def _find_partner(
     cell, own = demand.cells[np.uint64(seeker.their_cell)], people.rows[np.uint64(seeker.row)]
     market = demand.markets[np.uint64(cell.type)]
     count = min(cell.rows, people.totals[ROWS] - cell.first)
-    mask, wanted = eligible_bits(cell.barring, seeker.their_group)
+    mask, wanted = eligible_bits(cell.ineligible, seeker.their_group)
     bound = max(1.0, market.concurrency) * cell.highest[np.uint64(1 - own.sex)]
     found, total, row, draw, trial = NOBODY, 0.0, seeker.their_row, seeker.their_draw, 0
     fits = 0 <= row < cell.first + count and people.eligibility[np.uint64(row)] & mask == wanted

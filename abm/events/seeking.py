@@ -18,14 +18,14 @@ from agegap_core.types import Array, Integers
 MARKET = np.dtype(
     [
         *((name, "i8") for name in ("first_cell", "cells", "youngest", "per_year", "first_choice")),
-        ("barring", "i8"),
+        ("ineligible", "i8"),
         ("weighted", "i8"),
         ("concurrency", "f8"),
     ]
 )
 CELL = np.dtype(
     [
-        *((name, "i8") for name in ("type", "first", "rows", "barring")),
+        *((name, "i8") for name in ("type", "first", "rows", "ineligible")),
         *((name, "f8") for name in ("bound", "spacing")),
         ("highest", "f8", 2),
     ]
@@ -51,7 +51,7 @@ class Market(Protocol):
     youngest: int  # the first cell's place, counted from birth
     per_year: int  # cells
     first_choice: int  # in `Demand.choices`
-    barring: int  # bits of an eligibility that rule someone out
+    ineligible: int  # bits of an eligibility that rule someone out
     weighted: int  # whether states have weights
     concurrency: float
 
@@ -62,7 +62,7 @@ class Cell(Protocol):
     type: int
     first: int  # of the rows that are of this age at any time in the span
     rows: int
-    barring: int  # the type's
+    ineligible: int  # the type's
     bound: float  # on the rate at which any of them seeks
     spacing: float  # 1 / bound
     highest: Array  # of the states' weights, by sex
@@ -125,7 +125,12 @@ def ask(people: People, demand: Demand, number: int) -> tuple[int, int, int, boo
     spot = (spot - edges[place]) * cell.spacing  # its fraction is a second draw
     code = eligibility_of(people, cell.first + int(spot))
     willing = spot - int(spot) < demand.chance[place, np.uint64(code & UNBARRED)]
-    return cell.first + int(spot), code, int(np.int64(place)), willing & (code & cell.barring == 0)
+    return (
+        cell.first + int(spot),
+        code,
+        int(np.int64(place)),
+        willing & (code & cell.ineligible == 0),
+    )
 
 
 @helper

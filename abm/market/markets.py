@@ -48,7 +48,7 @@ class Markets:
             cells += [index] * count
             choices += 2 * (world.people.classes * count) ** 2 * (row.clock is Clock.RATE)
         listed = np.zeros(len(cells), CELL)
-        listed["type"], listed["barring"] = cells, markets["barring"][cells]
+        listed["type"], listed["ineligible"] = cells, markets["ineligible"][cells]
         return Demand(
             markets=as_rows(markets),
             cells=as_rows(listed),

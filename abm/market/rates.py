@@ -56,7 +56,7 @@ def _count_seekers(
         first, codes = edges[cell + 1], people.eligibility[edges[cell + 1] : edges[cell]]
         if market.weighted:
             for index, code in enumerate(codes):
-                group = free_group(code, market.barring, False)
+                group = free_group(code, market.ineligible, False)
                 if group != GONE:
                     weight = factor(weights, type_, people.rows[first + index], time)
                     counts[0, group, cell] += 1
@@ -65,7 +65,7 @@ def _count_seekers(
                     )
             continue
         for group in range(counts.shape[1]):
-            mask, wanted = eligible_bits(market.barring, group)
+            mask, wanted = eligible_bits(market.ineligible, group)
             counts[0, group, cell] = counts[1, group, cell] = _matching(codes, mask, wanted)
             if market.concurrency != 1:
                 partnered = _matching(codes, mask | PARTNERED, wanted | PARTNERED)

@@ -67,7 +67,7 @@ def caveats(model: HIVModel) -> list[str]:
     if recorded(model, "partnerships"):
         died = model.people(dead=True)["died"].dropna()
         if (died % 1 == 0).sum() > model.run_state.max_agents / 4:
-            notes.append("The population was thinned, so later infections are under-counted.")
+            notes.append("The population was downsampled, so later infections are under-counted.")
     return notes
 
 

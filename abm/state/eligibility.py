@@ -22,16 +22,16 @@ def bars(type_: int, *, exclusive: bool) -> int:
 
 
 @helper
-def free_group(eligibility: int, barring: int, before_debut_too: bool) -> int:
+def free_group(eligibility: int, ineligible: int, before_debut_too: bool) -> int:
     """The group of someone who has none of the bits from `bars` and is past debut; else GONE."""
-    free = (eligibility & barring == 0) & ((eligibility & PAST_DEBUT != 0) | before_debut_too)
+    free = (eligibility & ineligible == 0) & ((eligibility & PAST_DEBUT != 0) | before_debut_too)
     return eligibility & GONE if free else GONE
 
 
 @helper
-def eligible_bits(barring: int, group: int) -> tuple[int, int]:
+def eligible_bits(ineligible: int, group: int) -> tuple[int, int]:
     """A mask, and what it leaves of the code of someone for whom `free_group` gives a group."""
-    return barring | GONE | PAST_DEBUT, group | PAST_DEBUT
+    return ineligible | GONE | PAST_DEBUT, group | PAST_DEBUT
 
 
 @helper

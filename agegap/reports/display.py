@@ -15,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from agegap_core.log import WARNING
-from agegap_core.pace import Pace, estimates
+from agegap_core.time_left import Pace, estimates
 
 Part: TypeAlias = RenderableType
 """Text or a table, for the terminal."""

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 from abm.population.size import GROWTH_BEFORE_DOWNSAMPLING, check_run_fits
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.errors import whole_number
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
@@ -120,7 +120,7 @@ class R0Replicate(Replicate):
 
 def _run(job: tuple[Task, bool]) -> "pd.DataFrame":
     task, estimate = job
-    with pace.estimates(shown=estimate):
+    with time_left.estimates(shown=estimate):
         return task.run()
 
 
@@ -173,16 +173,16 @@ class Ensemble:
 
         `read_once` promises that no table is wanted again, so a temporary store need not keep it.
         """
-        names = [task.name for task in pace.through("Listing the runs", tasks)]
+        names = [task.name for task in time_left.through("Listing the runs", tasks)]
         named = list(zip(names, tasks, strict=True))
         missing = {
             name: task
-            for name, task in pace.through("Checking stored runs", named)
+            for name, task in time_left.through("Checking stored runs", named)
             if not self.store.has(name)
         }
         alone = len(missing) < 2 and self.workers.client is None
         # The first task says how long it will take. After that, the count of tasks shows it.
-        shown = pace.estimates_shown()
+        shown = time_left.estimates_shown()
         jobs = [(task, shown and not index) for index, task in enumerate(missing.values())]
         fresh = (Workers() if alone else self.workers).map(_run, jobs)
         self._total += len(tasks)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.errors import InputError, require, suggestion
 from agegap_core.loading.editing import lookup
 from agegap_core.log import WARNING
@@ -93,7 +93,7 @@ class StudyJob:
         limits: list[str] = []
         kinds = [kind_of(name) for name in self.measures]
         throughout: list[str] | None = None  # an arm may well be idle at a few of the points
-        for point in pace.through("Checking the points", points):
+        for point in time_left.through("Checking the points", points):
             with at_point(point):
                 design = design_at(self.file, point)
                 require(

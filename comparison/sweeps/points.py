@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
@@ -75,7 +75,7 @@ class Job:
     def check(self, points: Sequence[Values], scheduler: Scheduler = None) -> tuple[int, list[str]]:
         """Refuse any point that cannot run; return how many runs fit at once, and notes."""
         fit, admission = 1024, Admission(self.engine, scheduler, self.measures)
-        for point in pace.through("Checking the points", points):
+        for point in time_left.through("Checking the points", points):
             with at_point(point):
                 fit = min(fit, admission.admit(scenario_at(self.base, point)))
         return fit, admission.notes()

@@ -21,7 +21,7 @@ from pde.pair_table.table import PairTable, by_sides
 _SEPARATING, _PARTNERS, _LOSS, _LOAD = range(4)
 
 
-class Partners(NamedTuple):
+class PartnerSums(NamedTuple):
     """What partnerships mean for the people in them; [sex, view, class, health, cell]."""
 
     number: Array
@@ -123,7 +123,7 @@ class PairFlow:
         total, rows = np.empty(values.shape[-1]), self._rows[later]
         kind_means(state.ends, phase, values, rows, self._susceptible, total, out)
 
-    def partners(self, state: PairState, dilution: Sequence[Array | None] = ()) -> Partners:
+    def partners(self, state: PairState, dilution: Sequence[Array | None] = ()) -> PartnerSums:
         """Sum over partnerships. `dilution` has each person's mean factor on each event."""
         values, table = self._values, self._table
         risks = [each.risk[:, None] for each in self._events]
@@ -156,14 +156,14 @@ class PairFlow:
                 totals[_LOSS] += self._by_either(action, values, load[action.event], risk)
             else:
                 felt[action.event] += risk
-        return Partners(
+        return PartnerSums(
             totals[_PARTNERS], totals[_LOSS], load, values, felt, risks, every_side, every_sum
         )
 
     def _add_by_health(
         self, state: PairState, phase: int, sums: Array, pairs: Array, out: Array
     ) -> None:
-        """Add some `sums` over a number of `pairs` to `out`, whose rows are as in `Partners`."""
+        """Add some `sums` over a number of `pairs` to `out`, whose rows are as in `PartnerSums`."""
         if self._table.reduced:
             sum_by_health(state.ends, phase, sums / (pairs + 1e-300), self._susceptible, out)
         else:
@@ -177,7 +177,7 @@ class PairFlow:
     def advance(
         self,
         state: PairState,
-        found: Partners,
+        found: PartnerSums,
         outside: Mapping[int, Array],
         step: float,
         out: PairState,
@@ -216,7 +216,7 @@ class PairFlow:
         return np.asarray(switched[0]), fastest
 
     def _set_ends(
-        self, sums: Array, found: Partners, phase: int, outside: Mapping[int, Array]
+        self, sums: Array, found: PartnerSums, phase: int, outside: Mapping[int, Array]
     ) -> None:
         """Give one phase's ends the mean rates of the pairs of their kinds."""
         ends, kind = self._ends, self._table.kind

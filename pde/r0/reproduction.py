@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from agegap_core import pace
+from agegap_core import time_left
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array
@@ -70,7 +70,7 @@ class Reproduction:
         def watched(cases: Array) -> Array:
             done = len(self._settled) + 1 - 1 / (1 + next(turns) / _USUAL_GENERATIONS)
             done = self._done = max(done, self._done + 1e-6)
-            pace.reached("Computing R0", done, max(_USUAL_RATES, done + 1))
+            time_left.reached("Computing R0", done, max(_USUAL_RATES, done + 1))
             return operator(cases)
 
         return dominant(watched, cases, tolerance=self._tolerance, slack=slack)

@@ -28,7 +28,7 @@ _STEADY = 1e-3  # a year, in the rate of growth
 _MOST_YEARS = 40
 
 
-class Partnering(NamedTuple):
+class PartnerMix(NamedTuple):
     """How people come by one followed type's partners, and who those are.
 
     Attributes:
@@ -64,7 +64,7 @@ class Surroundings:
         self.growth_rate, people = stable_population(layout, continuum.rates)
         self.state = State(np.zeros((2, len(layout.counts), *continuum.rates.aids.shape[1:])), {})
         self.moment = Moment(continuum.encounters, self.state, 0, 0)
-        self.partnering: dict[int, Partnering] = {}
+        self.partnering: dict[int, PartnerMix] = {}
         self._seen, self._among = continuum, self.moment
         if not layout.tables:
             self.state.people[:, 0, :, :first] = people
@@ -84,7 +84,7 @@ class Surroundings:
             new = np.einsum("p,gkab,gua,kvb->pgukvab", table.phases.entry, flow, hers, his)
             each = ratio(table.partners(own)[0], self.moment.people[:, :, :first])
             new, held = (self._shares(index, pairs) for pairs in (new, own.pairs))
-            self.partnering[index] = Partnering(gain, new, held, each)
+            self.partnering[index] = PartnerMix(gain, new, held, each)
 
         slots = continuum.encounters.slots
         if closure_of(layout.inputs, name) == EFFECTIVE_DEGREE or (
@@ -154,7 +154,7 @@ class Surroundings:
         return ratio(seen, np.sum(seen, axis=(2, 3, 4, 6), keepdims=True))
 
     def shares(self, index: int, which: str, sex: int, own_class: int) -> Array:
-        """Of someone's "new", "held" or "infected" partners, as in `Partnering`."""
+        """Of someone's "new", "held" or "infected" partners, as in `PartnerMix`."""
         if which != "infected":
             return np.asarray(getattr(self.partnering[index], which)[sex, own_class])
         held, size = self.partnering[index].held[sex, own_class], self._layout.grid.size

@@ -16,10 +16,10 @@ from pde.mixing import Mixing
 from pde.steady.population import stable_population
 from pde.terms.encounters import Moment
 from pde.terms.equivalent import equivalent_dilution, equivalent_rates
-from pde.terms.term import Columns, Partnering, Shared
+from pde.terms.term import Columns, Shared, TypeTerm
 
 
-class Contacts(Partnering):
+class Contacts(TypeTerm):
     """One-off contacts. A lasting partnership is taken as a contact that has the same risk.
 
     Where no type's pairs are followed, as in the classic continuum, nobody's partners are known.
@@ -141,7 +141,7 @@ class Contacts(Partnering):
             self.add_to_sums(*self._now(state)[1:], 1 / 2)
 
     def year_of_partnering(self, state: State) -> Columns:
-        """See `Partnering`."""
+        """See `TypeTerm`."""
         if self._classic:
             self.add_to_sums(*self._now(state)[1:], 1 / 2)
         return super().year_of_partnering(state)

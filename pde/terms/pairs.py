@@ -16,12 +16,12 @@ from pde.mixing import Mixing
 from pde.pair_table.actions import EventRates
 from pde.pair_table.flow import PairFlow
 from pde.terms.encounters import GAIN, LOSS, SWITCH, Moment
-from pde.terms.term import Partnering, Shared
+from pde.terms.term import Shared, TypeTerm
 
 _TINY = 1e-300
 
 
-class Pairs(Partnering):
+class Pairs(TypeTerm):
     """Followed in a `PairTable`.
 
     Attributes:

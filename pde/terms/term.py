@@ -73,7 +73,7 @@ class Term:
         """Apply what happens as the year ends."""
 
 
-class Partnering(Term):
+class TypeTerm(Term):
     """The term of one type of partnership.
 
     Attributes:

@@ -17,7 +17,7 @@ from pde.arrays.edges import make_edges
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
 from pde.mixing import Mixing
-from pde.terms.term import Columns, Partnering
+from pde.terms.term import Columns, TypeTerm
 
 _FEW = 1e-60  # cases, among a population that has none
 
@@ -39,7 +39,7 @@ class Matching(NamedTuple):
     per_demand: Array
 
 
-class Yearly(Partnering):
+class Yearly(TypeTerm):
     """Everyone's partners are new each year.
 
     Attributes:
