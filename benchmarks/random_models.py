@@ -28,6 +28,7 @@ from random_scenarios import draw
 
 from abm import HIVModel
 from agegap_core.loading.scenarios import Scenario, load_scenario
+from agegap_core.model.inputs import Inputs
 from agegap_core.storage import write_text
 from agegap_core.types import Record
 from comparison.accuracy.figures import later_prevalence, prevalence
@@ -35,7 +36,8 @@ from comparison.accuracy.judging import CLOSE, judge
 from comparison.execution.store import fingerprint
 from pde.solver import solve
 
-AGENTS, REPLICATES, PILOT_AGENTS = 40_000, 8, 3000
+AGENTS, REPLICATES, PILOT_SHARE = (5000, 25_000), 8, 0.1
+PARTNERS = 750_000  # that the agents of one run may seek, which bounds its cost
 RISKS, HALVINGS = (0.03, 12.0), 6
 HALVES = ("calibration", "held out")
 ROOT = Path(__file__).parents[1]
@@ -48,6 +50,16 @@ def simulated(scenario: Scenario, agents: int, seed: int, replicate: int = 0) ->
     return later_prevalence(model.run_state.history())
 
 
+def agents_for(scenario: Scenario) -> int:
+    """The most of `AGENTS`, or fewer where people change partners so often that a run is dear."""
+    inputs, sought = Inputs.of(scenario), 0.0
+    for own in inputs.types:
+        rates = own.formation.demand_rate[0].mean(axis=2)
+        years = scenario.years + inputs.burn_in_years * own.separation.lasts
+        sought += years * (rates * inputs.class_share).sum() / 2
+    return int(np.clip(PARTNERS / sought, *AGENTS))
+
+
 def lasting_risk(seed: int) -> float | None:
     """A risk that gives the agents a later prevalence of 10% to 40%, by the seed.
 
@@ -56,7 +68,8 @@ def lasting_risk(seed: int) -> float | None:
     """
 
     def pilot(risk: float) -> float:
-        return simulated(load_scenario(draw(seed, risk)), PILOT_AGENTS, seed, REPLICATES)
+        scenario = load_scenario(draw(seed, risk))
+        return simulated(scenario, int(PILOT_SHARE * agents_for(scenario)), seed, REPLICATES)
 
     low, high = RISKS
     aim = min(np.random.default_rng(seed).uniform(0.1, 0.4), 0.8 * pilot(high))
@@ -73,7 +86,8 @@ def run_agents(seed: int) -> Record:
     if (risk := lasting_risk(seed)) is None:
         return {"risk": None}
     scenario = load_scenario(draw(seed, risk))
-    return {"risk": risk, "runs": [simulated(scenario, AGENTS, seed, i) for i in range(REPLICATES)]}
+    agents = agents_for(scenario)
+    return {"risk": risk, "runs": [simulated(scenario, agents, seed, i) for i in range(REPLICATES)]}
 
 
 def run_continuum(scenario: Scenario) -> Record:
@@ -142,7 +156,7 @@ class Cache:
 
     def agents(self, seed: int) -> Record:
         """See `run_agents`."""
-        identity = [load_scenario(draw(seed, 1)).to_dict(), AGENTS, REPLICATES]
+        identity = [load_scenario(draw(seed, 1)).to_dict(), AGENTS, PARTNERS, REPLICATES]
         return self._kept(f"agents-{seed}", identity, lambda: run_agents(seed))
 
     def scenario(self, seed: int) -> Scenario:

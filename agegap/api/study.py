@@ -19,6 +19,7 @@ from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
 from agegap_core.log import WARNING
 from agegap_core.types import Record, Scheduler, Values
+from comparison.accuracy.closures import as_branched
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import admit
 from comparison.execution.store import Store, fingerprint, saving
@@ -125,6 +126,12 @@ def _warnings(
         yield from run_warnings.about_agreement(*both, job.replicates, weight)
 
 
+def _as_solved(design: StudyDesign) -> list[Scenario]:
+    """Every period's scenario, once, with the closure that its run can give it."""
+    began = {id(p.scenario): own[0].scenario for own in design.periods.values() for p in own}
+    return [as_branched(began[id(scenario)], scenario) for scenario in design.scenarios]
+
+
 def _draws(
     file: StudyFile, design: StudyDesign, count: int | None
 ) -> tuple[list[Record], list[str]]:
@@ -217,7 +224,7 @@ def study(
         sampled, replicates = Agents(int(agents), int(seed), 0, behaviour), int(replicates)
         settings |= {"agents": sampled.count, "replicates": replicates, "seed": sampled.seed}
     if engine != "agents":
-        solved, about = Continuum(continuum), describe_continua(design.scenarios, continuum)
+        solved, about = Continuum(continuum), describe_continua(_as_solved(design), continuum)
         settings["continuum"] = {
             name: continuum_name(own[0].scenario, continuum) for name, own in design.periods.items()
         }

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from itertools import compress
 
 from agegap_core.idle.reach import Partnered
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
-from pde.choice import closure_of
-from pde.closures import closure_matters
+from pde.choice import closure_of, make_continuum
+from pde.closures import EFFECTIVE_DEGREE, PAIR, closure_matters
 
 _CAUSES = {
     "cure": "cure (the infected can become susceptible again)",
@@ -26,6 +27,20 @@ def closure_faults(inputs: Inputs) -> list[str]:
     overlapping = compress(inputs.types, map(any, Partnered(inputs).overlaps))
     risky = [each for each in overlapping if each.transmission.risk.any()]
     return closure_matters(inputs, risky) if risky else []
+
+
+def as_branched(first: Scenario, later: Scenario) -> Scenario:
+    """A scenario with the closure that it has in a run that began as another.
+
+    A run that has not counted everyone's partners cannot take up the effective-degree closure.
+    """
+    before, after = Inputs.of(first), Inputs.of(later)
+    if closure_of(after, "pairs") != EFFECTIVE_DEGREE:
+        return later
+    began = make_continuum(before, "pairs").layout
+    if began.counts.counted == list(began.tables):
+        return later
+    return later.with_values({"continuum.closure": PAIR})
 
 
 def in_words(faults: Sequence[str]) -> str:
