@@ -97,6 +97,7 @@ nav:
       - model.md
       - agents.md
       - continuum.md
+      - accuracy.md
       - verdicts.md
       - performance.md
   - Case studies:

@@ -1,0 +1,143 @@
+"""The judgement of a continuum: its evidence, its cost, and that it is borne out."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import agegap
+from comparison.accuracy.figures import Figure, gap, later_prevalence, prevalence, reproduction
+from comparison.accuracy.judging import CLOSE, judge
+from pde.solver import solve
+
+COUPLES = {
+    "years": 6,
+    "demography": {"max_age": 12, "mortality": 0.2, "fertility": 0.5},
+    "partnering": {
+        "ages": "0-11",
+        "new_partners_per_year": 2,
+        "duration": 1,
+        "max_concurrent": 1,
+        "age_gap": {"mean": 0, "sd": 4},
+    },
+    "infection": {"hazard": 2, "initial_prevalence": 0.05},
+    "continuum": {"cells_per_year": 1},
+}
+CURE = {"transitions": [{"from": "infected", "to": "susceptible", "rate": 2}]}
+SHARED = CURE | {"partnering.max_concurrent": 2, "partnering.duration": 3, "infection.hazard": 6}
+YEARLY = {
+    "partnering.max_concurrent": False,
+    "partnering.yearly_counts": 1.5,
+    "infection.yearly_risk": 0.6,
+}
+FIXED = {"partnering.duration_distribution": "fixed"}
+BRIEF = {"partnering.duration": 0.006, "infection.per_partnership": 0.2}
+
+
+def model(values):
+    return agegap.load_scenario(COUPLES, values)
+
+
+def never(*_):
+    raise AssertionError("something was solved")
+
+
+@pytest.mark.parametrize(
+    ("values", "continuum", "level", "cause"),
+    [
+        ({}, "classic", "poor", "lasting partnerships"),
+        (BRIEF, "classic", "close", "lasting partnerships"),
+        ({"partnering.duration": 0, "infection.per_partnership": 0.3}, "age-groups", "poor", "ages"),
+        (SHARED, None, "poor", "cure"),
+        (SHARED | {"continuum.closure": "pair"}, None, "poor", "cure"),
+        (YEARLY | CURE | {"partnering.duration": 3}, None, "poor", "cure"),
+        (FIXED | {"continuum.duration_phases": 2}, None, "poor", "durations"),
+        (FIXED | {"continuum.duration_phases": 1}, None, "poor", "durations"),
+        ({"continuum.pair_states": "reduced"}, None, "close", "reduced"),
+    ],
+)
+def test_each_approximation_is_judged_and_named(values, continuum, level, cause):
+    found = judge(model(values), continuum, prevalence())
+    assert found.level == level and cause in found.cause
+
+
+def test_the_error_expected_of_phases_is_near_the_one_that_more_phases_show():
+    few, many = (model(FIXED | {"continuum.duration_phases": count}) for count in (3, 12))
+    # The error falls as 1 / phases, so three quarters of it lie between these two.
+    error = abs(later_prevalence(solve(few)) / later_prevalence(solve(many)) - 1) / 0.75
+    assert error > CLOSE and 0.5 < judge(few, None, prevalence()).error / error < 2
+
+
+@pytest.mark.parametrize(
+    ("preset", "level"),
+    [
+        ("zambia", "exact"),
+        ("serial-monogamy", "exact"),
+        ("classroom", "close"),
+        ("eaton", "close"),
+        ("zambia-national", "close"),
+    ],
+)
+def test_the_hiv_presets_are_judged_without_a_solve(preset, level):
+    for figure in (prevalence(), reproduction()):
+        found = judge(agegap.load_scenario(preset), None, replace(figure, compute=never))
+        assert found.level == level
+
+
+def test_what_is_too_dear_to_check_is_poor():
+    found = judge(agegap.load_scenario("zambia-national"), "classic", Figure("any", never))
+    assert found.level == "poor" and "too large" in found.reason
+
+
+def test_an_answer_that_is_known_is_not_solved_again():
+    closures = []
+
+    def compute(scenario, _):
+        closures.append(scenario.continuum.closure)
+        return np.ones(1)
+
+    assert judge(model(SHARED), None, Figure("any", compute, np.ones(1))).level == "close"
+    assert closures == ["pair"]
+
+
+def test_an_arm_that_cannot_take_up_the_better_closure_is_judged_by_the_other():
+    uncapped = {"partnering.max_concurrent": False, "partnering.new_partners_per_year": 0.7}
+    cure = [{"name": "cure", "from": "infected", "to": "susceptible", "rate": 0}]
+    baseline, changed = model(uncapped | {"transitions": cure}), {"transitions.cure.rate": 0.3}
+    assert judge(baseline.with_values(changed), None, prevalence()).level == "close"
+    arms = {"cure": {"from": 2001, "set": changed}}
+    study = {"format": 2, "scenario": baseline.to_dict(), "arms": arms}
+    assert agegap.study(study, engine="continuum", workers=1).accuracy == "poor"
+
+
+CURVES = st.lists(st.floats(1e-6, 1), min_size=1, max_size=9).map(np.array)
+
+
+@given(CURVES, st.floats(1, 10))
+def test_the_gap_is_symmetric_and_at_most_the_ratio_of_two_curves(curve, factor):
+    assert gap(curve, factor * curve) == gap(factor * curve, curve) <= factor - 1 + 1e-9
+    assert gap(curve, curve) == 0 == gap(0 * curve, 0 * curve)
+    assert gap(curve, 0 * curve) == np.inf
+
+
+def test_an_epidemic_that_has_faded_is_judged_against_its_peak():
+    assert gap(np.array([0.1, 1e-9]), np.array([0.1, 1e-6])) < 1e-3
+
+
+@pytest.mark.parametrize("endemic", [False, True])
+def test_a_result_has_its_accuracy_and_the_reason(endemic):
+    result = agegap.solve(COUPLES, continuum="classic", endemic=endemic)
+    assert result.accuracy == result.to_dict()["accuracy"] == "poor"
+    assert any("classic and pairs continua differ by" in note for note in result.notes)
+    assert agegap.r0(COUPLES).accuracy == "exact"
+
+
+def test_a_result_that_was_stored_without_an_accuracy_has_none(tmp_path):
+    agegap.r0(COUPLES).save(tmp_path)
+    summary = json.loads((tmp_path / "result.json").read_text())
+    del summary["accuracy"], summary["checksums"]
+    (tmp_path / "result.json").write_text(json.dumps(summary))
+    assert agegap.load(tmp_path).accuracy is None
