@@ -1,6 +1,6 @@
 """Both closures beside the agents, in eight models where age plays no part.
 
-    ./run python benchmarks/closures.py
+./run python benchmarks/closures.py
 """
 
 import numpy as np

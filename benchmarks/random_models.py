@@ -156,7 +156,7 @@ class Cache:
 
     def agents(self, seed: int) -> Record:
         """See `run_agents`."""
-        identity = [load_scenario(draw(seed, 1)).to_dict(), AGENTS, PARTNERS, REPLICATES]
+        identity = [repr(draw(seed, 1)), AGENTS, PARTNERS, REPLICATES]
         return self._kept(f"agents-{seed}", identity, lambda: run_agents(seed))
 
     def scenario(self, seed: int) -> Scenario:

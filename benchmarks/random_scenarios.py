@@ -9,6 +9,8 @@ import random
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+from agegap_core.scenario.partnering import RISK_KEYS
+
 Keys = dict[str, Any]
 Item = TypeVar("Item")
 
@@ -82,7 +84,7 @@ class _Draw:
             keys["interventions"] = self.intervention()
         keys["partnering"] = self.people()
         main, *others = self.types()
-        for key in {"per_partnership", "per_act", "hazard", "yearly_risk", "yearly_rule"} & {*main}:
+        for key in [key for key in (*RISK_KEYS, "yearly_rule") if key in main]:
             keys["infection"][key] = main.pop(key)
         keys["partnering"] |= main
         if others:

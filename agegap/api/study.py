@@ -17,6 +17,7 @@ from agegap.reports.study import workbook as study_workbook
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.log import WARNING
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.closures import as_branched

@@ -2,7 +2,7 @@
 
 Each approximation gives a `Doubt`, with the error that it is expected to bring. Where there are
 better or worse equations that can be afforded, that comes from the gap to their answer. The
-constants were calibrated against the agents by benchmarks/random_models.py.
+rule is held to the agents by benchmarks/random_models.py.
 """
 
 import math
@@ -24,6 +24,8 @@ CLOSE = 0.03  # the greatest relative error that is close
 
 _AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to judge others
 _LEFT_BY_DEGREE = 0.25  # of the gap between the closures, as the better one's error
+_PER_YEAR_KEPT = 0.0065  # the closure's error under yearly counts, by `agegap validity zambia`
+_REDUCED = 0.003  # the reduced form's usual error
 _FINE_FIT = 0.005  # the error of a single phase that can stand for a duration
 _COARSER = {
     "age groups": "ages pooled in groups",
@@ -141,9 +143,7 @@ class _Answer:
 
     def _on_closure(self) -> Iterator[Doubt]:
         if not (faults := closure_faults(self._inputs)):
-            yield Doubt(
-                "concurrent partners", 0, "the closure meets neither dilution nor quick cure"
-            )
+            yield self._on_plain_closure()
             return
         cause, both = in_words(faults), "the two closures"
         if closure_of(self._inputs, self._name) == EFFECTIVE_DEGREE:
@@ -157,13 +157,23 @@ class _Answer:
         else:
             yield Doubt(cause, math.inf, "only the pair closure can be solved, and it runs high")
 
+    def _on_plain_closure(self) -> Doubt:
+        evidence = "the closure meets neither dilution nor a quick cure"
+        kept = [own.separation for own in self._types if own.separation.clock is Clock.NEW_YEAR]
+        if not kept:
+            return Doubt("concurrent partners", 0, evidence)
+        years = max(separation.duration.max() for separation in kept)
+        error = float(_PER_YEAR_KEPT * years)
+        evidence += f", and tends to run {error:.1%} low for yearly partners kept so long"
+        return Doubt("yearly partners who are kept for long", error, evidence)
+
     def _on_reduced(self) -> Iterator[Doubt]:
         cause = "the reduced form of the pairs"
         if exact_pairs(self._inputs) <= _AFFORDABLE:
             exact = self._with({"continuum.pair_states": "exact"})
             yield self._beside(exact, cause, "the reduced and exact forms")
         else:
-            yield Doubt(cause, 0, "the reduced form")
+            yield Doubt(cause, _REDUCED, "the reduced form has been within 1% wherever measured")
 
     def _on_durations(self) -> Iterator[Doubt]:
         cause = "durations that are not exponential"

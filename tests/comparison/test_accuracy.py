@@ -50,10 +50,17 @@ def never(*_):
     [
         ({}, "classic", "poor", "lasting partnerships"),
         (BRIEF, "classic", "close", "lasting partnerships"),
-        ({"partnering.duration": 0, "infection.per_partnership": 0.3}, "age-groups", "poor", "ages"),
+        (
+            {"partnering.duration": 0, "infection.per_partnership": 0.3},
+            "age-groups",
+            "poor",
+            "ages",
+        ),
         (SHARED, None, "poor", "cure"),
         (SHARED | {"continuum.closure": "pair"}, None, "poor", "cure"),
         (YEARLY | CURE | {"partnering.duration": 3}, None, "poor", "cure"),
+        (YEARLY | {"partnering.duration": 2}, None, "close", "kept"),
+        (YEARLY | {"partnering.duration": 10}, None, "poor", "kept"),
         (FIXED | {"continuum.duration_phases": 2}, None, "poor", "durations"),
         (FIXED | {"continuum.duration_phases": 1}, None, "poor", "durations"),
         ({"continuum.pair_states": "reduced"}, None, "close", "reduced"),

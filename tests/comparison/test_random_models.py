@@ -1,4 +1,7 @@
-"""Random traits and transitions: people are conserved, and the engines agree."""
+"""Random models: people are conserved, and the engines agree or the continuum says not."""
+
+import importlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,3 +122,30 @@ def test_the_engines_agree(kind, values):
             expected = exact.total(column)[-1]
             noise = np.sqrt(expected * (1 + (column == "new_partners")) + 1)
             assert abs(found.total(column)[-1] - expected) < 4.5 * noise, column
+
+
+@pytest.fixture
+def benchmark(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    return importlib.import_module("random_models")
+
+
+def test_the_benchmark_draws_scenarios_that_load_at_any_risk(benchmark):
+    for seed in range(40):
+        load_scenario(benchmark.draw(seed, benchmark.RISKS[seed % 2]))
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (1, 2, 4, 6, 7))]
+)
+def test_the_continuum_is_close_or_says_that_it_is_not(benchmark, seed, tmp_path):
+    outcome = benchmark.Cache(tmp_path).outcome(seed)
+    assert not outcome.missed, str(outcome)
+
+
+@pytest.mark.parametrize(
+    ("prevalence", "accuracy", "missed"),
+    [(0.207, "close", False), (0.209, "close", True), (0.19, "exact", True), (0.3, "poor", False)],
+)
+def test_a_miss_is_beyond_3_per_cent_and_sampling_error(benchmark, prevalence, accuracy, missed):
+    assert benchmark.Outcome(0, [0.199, 0.201], prevalence, accuracy, "").missed == missed
