@@ -164,14 +164,17 @@ class _Answer:
             return Doubt("concurrent partners", 0, evidence)
         years = max(separation.duration.max() for separation in kept)
         error = float(_PER_YEAR_KEPT * years)
-        evidence += f", and tends to run {error:.1%} low for yearly partners kept so long"
+        evidence += f", and can run {error:.1%} low for yearly partners kept so long"
         return Doubt("yearly partners who are kept for long", error, evidence)
 
     def _on_reduced(self) -> Iterator[Doubt]:
         cause = "the reduced form of the pairs"
         if exact_pairs(self._inputs) <= _AFFORDABLE:
-            exact = self._with({"continuum.pair_states": "exact"})
-            yield self._beside(exact, cause, "the reduced and exact forms")
+            # Under the other closure the exact form can take many times as long as the answer.
+            by_degree = closure_of(self._inputs, self._name) == EFFECTIVE_DEGREE
+            reduced = self._with({"continuum.closure": PAIR}) if by_degree else self
+            exact = reduced._with({"continuum.pair_states": "exact"})
+            yield reduced._beside(exact, cause, "the reduced and exact forms")
         else:
             yield Doubt(cause, _REDUCED, "the reduced form has been within 1% wherever measured")
 
