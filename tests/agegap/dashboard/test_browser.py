@@ -239,7 +239,8 @@ def test_a_link_restores_the_setting_on_a_phone_and_follows_the_file(page, scena
     slide(page, "Cure", 1)
     expect(page).to_have_url(re.compile("duration=10.*cure=after"))
     expect(page.locator(".agegap-tile-pairs")).to_contain_text("with no cure")
-    expect(page.locator(".agegap-grave")).to_contain_text("With concurrent partners and cure")
+    expect(page.locator(".agegap-caution", has_text="Accuracy is close")).to_have_count(1)
+    expect(page.locator(".agegap-grave")).to_have_count(0)
     setting, figure = shown(page).inner_text(), tile(page, "pairs").inner_text()
     with page.expect_download() as download:
         press(page, "Download")
@@ -260,3 +261,6 @@ def test_a_link_restores_the_setting_on_a_phone_and_follows_the_file(page, scena
     scenario_file.write_text(f"start_year = 1990\n{SCENARIO}")
     expect(tile(page, "year")).to_have_text("1990")
     expect(shown(page)).to_have_text(setting)
+    crude = 'partnering.duration_distribution = "fixed"\ncontinuum.duration_phases = 1'
+    scenario_file.write_text(f"{SCENARIO}\n{crude}")
+    expect(page.locator(".agegap-grave")).to_contain_text("may be far from the agents")
