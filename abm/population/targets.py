@@ -148,9 +148,11 @@ class _Review:
 
 
 def age_luck(world: World) -> None:
-    """Move the targets' luck on by a review, with the people whose luck it was."""
+    """Move the targets' luck on by a review, with the people whose luck it was and who live."""
+    mortality = world.inputs.mortality[world.inputs.year_index(world.time)]
+    surviving = np.exp(-mortality / REVIEWS_PER_YEAR).repeat(REVIEWS_PER_YEAR, axis=1)
     for luck in world.luck.values():
-        luck[:, 1:], luck[:, 0] = luck[:, :-1].copy(), 0
+        luck[:, 1:], luck[:, 0] = (luck * surviving)[:, :-1], 0
 
 
 def meet_targets(world: World, targets: list[Target], candidates: Rows[Candidate]) -> None:

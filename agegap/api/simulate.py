@@ -8,7 +8,7 @@ from agegap.reports.continuum import final_table
 from agegap.reports.display import Part
 from agegap.reports.health import describe_health, health_parts
 from agegap.reports.history_tables import history_tables, subgroup_parts, subgroups
-from agegap.reports.mistakes import duration_warnings
+from agegap.reports.mistakes import duration_warnings, overshoot_warnings
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.history import History
@@ -142,7 +142,8 @@ def simulate(
         return (History.from_frame(store.get(task.name)) for task in tasks)
 
     inputs = Inputs.of(scenario)
-    fields["notes"] = [WARNING + text for text in duration_warnings(inputs)]
+    cautions = duration_warnings(inputs) + overshoot_warnings(inputs)
+    fields["notes"] = [WARNING + text for text in cautions]
     means = {"subgroups": subgroups(inputs, summary.mean), "curves": summary.curves()}
     result = Simulation(scenario, fields, {**history_tables(inputs, histories), **means})
     result.write_to(store)

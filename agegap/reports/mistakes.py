@@ -30,6 +30,7 @@ def likely_mistakes(
         *_double_counting(inputs, _written_mortality(source, values)),
         *_oddities(inputs, fields),
         *duration_warnings(inputs),
+        *overshoot_warnings(inputs),
     ]
 
 
@@ -47,6 +48,16 @@ def duration_warnings(inputs: Inputs) -> list[str]:
         "the end that a partnership drew when it formed, but the continuum parts couples by their "
         "present classes, so the two can be far apart. To avoid this, give the briefer "
         "partnerships a type of their own, with `among`."
+    ]
+
+
+def overshoot_warnings(inputs: Inputs) -> list[str]:
+    """A warning for each target that the agents would pass, by never undoing a chance excess."""
+    return [
+        f'The target "{target.name}" is met at each single year of age and releases nobody. Among '
+        'few agents it then ends too high at older ages. Leave out within = "age", and give bands.'
+        for target in inputs.events.targets
+        if target.is_share and not target.release and target.band.max() + 1 == target.band.size
     ]
 
 

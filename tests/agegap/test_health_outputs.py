@@ -71,3 +71,11 @@ def test_a_later_target_that_leaves_the_count_alone_undoes_nothing(run):
     aware["counting"] = ["diagnosed", "treated", "suppressed"]
     treated = {"from": "diagnosed", "to": "treated", "among": "infected", "dropout": 2}
     assert run(SCENARIO, values=two_targets(aware, treated)).unmet_targets == []
+
+
+@pytest.mark.parametrize(("within", "warned"), [("age", 1), ("band", 0)])
+def test_a_target_that_few_agents_would_pass_draws_a_warning(within, warned):
+    target = {"from": "a", "to": "b", "share": 0.5, "release": False, "within": within}
+    values = {"years": 1, "traits.t.states": ["a", "b"], "transitions.dose": target}
+    result = agegap.simulate("gap-reference", values=values, agents=200, replicates=1, workers=1)
+    assert sum('"dose" is met at each single year' in each for each in result.warnings) == warned

@@ -278,7 +278,7 @@ def test_a_damaged_table_is_mended_as_the_message_says():
 def test_a_run_that_fails_at_once_leaves_nothing(monkeypatch):
     solve()
     before = sorted(Path().rglob("*"))
-    monkeypatch.setattr("pde.solver.solve", lambda *_: 1 / 0)
+    monkeypatch.setattr("pde.solver.Solver.advance", lambda *_: 1 / 0)
     for out in ("out", "new"):
         with pytest.raises(ZeroDivisionError):
             agegap.solve("s.toml", values={"years": 1}, out=out, overwrite=True)

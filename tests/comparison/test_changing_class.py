@@ -57,9 +57,10 @@ def test_an_experiment_says_when_a_measure_is_held_in_the_first_year_only():
 
 def test_a_class_that_only_a_target_fills_is_said_to_be_missing_from_r0():
     target = {"transitions.entry": {"from": "most", "to": "core", "share": 0.2}}
-    (warning,) = agegap.r0(STAYING, values=target).warnings
+    grid = {"continuum.cells_per_year": 2}  # lives are so short that one cell draws a warning
+    (warning,) = agegap.r0(STAYING, values=target | grid).warnings
     assert 'nobody in the class "core"' in warning
-    assert agegap.r0(moving(0.2)).warnings == []
+    assert agegap.r0(moving(0.2), values=grid).warnings == []
 
 
 def test_durations_that_change_with_class_draw_a_warning_whose_remedy_works():

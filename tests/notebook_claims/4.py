@@ -8,5 +8,5 @@ says("at 1.55 and 0.39", *(speed(waves.GaussianKernel(sd=sd)) for sd in (2, 0.5)
 peaks = [float(label.split()[-1]) for label in axis.get_legend_handles_labels()[1]]
 says("from 21 to 30", peaks[0], peaks[-1])
 says("critical rate of 0.44", waves.critical_transmission_rate(kernel=kernel, removal_rate=0.2))
-says("R0 is 0.52", agegap.r0(narrow).r0)
+says("R0 is 0.51", agegap.r0(narrow).r0)
 says("rises from 2% to a peak of 16%", adults["prevalence"].iloc[0], adults["prevalence"].max())

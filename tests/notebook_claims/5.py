@@ -15,7 +15,7 @@ assert (grouped.round(1) - [5.1, 21.8, 1.3, 6.0]).abs().max() < 0.11
 says("from 16.3", fitted.partnering.debut.median["female"])
 exact = profiles["exact ages"].loc["15-19", "female"]
 says("give 2.3% in place of 1.7%", profile(found).loc["15-19", "female"] / 100, exact / 100)
-says("from 10.6% to 6.5%", *(young(fitted, values)["female"] / 100 for values in (None, later)))
+says("from 10.5% to 6.5%", *(young(fitted, values)["female"] / 100 for values in (None, later)))
 given("too much after 40")
 given("too low after 40")
 given("stays at 40 or older")

@@ -15,4 +15,4 @@ assert diluted[1] < diluted[0] < 1 < restored < staged[1]
 assert by_dilution[0.2].iloc[-1] < 0.8 and abs(by_dilution[0.1].iloc[-1] - 1) < 0.1
 says("has 17% less sex", 1 - 1 / 1.2)
 says("leaves 62% of the sex", left)
-says("the last prevalence is 1.2%", restored / 100)
+says("the last prevalence is 1.1%", restored / 100)
