@@ -55,7 +55,7 @@ def overshoot_warnings(inputs: Inputs) -> list[str]:
     """A warning for each target that the agents would pass, by never undoing a chance excess."""
     return [
         f'The target "{target.name}" is met at each single year of age and releases nobody. Among '
-        'few agents it then ends too high at older ages. Leave out within = "age", and give bands.'
+        "few agents it then ends too high at older ages. Use more agents, or wider bands of ages."
         for target in inputs.events.targets
         if target.is_share and not target.release and target.band.max() + 1 == target.band.size
     ]

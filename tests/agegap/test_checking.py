@@ -119,7 +119,8 @@ def test_coverage_is_reported_as_reached_and_can_be_asked_for_at_each_age():
     assert 'within = "age"' in pooled.warnings[-1] and "(50% asked)" in pooled.notes[0]
     even = agegap.check("zambia", values=values | {"interventions.circumcision.within": "age"})
     assert even.by_year["reached_circumcision"].iloc[-1] == pytest.approx(0.5, abs=0.02)
-    assert "circumcision" not in " ".join(even.warnings)
+    (about_it,) = (warning for warning in even.warnings if "circumcision" in warning)
+    assert "Among few agents" in about_it
     assert re.search(r"Men find few .* 28% at 15-19", " ".join(even.warnings))
 
 
