@@ -35,6 +35,8 @@ def _fixed(inputs: Inputs) -> Iterator[tuple[str, object]]:
     for key in ("max_age", "population", "initial_ages"):
         yield f"demography.{key}", getattr(scenario.demography, key)
     yield "infection.initial_prevalence", scenario.infection.initial_prevalence
+    yield "infection.initial_among", scenario.infection.initial_among
+    yield "partnering.between", [each.formation.sexes for each in inputs.types]
     yield "infection.stages", [(s.name, s.initial_share) for s in inputs.course.stages]
     yield "partnering.ages", inputs.active.tolist()
     yield "partnering.activity", inputs.class_share.tolist()

@@ -20,7 +20,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
-from agegap_core.scenario.traits import Transition
+from agegap_core.scenario.traits import PartnerMove, Transition
 from agegap_core.types import Array, Record, Values
 from comparison.caveats import Caveats
 from comparison.execution.store import saving
@@ -202,8 +202,14 @@ def _transition(given: Transition) -> str:
     value = getattr(given, how)
     amount = f"{value:,.10g}" if isinstance(value, int | float) else "a table"
     among = f", among {' and '.join(given.among)}" if given.among else ""
-    route = f"from {' or '.join(given.source)} to {' and '.join(given.to)}{among}"
-    return f'"{given.name}" ' * bool(given.name) + f"{route}, with {how} = {amount}"
+    partners = "".join(f"; partners {_route(move)}" for move in given.partners or ())
+    name = f'"{given.name}" ' * bool(given.name)
+    return f"{name}{_route(given)}{among}, with {how} = {amount}{partners}"
+
+
+def _route(move: Transition | PartnerMove) -> str:
+    sources = " or ".join(move.source)
+    return f"from {sources} to {' and '.join(move.to)}" if move.to else f"counted in {sources}"
 
 
 def _last_coverage(by_year: "pd.DataFrame") -> dict[str, tuple[float, float]]:

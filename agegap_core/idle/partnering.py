@@ -75,7 +75,7 @@ def _by_class(
     """The duration and the cap, of one type and of each of its classes."""
     own, key, classes = description.keys, description.key, description.keys.classes or {}
     rows, every = inputs.types[index], inputs.space.classes
-    names = own.among or every
+    names = description.among_classes or every
     habits = [classes.get(name, ClassHabits()) for name in names]
     holders = list(compress(every, partnered.holding[index].any(axis=0)))
     one_off = _unless(rows.separation.duration.any(), f"{key}.duration is 0, so no partner is kept")

@@ -52,6 +52,10 @@ def links(inputs: Inputs, by: float = np.inf, more: Iterable[Links] = ()) -> Lin
     events, years = inputs.events, slice(np.count_nonzero(inputs.years <= by))
     rows: list[PersonEvent | Target] = [*events.person, *events.targets]
     parts = [*more, *(part for row in rows for part in row_links(row, years))]
+    for row in events.notifications:
+        source = np.flatnonzero(row.ends != STAYS)
+        reached = np.asarray(row.share.tables[:, years].any(axis=1))[row.share.index[source]]
+        parts.append(Links(source, row.ends[source], reached))
     exposed = np.logical_or.accumulate(inputs.active, axis=1)  # a partner can outlast those ages
     for ends, share in zip(*events.infection, strict=True):
         parts.append(Links.alike(ends, exposed & share[years].any(axis=0)))
@@ -118,7 +122,8 @@ class Partnered:
         seeking = np.array([each.formation.demand_rate.any(axis=(0, 3)) for each in types])
         seeking &= self.present
         one_way = np.array([each.formation.balance == "none" for each in types])
-        forms = np.asarray(seeking.any(axis=2)).all(axis=1) | one_way
+        roles = np.array([each.formation.sexes for each in types])
+        forms = np.take_along_axis(np.asarray(seeking.any(axis=2)), roles, 1).all(axis=1) | one_way
         self.forming: Mask = seeking & forms[:, None, None]
         lasts = np.array([each.separation.lasts for each in types])
         moved = (self.forming[..., None] & _class_reach(inputs, held)).any(axis=2)

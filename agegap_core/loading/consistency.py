@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from agegap_core.errors import require
-from agegap_core.model.events import PartnershipType
+from agegap_core.errors import InputError, require
+from agegap_core.model.events import PairEvent, PartnershipType
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import Description, describe_types
 from agegap_core.scenario.partnering import Habits
 from agegap_core.scenario.schema import Schema
-from agegap_core.scenario.tables import SEXES
+from agegap_core.scenario.tables import FEMALE, SEXES
 
 
 def check_consistency(scenario: Schema) -> None:
@@ -19,11 +19,12 @@ def check_consistency(scenario: Schema) -> None:
         _check_type_keys(scenario, description, alone=len(types) == 1)
     _check_other_keys(scenario, types)
     inputs = Inputs.of(scenario)
-    for sex, name in enumerate(SEXES):
-        require(inputs.active[sex].any(), f"partnering.ages: no {name} age is below max_age")
+    for sex in sorted({sex for each in types for sex in each.keys.sexes}):
+        require(inputs.active[sex].any(), f"partnering.ages: no {SEXES[sex]} age is below max_age")
     for description, rows in zip(types, inputs.types, strict=True):
         _check_duration(inputs, description, rows)
-        _check_risk(description, rows)
+        for row in rows.events:
+            _check_risk(description, row)
     require(
         inputs.events.birth.mother_to_child.tables.max() <= 1 + 1e-12,
         "infection.mother_to_child: times the states' effects, this is a probability above 1",
@@ -43,6 +44,31 @@ def check_consistency(scenario: Schema) -> None:
         )
 
 
+def check_both_sides(scenario: Schema) -> None:
+    """Refuse a type for a woman and a man in which only one sex can ever seek partners."""
+    inputs = Inputs.of(scenario)
+    space, moves = inputs.space, inputs.events.moves
+    can_be_in = inputs.class_share > 0
+    entering = (moves.end >= 0) & (space.class_of[moves.end] != space.class_of[moves.source])
+    by_sex = np.asarray(moves.rate.tables.any(axis=(1, 3)))[moves.rate.index[entering]]
+    np.logical_or.at(can_be_in.T, space.class_of[moves.end[entering]], by_sex)
+    # A target or a notification may put anyone in the class that it names.
+    others = [each for each in scenario.transitions if each.rate is None]
+    named = [*others, *(move for each in scenario.transitions for move in each.partners or ())]
+    can_be_in |= np.isin(space.classes, [name for each in named for name in each.to])
+    for description, rows in zip(describe_types(scenario), inputs.types, strict=True):
+        formation = rows.formation
+        seeks = (formation.demand_rate.any(axis=(0, 3)) & can_be_in).any(axis=1)
+        seeks |= formation.extra.any(axis=1)
+        if seeks.sum() == 1 and not formation.one_sex and formation.balance != "none":
+            sex, other = SEXES if seeks[FEMALE] else SEXES[::-1]
+            raise InputError(
+                f"{description.key}: there is {sex} demand for these partners and no {other} "
+                f'demand, so none would form; add between = ["{sex}", "{sex}"] for pairs of one '
+                "sex, or give both sexes a rate and a class that takes part"
+            )
+
+
 def _check_rules(rules: dict[str, object]) -> None:
     for message, holds in rules.items():
         require(holds, message)
@@ -51,6 +77,7 @@ def _check_rules(rules: dict[str, object]) -> None:
 def _check_type_keys(scenario: Schema, description: Description, *, alone: bool) -> None:
     own, key, partnering = description.keys, description.key, scenario.partnering
     yearly, matrix = own.yearly_counts is not None, own.contact_matrix is not None
+    one_sex = own.sexes[0] == own.sexes[1]
     shaped = own.duration_distribution in ("weibull", "lognormal")
     capped = own.max_concurrent or any(c.max_concurrent for c in (own.classes or {}).values())
     risk_home = description.risk_key.rpartition(".")[0]
@@ -58,6 +85,15 @@ def _check_type_keys(scenario: Schema, description: Description, *, alone: bool)
         {
             f'{key}.balance: "matrix" and contact_matrix go together': (
                 matrix == (own.balance == "matrix")
+            ),
+            f"{key}.between: pairs of one sex are sought at a rate; give new_partners_per_year": (
+                not (one_sex and (yearly or matrix))
+            ),
+            f'{key}.balance: pairs of one sex have no leading side; use "harmonic"': (
+                not one_sex or own.balance == "harmonic"
+            ),
+            f"{key}.couples: this does not go with yearly_counts; give new_partners_per_year": (
+                not (yearly and own.couples)
             ),
             f"{key}.age_gap: this key is required": matrix or own.age_gap,
             f"{key}.age_gap: contact_matrix already sets the age gaps; remove it with false": (
@@ -155,10 +191,10 @@ def _check_duration(inputs: Inputs, description: Description, rows: PartnershipT
     )
 
 
-def _check_risk(description: Description, rows: PartnershipType) -> None:
-    row = rows.transmission
-    strongest = row.actor.tables.max(axis=(0, 3))[:, ::-1, None]
-    highest = row.risk * row.other.tables.max(axis=0) * strongest
+def _check_risk(description: Description, row: PairEvent) -> None:
+    sexes = list(description.keys.sexes)
+    strongest = row.actor.tables.max(axis=(0, 3))[:, sexes[::-1], None]
+    highest = (row.risk * row.other.tables.max(axis=0))[:, sexes] * strongest
     require(
         row.clock is Clock.RATE or highest.max() <= 1 + 1e-12,
         f"{description.risk_key}: times susceptibility and the stages' infectivity, "

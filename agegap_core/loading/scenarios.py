@@ -11,7 +11,7 @@ from pydantic import PrivateAttr, ValidationError
 from agegap_core.errors import InputError, refusing_deep_nesting, suggestion
 from agegap_core.files.formats.text import read_text
 from agegap_core.files_read import FilesRead, files_read, note_again, noting_files
-from agegap_core.loading.consistency import check_consistency
+from agegap_core.loading.consistency import check_both_sides, check_consistency
 from agegap_core.loading.editing import assign, lookup, merge
 from agegap_core.loading.refusals import refusal
 from agegap_core.loading.state_names import check_state_names
@@ -82,12 +82,13 @@ def load_scenario(source: ScenarioLike, values: Mapping[str, Any] | None = None)
     scenario = _without_stale_sources(scenario, inherited, values or {})
     check_state_names(scenario)
     check_consistency(scenario)
+    check_both_sides(scenario)
     _heed_population(scenario, inherited, values or {})
     return scenario
 
 
 def stored_scenario(data: Mapping[str, Any]) -> Scenario:
-    """The scenario of a saved result or model. It has run, so its stages' names are let be."""
+    """The scenario of a saved result or model. It has run, so what would mislead is let be."""
     scenario = _validate(_gather(data, Path(), ())[0])
     check_consistency(scenario)
     return scenario

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from agegap_core.errors import require
 from agegap_core.model.shorthands.activity import activity_traits
+from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.model.states import DEAD, INFECTED, SUSCEPTIBLE
 from agegap_core.scenario.schema import Schema
 
@@ -17,6 +18,16 @@ def _mentions(scenario: Schema) -> Iterator[tuple[str, str]]:
         lists = {"from": given.source, "to": given.to, "among": given.among}
         for key, names in (lists | {"counting": given.counting, "weights": given.weights}).items():
             yield from ((f"transitions.{given.name or index}.{key}", name) for name in names or ())
+        for move in given.partners or ():
+            home = f"transitions.{given.name or index}.partners"
+            yield from ((f"{home}.from", name) for name in move.source)
+            yield from ((f"{home}.to", name) for name in move.to)
+    for each in describe_types(scenario):
+        yield from ((f"{each.key}.among", name) for name in each.among_states)
+        for couple in each.keys.couples or ():
+            yield from (
+                (f"{each.key}.couples", name) for name in (*couple.one, *(couple.other or ()))
+            )
     for step, names in scenario.cascade or ():
         yield from ((f"cascade.{step}", name) for name in names or ())
 

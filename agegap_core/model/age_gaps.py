@@ -25,6 +25,8 @@ class Preference:
         matrix: Under the "matrix" kernel, the weight of each [woman's age, man's age].
         presence: The log of a factor on each age's weight as a partner, [year, sex, edge of age],
             from `log_presence`; None where every active age counts alike.
+        one_sex: Whether the partners are of one sex. Either is then as likely as the other to
+            stand in the woman's place, so that the kernel is symmetric.
     """
 
     gap: AgeGap
@@ -32,6 +34,7 @@ class Preference:
     sd: Array
     matrix: Array | None = None
     presence: Array | None = None
+    one_sex: bool = False
 
     @property
     def narrowest(self) -> float:
@@ -66,6 +69,17 @@ class Preference:
             Two arrays [woman's cell, man's cell]; rows of the first and columns of the second
             sum to 1.
         """
+        log_weight = self._log_weight(year, women, men, blur)
+        if self.one_sex:
+            log_weight = np.logaddexp(log_weight, self._log_weight(year, men, women, blur).T)
+        hers = his = log_weight
+        if self.presence is not None:
+            edges = np.arange(self.presence.shape[2]) / _EDGES_PER_YEAR
+            hers = log_weight + np.interp(men, edges, self.presence[year, MALE])
+            his = log_weight + np.interp(women, edges, self.presence[year, FEMALE])[:, None]
+        return _normalised(hers, axis=1), _normalised(his, axis=0)
+
+    def _log_weight(self, year: int, women: Array, men: Array, blur: float) -> Array:
         gaps = men[None, :] - women[:, None]
         her_age = women.astype(int)
         variance = self.sd[year, her_age, None] ** 2
@@ -83,12 +97,7 @@ class Preference:
             log_weight = -(distance**2) / 2 - np.log(sd)
         else:
             log_weight = np.zeros_like(gaps)
-        hers = his = log_weight
-        if self.presence is not None:
-            edges = np.arange(self.presence.shape[2]) / _EDGES_PER_YEAR
-            hers = log_weight + np.interp(men, edges, self.presence[year, MALE])
-            his = log_weight + np.interp(women, edges, self.presence[year, FEMALE])[:, None]
-        return _normalised(hers, axis=1), _normalised(his, axis=0)
+        return np.asarray(log_weight)
 
 
 def log_presence(calendar: Calendar, debut: Debut) -> Array:

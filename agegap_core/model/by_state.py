@@ -57,6 +57,17 @@ class ByState:
         """Some of the entries."""
         return ByState(self.tables, self.index[entries])
 
+    def times(self, other: "ByState") -> "ByState":
+        """The product, entry by entry."""
+        pairs, index = np.unique([self.index, other.index], axis=1, return_inverse=True)
+        _require_room(pairs.shape[1] * self.tables[0].size)
+        return ByState(self.tables[pairs[0]] * other.tables[pairs[1]], index.ravel())
+
+    def only(self, entries: Mask) -> "ByState":
+        """The same in some entries, and 0 in the rest."""
+        switch = np.arange(2.0).reshape(2, 1, 1, 1)
+        return self.times(ByState(switch, entries.astype(np.int64)))
+
     def in_year(self, year: int) -> Array:
         """[state, sex, age]."""
         return np.asarray(self.tables[:, year][self.index])

@@ -60,12 +60,12 @@ class Calendar:
             raise InputError(f"{key}: no value for {who}age {age}; cover it, 0 included")
         return np.nan_to_num(table)
 
-    def by_her_age(self, value: Table, key: str) -> Array:
-        """[year, woman's age]: it covers her active ages, and its ends hold beyond them."""
-        table = self.complete(value, key, self.active[FEMALE])[:, FEMALE]
+    def by_her_age(self, value: Table, key: str, sex: int = FEMALE) -> Array:
+        """[year, age in the first role]: it covers the active ages, and its ends hold beyond."""
+        table = self.complete(value, key, self.active[sex])[:, sex]
         if not isinstance(value, Mapping):
             return table
-        given = np.flatnonzero(~np.isnan(self.table(value, np.nan)[0, FEMALE]))
+        given = np.flatnonzero(~np.isnan(self.table(value, np.nan)[0, sex]))
         return table[:, np.clip(self.ages, *given[[0, -1]])] if given.size else table
 
     def per_cell(self, counts: Table, key: str) -> Table:

@@ -1,6 +1,6 @@
 """Compiling a scenario's keys into its states and its table of events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,16 @@ from agegap_core.model.calendar import Calendar
 from agegap_core.model.constants import DIES, STAYS
 from agegap_core.model.course import Course
 from agegap_core.model.effects import StateEffects
-from agegap_core.model.events import Birth, EventTable, Outcomes, PersonEvent, Target
+from agegap_core.model.events import (
+    Birth,
+    EventTable,
+    Notification,
+    Outcomes,
+    PartnershipType,
+    PersonEvent,
+    Target,
+)
+from agegap_core.model.notification import PARTNERS_MOVED, PARTNERS_REACHED, read_notification
 from agegap_core.model.partnerships import TypeReader
 from agegap_core.model.shares import health_shares
 from agegap_core.model.shorthands.activity import activity_traits, class_shares, debut_event
@@ -54,7 +63,10 @@ class Compiler:
         )
         interventions.add_effects(effects, space)
         debut = debut_event(scenario.partnering, space, calendar, effects)
-        counted, person, targets = self._transitions()
+        unprotected = 1 if basic else interventions.risk_left("condoms")
+        reader = TypeReader(scenario, calendar, space, effects, self._infection, unprotected)
+        types = tuple(map(reader.read, describe_types(scenario)))
+        counted, person, targets, notifications = self._transitions(types)
         person += [*self._stages(effects), *self._from_outside(effects)]
         if basic:
             person, targets = [*map(self._within_the_model, person)], []
@@ -68,31 +80,43 @@ class Compiler:
         given = [
             name for name in interventions.traits if interventions.is_given(name) and not basic
         ]
-        unprotected = 1 if basic else interventions.risk_left("condoms")
-        reader = TypeReader(scenario, calendar, space, effects, self._infection, unprotected)
         return EventTable(
             person=tuple(person),
             debut=debut,
             targets=tuple(targets),
-            types=tuple(map(reader.read, describe_types(scenario))),
+            notifications=tuple(notifications),
+            types=types,
             birth=self._birth(effects),
             infection=self._infection,
             counted=tuple(dict.fromkeys([*counted, *names, *given])),
         )
 
-    def _transitions(self) -> tuple[list[str], list[PersonEvent], list[Target]]:
+    def _transitions(
+        self, types: Sequence[PartnershipType]
+    ) -> tuple[list[str], list[PersonEvent], list[Target], list[Notification]]:
+        """The names of their counts, and their rows."""
         names: list[str] = []
-        person, targets = [], []
+        person, targets, notifications = [], [], []
+        space, calendar = self.space, self._calendar
         for index, given in enumerate(self._scenario.transitions):
             key = f"transitions.{given.name or index}"
-            require(given.name not in names, f'{key}: the name "{given.name}" is repeated')
-            names.append(given.name or key)
-            reader = Reader(given, key, self.space, self._calendar)
+            name, reader = given.name or key, Reader(given, key, space, calendar)
+            for ending in ("", PARTNERS_REACHED, PARTNERS_MOVED)[: 3 if given.partners else 1]:
+                require(name + ending not in names, f'{key}: the name "{name}{ending}" is repeated')
+                names.append(name + ending)
             if given.rate is None:
-                targets.append(reader.target(names[-1]))
-            else:
-                person += reader.events(names[-1], self._infection)
-        return names, person, targets
+                targets.append(reader.target(name))
+                continue
+            rows = reader.events(name, self._infection)
+            if given.partners:
+                rows = [replace(row, notifies=len(notifications)) for row in rows]
+                notifications.append(
+                    read_notification(
+                        given, key, len(names) - 2, space=space, calendar=calendar, types=types
+                    )
+                )
+            person += rows
+        return names, person, targets, notifications
 
     def _stages(self, effects: StateEffects) -> Iterator[PersonEvent]:
         stage, ones = self.space.stage, self._ones

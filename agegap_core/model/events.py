@@ -29,6 +29,30 @@ class Outcomes(NamedTuple):
     shares: Array
 
 
+NOTIFIES_NOBODY = -1  # in place of a position in `EventTable.notifications`
+
+
+@dataclass(frozen=True)
+class Notification:
+    """What a person's move does, at that moment, to each of their current partners.
+
+    Each is reached independently. A partner's move then reaches nobody further.
+
+    Attributes:
+        types: The positions of the types whose partners can be reached. All last at a RATE.
+        share: The chance of being reached, by the partner's state.
+        ends: Where a partner who is reached goes, by state, or STAYS. It never infects or kills.
+        reached_as: The position in `EventTable.counted` of the count of all who are reached.
+        moved_as: Likewise of those among them who move.
+    """
+
+    types: tuple[int, ...]
+    share: ByState
+    ends: Integers
+    reached_as: int
+    moved_as: int
+
+
 @dataclass(frozen=True)
 class PersonEvent:
     """Moves from state to state, each at its own rate.
@@ -37,14 +61,17 @@ class PersonEvent:
         name: What its moves are counted under; None if they are not. Rows may share one.
         source: The state that each move leaves.
         end: The one that it leads to, or DIES. From a susceptible state to an infected one is
-            infection from outside, and the reverse is recovery.
+            infection from outside, and the reverse is recovery. A move that leads back to its
+            source changes nothing, but is counted and notifies.
         rate: Per year, by move. Its axis of age may have several cells to a year.
+        notifies: The position of its row in `EventTable.notifications`, or NOTIFIES_NOBODY.
     """
 
     name: str | None
     source: Integers
     end: Integers
     rate: ByState
+    notifies: int = NOTIFIES_NOBODY
     clock: ClassVar[Clock] = Clock.RATE
 
 
@@ -144,7 +171,8 @@ class PartnershipType:
         name: Its name in the outputs.
         formation: Who takes such partners.
         separation: How long they stay together.
-        events: What they do to each other. The first is transmission.
+        events: What they do to each other. The first is transmission, and so are others where
+            its risk depends on both partners' states. Those have one clock, and no actor in common.
     """
 
     name: str
@@ -154,7 +182,7 @@ class PartnershipType:
 
     @property
     def transmission(self) -> PairEvent:
-        """The row that the scenario's risk describes."""
+        """The first row that infects. Any others differ from it only in `actor` and `other`."""
         return self.events[0]
 
 
@@ -179,12 +207,14 @@ class Moves(NamedTuple):
 
     Attributes:
         counted_as: The position of each one's name in `EventTable.counted`, or UNCOUNTED.
+        notifies: As in its row.
     """
 
     source: Integers
     end: Integers
     rate: ByState
     counted_as: Integers
+    notifies: Integers
 
 
 @dataclass(frozen=True)
@@ -197,16 +227,19 @@ class EventTable:
         debut: One more such row, which is by quarter-years of age and changes nothing else; None
             where everyone is past debut from birth. It is the only one in force during the burn-in.
         targets: What each review restores, in the order in which it does so.
+        notifications: What some of the moves of `person` do to partners.
         types: The rows of formation and of pairs, by type of partnership.
         birth: The row of births.
         infection: Where a new infection leads.
         counted: The names under which the moves of `person` and the onward moves of `targets` are
-            counted. A transition with no name of its own has its dotted key.
+            counted, and the partners of `notifications`. A transition with no name of its own has
+            its dotted key.
     """
 
     person: tuple[PersonEvent, ...]
     debut: PersonEvent | None
     targets: tuple[Target, ...]
+    notifications: tuple[Notification, ...]
     types: tuple[PartnershipType, ...]
     birth: Birth
     infection: Outcomes
@@ -219,9 +252,11 @@ class EventTable:
         names = [UNCOUNTED if row.name is None else self.counted.index(row.name) for row in rows]
         source = np.concatenate([none, *(row.source for row in rows)])
         order = np.argsort(source, kind="stable")
+        row_of = np.repeat(np.arange(len(rows)), [len(row.source) for row in rows])[order]
         return Moves(
             source[order],
             np.concatenate([none, *(row.end for row in rows)])[order],
             ByState.joined([row.rate for row in rows], self.infection.shares[0]).at(order),
-            np.repeat(np.array(names, np.int64), [len(row.source) for row in rows])[order],
+            np.array(names, np.int64)[row_of],
+            np.array([row.notifies for row in rows], np.int64)[row_of],
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +22,27 @@ class Clock(Enum):
     NEW_YEAR = "on each 1 January"
 
 
+class Choice(NamedTuple):
+    """The chance that two people who would have paired do so. Otherwise nothing happens.
+
+    Attributes:
+        group: Of each state.
+        accepted: That chance, [year, group, group]; it is symmetric.
+    """
+
+    group: Integers
+    accepted: Array
+
+
 @dataclass(frozen=True)
 class Formation:
     """Who takes partners of one type, and whom.
 
+    A couple has two roles. In any table, "her" is the first and "his" the second. Where one sex
+    fills both they are exchangeable, and pairs form at half of the total demand.
+
     Attributes:
+        sexes: The sex in each role.
         clock: Partners are sought at a RATE, or as a count on each NEW_YEAR.
         weight: Factor on a person's demand, by their state; 0 before debut.
         weighted: Whether that is other than 1 for anyone past debut.
@@ -40,8 +57,10 @@ class Formation:
         matrix: Contact rates [woman's age, man's age], or None.
         count_sd: The counts' standard deviation, as `demand_rate`; None for Poisson counts.
         extra: Partners that are added to each count, [sex, age].
+        choice: Who accepts whom, by their states; None where anyone will do.
     """
 
+    sexes: tuple[int, int]
     clock: Clock
     weight: ByState
     weighted: bool
@@ -54,6 +73,12 @@ class Formation:
     matrix: Array | None
     count_sd: Array | None
     extra: Integers
+    choice: Choice | None
+
+    @property
+    def one_sex(self) -> bool:
+        """Whether both partners are of one sex."""
+        return self.sexes[0] == self.sexes[1]
 
     @property
     def yearly(self) -> bool:

@@ -111,7 +111,10 @@ class Inputs:
     @property
     def initial_prevalence(self) -> Array:
         """The share infected at the start, [sex, age]."""
-        return np.asarray(self.initial[self.space.susceptible :: self.space.strata].sum(axis=0))
+        space = self.space
+        infected = (space.stage >= 0) & space.past_debut
+        in_class = self.class_share.T[space.class_of[infected], :, None]
+        return np.asarray((self.initial[infected] * in_class).sum(axis=0))
 
     @property
     def mortality_bands(self) -> Integers:

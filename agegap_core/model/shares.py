@@ -6,6 +6,7 @@ from agegap_core.errors import require
 from agegap_core.model.calendar import Calendar
 from agegap_core.model.course import Course
 from agegap_core.model.effects import require_own
+from agegap_core.model.shorthands.activity import require_classes
 from agegap_core.model.states import StateSpace
 from agegap_core.scenario.schema import Schema
 from agegap_core.types import Array
@@ -42,6 +43,10 @@ def health_shares(
         birth[holds] *= shares[..., 0][codes[holds]]
     infected = (stage >= 0)[:, None, None]
     prevalence = table(scenario.infection.initial_prevalence, 0)[0]
-    start *= np.where(infected, course.initial[stage] * prevalence, 1 - prevalence)
     newborn = np.array([birth * ~infected, birth * infected * course.entry[..., 0][stage]])
-    return start.repeat(space.strata, axis=0), newborn.repeat(space.strata, axis=1)
+    seeded = start * np.where(infected, course.initial[stage] * prevalence, 1 - prevalence)
+    among, key = scenario.infection.initial_among or (), "infection.initial_among"
+    require_classes(among, [each.name or "" for each in scenario.partnering.activity], key)
+    seeded, unseeded = (each.repeat(space.strata, axis=0) for each in (seeded, start * ~infected))
+    initial = np.where(space.having(among)[:, None, None], seeded, unseeded)
+    return initial, newborn.repeat(space.strata, axis=1)

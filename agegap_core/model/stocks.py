@@ -75,7 +75,8 @@ def _reported_states(
     scenario: Schema, space: StateSpace, interventions: Interventions
 ) -> Iterator[tuple[str, Mask]]:
     """Every state of the scenario's traits, and of an intervention's if it is in use."""
-    entered = {name for each in scenario.transitions for name in each.to}
+    moves = [move for each in scenario.transitions for move in (each, *(each.partners or ()))]
+    entered = {name for move in moves for name in move.to}
     for position, (trait, states) in enumerate(space.health_traits.items()):
         idle = trait in interventions.traits and not interventions.is_given(trait)
         if trait == INFECTION or not idle or entered & set(states):

@@ -15,11 +15,17 @@ from agegap_core.types import Array, Integers, Mask
 
 
 def person_events(
-    name: str | None, sources: Mask, outcomes: Outcomes, rate: Array, factors: Factors = ()
+    name: str | None,
+    sources: Mask,
+    outcomes: Outcomes,
+    rate: Array,
+    factors: Factors = (),
+    *,
+    in_place: bool = False,
 ) -> Iterator[PersonEvent]:
-    """A row for each outcome, less the moves that go nowhere or never happen."""
+    """A row for each outcome, less the moves that never happen or (unless `in_place`) stay put."""
     for ends, share in zip(*outcomes, strict=True):
-        source = np.flatnonzero(sources & (ends != np.arange(len(ends))))
+        source = np.flatnonzero(sources & (in_place | (ends != np.arange(len(ends)))))
         rates = ByState.product(factors, source, rate * share)
         happens = np.asarray(rates.tables.any(axis=(1, 2, 3)))[rates.index]
         if happens.any():
@@ -74,8 +80,12 @@ class Reader:
     def events(self, name: str, infection: Outcomes) -> list[PersonEvent]:
         """The rows of a transition by rate."""
         rate, outcomes = self._calendar.table(self._given.rate or 0.0, 0), self._outcomes(infection)
-        self._require_change(outcomes.ends)
-        return list(person_events(name, self._sources, outcomes, rate, self._weights))
+        in_place = not self._given.to
+        if not in_place:
+            self._require_change(outcomes.ends)
+        return [
+            *person_events(name, self._sources, outcomes, rate, self._weights, in_place=in_place)
+        ]
 
     def target(self, name: str) -> Target:
         """The target of a transition by share or people."""

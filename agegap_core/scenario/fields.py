@@ -127,6 +127,9 @@ def _name(value: str) -> str:
 
 Name = Annotated[str, AfterValidator(_name)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+NamesOrNone = Annotated[
+    tuple[str, ...], BeforeValidator(lambda v: v if v in ([], ()) else _names(v))
+]
 
 
 def exactly_one(section: Section, keys: tuple[str, ...], *, or_none: bool = False) -> None:

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from agegap_core.scenario import fields as kind
 from agegap_core.scenario.fields import Section, exactly_one
+from agegap_core.scenario.tables import SEXES
 
 DEMAND_KEYS = ("new_partners_per_year", "yearly_counts", "contact_matrix")
 RISK_KEYS = ("per_partnership", "per_act", "hazard", "yearly_risk")
@@ -18,6 +19,7 @@ KERNEL_KEYS = {
     "proportionate": set(),
 }
 
+Sex = Literal["female", "male"]
 Balance = Literal["female", "male", "harmonic", "matrix", "none"]
 
 
@@ -81,6 +83,22 @@ class ClassHabits(Section):
     max_concurrent: kind.Cap | None = None
 
 
+class Couple(Section):
+    """What two people do differently where one is in some states, and the other in others."""
+
+    one: kind.Names
+    other: kind.Names | None = None
+    choice: kind.YearlyShare | None = None
+    acts: kind.Factor | None = None
+    condom_use: kind.Probability | None = None
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if self.choice is None and self.acts is None and self.condom_use is None:
+            raise ValueError("give one or more of choice, acts and condom_use")
+        return self
+
+
 class Habits(Section):
     """The keys that every type of partnership takes, the main one included."""
 
@@ -98,12 +116,27 @@ class Habits(Section):
     condom_use: kind.Probability | None = None
     among: kind.Names | None = None
     classes: dict[str, ClassHabits] | None = None
+    between: tuple[Sex, Sex] | None = None
+    couples: tuple[Couple, ...] | None = Field(default=None, min_length=1, max_length=12)
+
+    @field_validator("between", mode="before")
+    @classmethod
+    def _two_sexes(cls, value: object) -> object:
+        if value is not None and not (isinstance(value, list | tuple) and len(value) == 2):
+            raise ValueError('list two sexes, such as ["male", "male"]')
+        return value
 
     @field_validator("yearly_counts", mode="before")
     @classmethod
     def _bare_mean(cls, value: object) -> object:
         named = isinstance(value, Mapping) and set(value) & set(YearlyCounts.model_fields)
         return value if value is None or named else {"mean": value}
+
+    @property
+    def sexes(self) -> tuple[int, int]:
+        """The sex in each of a couple's two roles. A woman and a man are in that order."""
+        first, second = sorted(map(SEXES.index, self.between or SEXES))
+        return first, second
 
     @property
     def has_demand(self) -> bool:

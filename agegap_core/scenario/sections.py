@@ -48,6 +48,7 @@ class Infection(Risks):
     mortality: kind.DeathRate = 0.0
     stages: tuple[Stage, ...] = Field(default=(), max_length=24)
     initial_prevalence: kind.Probability
+    initial_among: kind.Names | None = None
     mother_to_child: kind.Probability = 0.0
     fertility_factor: kind.Factor = 1.0
     incidence: kind.Rate | None = None

@@ -1,8 +1,15 @@
 """The sections that describe health as data. docs/traits.md explains every key."""
 
+from collections.abc import Mapping
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from agegap_core.scenario import fields as kind
 from agegap_core.scenario.fields import Section, exactly_one
@@ -33,12 +40,21 @@ class Trait(Section):
     effects: dict[str, Effects] | None = None
 
 
+class PartnerMove(Section):
+    """What becomes of the current partners of someone who makes a transition."""
+
+    source: kind.Names = Field(alias="from")
+    to: kind.NamesOrNone
+    share: kind.Probability = 1.0
+    types: kind.Names | None = None
+
+
 class Transition(Section):
     """A move between states: at a rate, or toward a target that is met at each review."""
 
     name: kind.Name | None = None
     source: kind.Names = Field(alias="from")
-    to: kind.Names
+    to: kind.NamesOrNone
     among: kind.Names | None = None
     rate: kind.Rate | None = None
     share: kind.Probability | None = None
@@ -48,6 +64,18 @@ class Transition(Section):
     release: bool | None = None
     dropout: kind.Rate | None = None
     within: Literal["band", "age"] | None = None
+    partners: tuple[PartnerMove, ...] | None = Field(default=None, min_length=1, max_length=12)
+
+    @field_validator("partners", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, Mapping) else value
+
+    @field_serializer("partners", mode="wrap")
+    def _one_stands_alone(self, value: object, dump: SerializerFunctionWrapHandler) -> object:
+        """So that `partners.share` is a dotted key where there is one entry."""
+        entries = dump(value)
+        return entries[0] if entries and len(entries) == 1 else entries
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
@@ -55,6 +83,10 @@ class Transition(Section):
         for key in TARGET_KEYS:
             if self.rate is not None and getattr(self, key) is not None:
                 raise ValueError(f"{key} goes with share or people, not with rate")
+        if self.rate is None and self.partners is not None:
+            raise ValueError("partners goes with rate, not with share or people")
+        if self.rate is None and not self.to:
+            raise ValueError("to = [], which only counts people, goes with rate")
         if self.people is not None and self.within == "age":
             raise ValueError('within = "age" goes with share, not with people')
         return self

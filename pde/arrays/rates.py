@@ -67,7 +67,8 @@ class Rates:
         events, positions = inputs.events, self._positions
         rows = [] if burn_in else [events.moves]
         if debut := events.debut:
-            rows.append(Moves(debut.source, debut.end, debut.rate, 0 * debut.end + UNCOUNTED))
+            plain = np.full_like(debut.end, UNCOUNTED), np.full_like(debut.end, debut.notifies)
+            rows.append(Moves(debut.source, debut.end, debut.rate, *plain))
         columns, tables = np.zeros((4, 0), np.int64), np.zeros((0, 2, self._grid.size))
         for row in rows:
             which, source, end = positions.linked(row.source, row.end)

@@ -1,8 +1,10 @@
 """`partnering.activity` and `partnering.debut`, written out as traits, with debut's row."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
-from agegap_core.errors import require
+from agegap_core.errors import require, suggestion
 from agegap_core.model import distributions
 from agegap_core.model.calendar import Calendar
 from agegap_core.model.constants import DEBUT_CELLS
@@ -61,3 +63,10 @@ def debut_event(
     rate = rate[place.reshape(median.shape[:2])]
     outcome = certain(space.moved([PAST_DEBUT]), rate)
     return next(person_events(None, ~space.past_debut, outcome, rate))
+
+
+def require_classes(names: Iterable[str], classes: Sequence[str], key: str) -> None:
+    """Refuse the first name that is not one of the scenario's `classes`."""
+    for name in names:
+        hint = suggestion(name, classes) or "; give the class that `name` in partnering.activity"
+        require(name in classes, f'{key}: "{name}" is not a class{hint}')

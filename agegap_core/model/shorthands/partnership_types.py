@@ -6,18 +6,33 @@ from agegap_core.errors import InputError, require
 from agegap_core.model.formation import Clock
 from agegap_core.scenario.partnering import RISK_KEYS, Habits, PartnershipType
 from agegap_core.scenario.schema import Schema
+from agegap_core.scenario.tables import FEMALE, MALE
 
 OTHER_ROUTES = ("birth", "outside")
 
 
 @dataclass(frozen=True)
 class Description:
-    """A type's keys with its defaults filled in, and the dotted keys that messages name."""
+    """A type's keys with its defaults filled in, and the dotted keys that messages name.
+
+    `classes` are the names of the scenario's activity classes.
+    """
 
     name: str
     key: str
     risk_key: str
     keys: PartnershipType
+    classes: tuple[str, ...]
+
+    @property
+    def among_classes(self) -> tuple[str, ...]:
+        """The classes in its `among`."""
+        return tuple(name for name in self.keys.among or () if name in self.classes)
+
+    @property
+    def among_states(self) -> tuple[str, ...]:
+        """The states of health in its `among`."""
+        return tuple(name for name in self.keys.among or () if name not in self.classes)
 
     @property
     def clock(self) -> Clock:
@@ -32,6 +47,7 @@ def describe_types(scenario: Schema) -> list[Description]:
         (partnering.casual is None) == (infection.per_casual_partner is None),
         "partnering.casual and infection.per_casual_partner go together: use both or neither",
     )
+    classes = tuple(each.name or "" for each in partnering.activity)
 
     def describe(name: str, key: str, keys: PartnershipType, risk_key: str = "") -> Description:
         inherited: dict[str, object] = {
@@ -43,6 +59,8 @@ def describe_types(scenario: Schema) -> list[Description]:
             if partnering.contact_matrix is not None:
                 inherited["balance"] = "harmonic"
                 require(keys.age_gap, f"{key}.age_gap: required beside a contact_matrix")
+        if keys.sexes != (FEMALE, MALE) and name != "main":
+            inherited["balance"] = "harmonic"
         if keys.risk_key:
             risk_key = risk_key or f"{key}.{keys.risk_key}"
         elif infection.risk_key:
@@ -52,7 +70,7 @@ def describe_types(scenario: Schema) -> list[Description]:
             home = "infection" if name == "main" else key
             raise InputError(f"{home}: give exactly one of {', '.join(RISK_KEYS)}")
         update = {k: value for k, value in inherited.items() if getattr(keys, k) is None}
-        return Description(name, key, risk_key, keys.model_copy(update=update))
+        return Description(name, key, risk_key, keys.model_copy(update=update), classes)
 
     types = []
     if partnering.has_demand:

@@ -25,7 +25,7 @@ _FACTOR = Rule("a factor", 0, 1000)
 _SECTIONS = ("demography", "partnering", "infection", "traits", "transitions", "interventions")
 _FIXED = re.compile(
     r"demography\.(max_age|population|initial_ages|mortality_is_all_cause)|"
-    r"infection\.(initial_prevalence|stages\.[^.]+\.initial_share)|"
+    r"infection\.(initial_prevalence|initial_among|stages\.[^.]+\.initial_share)|"
     r"partnering\.activity\.[^.]+\.share"
 )
 
