@@ -2,46 +2,11 @@
 
 import numpy as np
 import pytest
+from role_scenarios import SEX_WORK, transition
 
 from abm import HIVModel
 from abm.r0.generations import measure_r0
-from agegap import load_scenario
 
-
-def transition(name, source, to, **keys):
-    return {"name": name, "from": source, "to": to, **keys}
-
-
-SEX_WORK = {
-    "years": 20,
-    "demography": {"max_age": 80, "mortality": 0.1, "fertility": 0.2},
-    "partnering": {
-        "ages": "0-79",
-        "age_gap": {"kernel": "proportionate"},
-        "activity": [
-            {"name": "general", "share": {"female": 0.98, "male": 0.8}, "rate": 1},
-            {"name": "seller", "share": {"female": 0.02, "male": 0}, "rate": 1},
-            {"name": "client", "share": {"female": 0, "male": 0.2}, "rate": 1},
-        ],
-        "types.marriage": dict(new_partners_per_year=1, max_concurrent=1, duration=5, hazard=0.1),
-        "types.paid": {
-            "among": ["seller", "client"],
-            "new_partners_per_year": {"female": 120, "male": 12},
-            "balance": "male",
-            "per_partnership": 0.015,
-        },
-    },
-    "infection": {"initial_prevalence": 0.01},
-    "transitions": [
-        transition("sell", "general", "seller", rate={"female": 0.00510204, "male": 0}),
-        transition("stop_selling", "seller", "general", rate=0.25),
-        transition("buy", "general", "client", rate={"female": 0, "male": 0.025}),
-        transition("stop_buying", "client", "general", rate=0.1),
-    ],
-}
-SEX_WORK["partnering"]["types"] = {
-    name: SEX_WORK["partnering"].pop(f"types.{name}") for name in ("marriage", "paid")
-}
 CLASSES = [{"name": "calm", "share": 1, "rate": 1}, {"name": "core", "share": 0, "rate": 1}]
 
 
@@ -53,20 +18,17 @@ def total(model, column):
 def test_turnover_in_sex_work_gives_the_prevalence_of_its_equations(agents):
     found = []
     for seed in range(8):
-        model = HIVModel(SEX_WORK, agents=agents, seed=seed, values={"steps_per_year": 4})
+        model = HIVModel(SEX_WORK.keys, agents=agents, seed=seed, values={"steps_per_year": 4})
         model.run_model()
-        history = model.run_state.history()
-        sellers = total(model, "class:seller:infected") / total(model, "class:seller:population")
-        by_sex = [history.prevalence(sex=sex) for sex in ("female", "male")]
-        found.append(np.array([*by_sex, sellers])[:, [5, 20]])
-    exact = [[0.01219, 0.06891], [0.01685, 0.12087], [0.11721, 0.65829]]
+        found.append(SEX_WORK.found(model.run_state.history()))
+    exact = SEX_WORK.expected
     error = np.std(found, axis=0, ddof=1) / 8**0.5
     assert (np.abs(np.mean(found, axis=0) - exact) < 4 * error).all(), np.mean(found, axis=0)
 
 
 @pytest.mark.slow
 def test_index_cases_change_class_too():
-    scenario = load_scenario(SEX_WORK)
+    scenario = SEX_WORK.scenario()
     found = [measure_r0(scenario, agents=100_000, seed=i, discount=0.31241).value for i in range(8)]
     assert np.mean(found) == pytest.approx(1, abs=4 * np.std(found, ddof=1) / 8**0.5)
 

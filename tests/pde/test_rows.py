@@ -1,8 +1,8 @@
 """Rows that no term names: further pair events, and changes of class."""
 
-import numpy as np
 import pytest
 from pair_rows import MONOGAMY, ROWS, SEED, exact_growth, exact_prevalence
+from role_scenarios import SEX_WORK
 
 from agegap import InputError, Reproduction, load_scenario
 from pde.solver import solve
@@ -39,58 +39,16 @@ def test_a_row_that_the_equations_lack_is_refused(name, continuum, says, with_ro
         solve(load_scenario(MONOGAMY), continuum)
 
 
-def turnover(role, sex, entering, leaving):
-    rate = {"female": 0, "male": 0} | {sex: entering}
-    return [
-        {"name": f"start_{role}", "from": "general", "to": role, "rate": rate},
-        {"name": f"stop_{role}", "from": role, "to": "general", "rate": leaving},
-    ]
-
-
-SEX_WORK = {
-    "years": 20,
-    "demography": {"max_age": 80, "mortality": 0.1, "fertility": 0.2},
-    "partnering": {
-        "ages": "0-79",
-        "age_gap": {"kernel": "proportionate"},
-        "activity": [
-            {"name": "general", "share": {"female": 0.98, "male": 0.8}, "rate": 1},
-            {"name": "seller", "share": {"female": 0.02, "male": 0}, "rate": 1},
-            {"name": "client", "share": {"female": 0, "male": 0.2}, "rate": 1},
-        ],
-        "types": {
-            "marriage": {
-                "new_partners_per_year": 1,
-                "max_concurrent": 1,
-                "duration": 5,
-                "hazard": 0.1,
-            },
-            "paid": {
-                "among": ["seller", "client"],
-                "new_partners_per_year": {"female": 120, "male": 12},
-                "balance": "male",
-                "per_partnership": 0.015,
-            },
-        },
-    },
-    "infection": {"initial_prevalence": 0.01},
-    "transitions": turnover("seller", "female", 0.25 / 49, 0.25)
-    + turnover("client", "male", 0.025, 0.1),
-}
-
-
 @pytest.mark.extended
 @pytest.mark.parametrize("form", ["exact", "reduced"])
 def test_people_who_change_class_keep_their_partners_and_health(form):
     """The figures are those of the same equations without ages."""
-    scenario = load_scenario(SEX_WORK, {"continuum.pair_states": form})
+    scenario = SEX_WORK.scenario({"continuum.pair_states": form})
     history = solve(scenario)
-    infected, sellers = (history.total(f"class:seller:{c}") for c in ("infected", "population"))
-    found = [history.prevalence(sex="female"), infected / sellers, history.prevalence(sex="male")]
-    exact = [[0.01219, 0.06891], [0.11721, 0.65829], [0.01685, 0.12087]]
-    assert np.array(found)[:, [5, 20]] == pytest.approx(np.array(exact), rel=0.005)
+    sellers = history.total("class:seller:population")
+    assert SEX_WORK.found(history) == pytest.approx(SEX_WORK.expected, rel=0.005)
     assert history.total("moves:stop_seller")[1:] == pytest.approx(0.25 * sellers[1:], rel=0.002)
-    assert Reproduction(scenario).growth_rate == pytest.approx(0.31241, rel=0.005)
+    assert Reproduction(scenario).growth_rate == pytest.approx(SEX_WORK.growth_rate, rel=0.005)
 
 
 @pytest.mark.parametrize("form", ["exact", "reduced"])

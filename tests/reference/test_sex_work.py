@@ -2,44 +2,10 @@
 
 import numpy as np
 import pytest
+from role_scenarios import SEX_WORK
 from scipy import stats
 from scipy.integrate import solve_ivp
 from simulator import Scenario, World
-
-SEX_WORK = {
-    "years": 5,
-    "demography": {"mortality": 0.1, "fertility": 0.2},
-    "partnering": {
-        "ages": "0+",
-        "age_gap": {"kernel": "proportionate"},
-        "activity": [
-            {"name": "general", "share": {"female": 0.98, "male": 0.8}, "rate": 1},
-            {"name": "selling", "share": {"female": 0.02}, "rate": 1},
-            {"name": "buying", "share": {"male": 0.2}, "rate": 1},
-        ],
-        "types": {
-            "marriage": {
-                "new_partners_per_year": 1,
-                "duration": 5,
-                "max_concurrent": 1,
-                "hazard": 0.1,
-            },
-            "paid": {
-                "among": ["selling", "buying"],
-                "new_partners_per_year": {"female": 120, "male": 12},
-                "balance": "male",
-                "per_partnership": 0.015,
-            },
-        },
-    },
-    "infection": {"initial_prevalence": 0.2},
-    "transitions": [
-        {"name": "sell", "from": "general", "to": "selling", "rate": {"female": 0.25 / 49}},
-        {"name": "buy", "from": "general", "to": "buying", "rate": {"male": 0.025}},
-        {"name": "stop_selling", "from": "selling", "to": "general", "rate": 0.25},
-        {"name": "stop_buying", "from": "buying", "to": "general", "rate": 0.1},
-    ],
-}
 
 
 def prevalences(initial_prevalence, years):
@@ -82,23 +48,22 @@ def prevalences(initial_prevalence, years):
     return women[1::2].sum(), women[3] / women[2:].sum(), men[1::2].sum()
 
 
-@pytest.mark.parametrize(
-    ("year", "known"), [(5, (0.01219, 0.11721, 0.01685)), (20, (0.06891, 0.65829, 0.12087))]
-)
-def test_the_equations_give_the_figures_of_a_separate_solution(year, known):
-    assert prevalences(0.01, year) == pytest.approx(known, abs=1e-5)
+def test_the_equations_give_the_figures_of_a_separate_solution():
+    found = np.transpose([prevalences(0.01, year) for year in SEX_WORK.years])
+    assert found == pytest.approx(SEX_WORK.expected, abs=1e-5)
 
 
 @pytest.mark.slow
 def test_the_reference_follows_the_equations():
     """From 20% infected. From 1%, a few sex workers' luck would drown any error."""
-    scenario, found = Scenario(**SEX_WORK), []
+    changes = {"years": 5, "infection": {"initial_prevalence": 0.2}}
+    scenario, found = Scenario(**SEX_WORK.keys | changes), []
     for seed in range(12):
         run = World(scenario, people=1500, seed=seed).run()
         found.append(
             [
                 run[f"{group}infected"][-1, sex].sum() / run[f"{group}population"][-1, sex].sum()
-                for group, sex in (("", 0), ("class:selling:", 0), ("", 1))
+                for group, sex in (("", 0), ("class:seller:", 0), ("", 1))
             ]
         )
     exact, mean = np.array(prevalences(0.2, 5)), np.mean(found, axis=0)
