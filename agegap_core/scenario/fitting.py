@@ -14,18 +14,21 @@ Share = Literal[
     "prevalence",
     "incidence",
     "aware",
+    "unaware",
     "art_coverage",
     "suppressed",
     "treated_of_aware",
     "suppressed_of_treated",
     "share",
 ]
-Number = Literal["population", "living_with_hiv", "new_infections", "aids_deaths", "on_art"]
+Number = Literal[
+    "population", "living_with_hiv", "new_infections", "aids_deaths", "on_art", "moves"
+]
 Behaviour = Literal["new_partners", "current_partners", "age_gap"]
 Sex = Literal["female", "male", "both"]
 
 SHARES, NUMBERS, BEHAVIOURS = get_args(Share), get_args(Number), get_args(Behaviour)
-_OF_EVERYONE = ("aids_deaths", *BEHAVIOURS)  # a run does not count these by class or state
+_OF_EVERYONE = ("aids_deaths", "moves", *BEHAVIOURS)  # a run does not count these by class or state
 MOST_PRIORS = 40
 _OWN_AGES = "the target's ages"
 
@@ -35,7 +38,10 @@ def _is_file(value: object) -> TypeGuard[Mapping[str, object]]:
 
 
 class Figure(Section):
-    """One value of a target. `n` is the effective sample size."""
+    """One value of a target. `n` is the effective sample size.
+
+    The surveys of one `series`, such as "DHS", share a method and so a level.
+    """
 
     year: float
     sex: Sex | None = None
@@ -45,6 +51,7 @@ class Figure(Section):
     low: float | None = None
     high: float | None = None
     n: float | None = Field(default=None, gt=0)
+    series: str | None = None
 
 
 class Target(Section):
@@ -57,6 +64,7 @@ class Target(Section):
     ages: str = "15-49"
     among: Names | None = None
     type: str | None = None
+    transition: Names | None = None
     shift: float = Field(default=0.0, ge=-1, le=1)
     model_error: float | None = Field(default=None, ge=0, le=10)
     fitted: bool = True
@@ -75,8 +83,6 @@ class Target(Section):
     def _read(cls, value: object, info: ValidationInfo) -> object:
         if not (_is_file(value) and "measure" in info.data):
             return value
-        if info.data["measure"] == "share":
-            raise ValueError("a share is not read from a file; list each { year, value }")
         from agegap_core.files import observed_rows
 
         own = {key: info.data.get(key) for key in ("sex", "ages")}
@@ -95,6 +101,8 @@ class Target(Section):
             raise ValueError(f"among does not go with {self.measure}, which is of everyone")
         if self.measure == "share" and not self.among:
             raise ValueError("a share needs among, the classes or states whose share it is")
+        if (self.measure == "moves") != bool(self.transition):
+            raise ValueError('measure = "moves" and transition, whose moves they are, go together')
         least = -math.inf if self.measure == "age_gap" else 0
         most = 1 if self.measure in SHARES else math.inf
         for figure in self.values:

@@ -158,3 +158,4 @@ class Observation(Section):
     low: float | None = Field(default=None, ge=0, le=1)
     high: float | None = Field(default=None, ge=0, le=1)
     n: float | None = Field(default=None, gt=0)
+    series: str | None = None

@@ -71,12 +71,12 @@ class Evidence:
             raise InputError(hint if until is not None else "fit.targets: none of them is fitted")
 
     def _rows(self, scenario: Scenario, name: str, target: Target) -> list[Record]:
-        types, flow = _types(scenario, name, target), target.measure in FLOWS
+        endings, flow = _endings(scenario, name, target), target.measure in FLOWS
         first, last = scenario.start_year, scenario.start_year + scenario.years
         rows, zeros, among = [], 0, _among(scenario, name, target)
         for figure in target.values:
             sex, ages = figure.sex or target.sex, figure.ages or target.ages
-            indicator = Indicator(target.measure, sex, ages, types, among)
+            indicator = Indicator(target.measure, sex, ages, endings, among)
             time = figure.year + target.shift + flow
             if indicator.measure == "age_gap" and indicator.sex == "male":
                 raise InputError(f"fit.targets.{name}: age gaps are kept by the woman's age")
@@ -197,11 +197,18 @@ def _targets(scenario: Scenario) -> dict[str, Target]:
     return {SURVEYS: surveys} | targets
 
 
-def _types(scenario: Scenario, name: str, target: Target) -> tuple[str, ...]:
-    """The endings of the names of a target's partnering columns."""
+def _endings(scenario: Scenario, name: str, target: Target) -> tuple[str, ...]:
+    """The endings of the names of a target's columns of partnering or of moves."""
+    inputs = Inputs.of(scenario)
+    if target.transition:
+        named = [c.removeprefix("moves:") for c in inputs.columns if c.startswith("moves:")]
+        require(
+            set(target.transition) <= set(named),
+            f"fit.targets.{name}.transition: the transitions are {', '.join(named) or 'none'}",
+        )
+        return tuple(f":{each}" for each in dict.fromkeys(target.transition))
     if target.measure not in BEHAVIOURS:
         return ()
-    inputs = Inputs.of(scenario)
     endings = {each.name: f":{each.name}" * (i > 0) for i, each in enumerate(inputs.types)}
     require(
         target.type in (None, *endings),

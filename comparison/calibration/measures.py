@@ -11,7 +11,7 @@ from agegap_core.model.stocks import history_among
 from agegap_core.scenario.fitting import SHARES
 from agegap_core.types import Array
 
-FLOWS = ("incidence", "new_infections", "aids_deaths", "new_partners", "age_gap")
+FLOWS = ("incidence", "new_infections", "aids_deaths", "moves", "new_partners", "age_gap")
 """The measures that cover twelve months. The others hold at an instant."""
 
 _COLUMNS = {
@@ -62,12 +62,15 @@ def scale_of(measure: str) -> Scale:
 
 
 class Indicator(NamedTuple):
-    """One measure among some people. `types` end the names of the partnering columns to add up."""
+    """One measure among some people.
+
+    `endings` are those of the columns to add up: of types of partnership, or of transitions.
+    """
 
     measure: str
     sex: str
     ages: str
-    types: tuple[str, ...] = ()
+    endings: tuple[str, ...] = ()
     among: tuple[str, ...] = ()
 
     def part(self, history: History) -> History:
@@ -82,21 +85,25 @@ class Indicator(NamedTuple):
         def total(column: str) -> Array:
             return history.total(column, sex=sex, ages=self.ages)
 
-        def partnering(column: str) -> Array:
-            return np.asarray(sum(total(column + ending) for ending in self.types))
+        def summed(column: str) -> Array:
+            return np.asarray(sum(total(column + ending) for ending in self.endings))
 
         match self.measure:
             case "share":
                 return ratio(
                     total("population"), whole.total("population", sex=sex, ages=self.ages)
                 )
+            case "unaware":
+                return ratio(total("infected") - total("diagnosed"), total("infected"))
+            case "moves":
+                return summed("moves")
             case "incidence":
                 return np.nan_to_num(history.incidence(sex=sex, ages=self.ages))
             case "new_partners":
-                return np.nan_to_num(incidence(partnering("new_partners"), total("population")))
+                return np.nan_to_num(incidence(summed("new_partners"), total("population")))
             case "current_partners":
-                return ratio(partnering("current_partners"), total("population"))
+                return ratio(summed("current_partners"), total("population"))
             case "age_gap":
-                return ratio(partnering("gap_sum"), partnering("new_partners"))
+                return ratio(summed("gap_sum"), summed("new_partners"))
         counted, *of = _COLUMNS[self.measure]
         return ratio(total(counted), total(of[0])) if of else total(counted)

@@ -60,6 +60,19 @@ def test_known_rates_are_recovered_from_a_class_and_a_state(options, tmp_path):
     assert "Among" in found.report_html()
 
 
+def test_a_rate_is_recovered_from_a_file_of_a_transitions_counts(tmp_path):
+    hired = -1000 * np.diff(np.exp(-0.05 * np.arange(4)))
+    rows = "".join(f"{2000 + year},{count},0.5\n" for year, count in enumerate(hired))
+    (file := tmp_path / "hired.csv").write_text(f"year,hired,se\n{rows}")
+    counts = {"measure": "moves", "transition": "hire", "kind": "count", "model_error": 0}
+    counts["values"] = {"file": str(file)}
+    found = agegap.fit(
+        SCENARIO, values={"fit.targets.t": counts}, keys={HIRING: (0.01, 0.2)}, draws=40, workers=1
+    )
+    assert found.estimates["value"][0] == pytest.approx(0.05, rel=5e-3)
+    assert "People moved" in found.plot().axes[1].get_ylabel()
+
+
 def test_least_squares_takes_surveys_too_and_names_what_it_leaves_out():
     survey = {"year": 2004, "sex": "both", "ages": "15-39", "prevalence": 0.1 * -np.expm1(-1)}
     everyone = {"measure": "population", "values": [{"year": 2002, "value": 5}]}
@@ -77,7 +90,8 @@ def test_least_squares_takes_surveys_too_and_names_what_it_leaves_out():
         ({"measure": "incidence", "among": "on"}, "list only classes"),
         ({"measure": "aids_deaths"}, "among does not go with aids_deaths"),
         ({"measure": "share", "among": None}, "a share needs among"),
-        ({"measure": "share", "values": {"file": "shares.csv"}}, "not read from a file"),
+        ({"measure": "moves", "among": None}, "go together"),
+        ({"transition": "hire"}, "go together"),
     ],
 )
 def test_a_target_that_cannot_be_counted_is_refused(keys, words):

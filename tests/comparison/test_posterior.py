@@ -192,6 +192,7 @@ def test_a_stock_is_read_at_its_date_and_a_flow_at_the_end_of_its_year():
         ("prevalence", 0.2),
         ("incidence", 0.05),
         ("aware", 0.8),
+        ("unaware", 0.2),
         ("art_coverage", 0.6),
         ("suppressed", 0.3),
         ("treated_of_aware", 0.75),
@@ -249,6 +250,7 @@ def test_priors_mean_the_same_in_a_scenario_that_is_already_fitted():
         ({"measure": "age_gap", "sex": "male"}, "woman's age"),
         ({"measure": "prevalence", "type": "main"}, "type goes with"),
         ({"measure": "prevalence", "values": [{"year": 2003, "value": 12}]}, "from 0 to 1, not 12"),
+        ({"measure": "moves", "transition": "tests"}, "t.transition: the transitions are"),
         ({"measure": "deaths"}, "fit.targets.t.measure"),
     ],
 )

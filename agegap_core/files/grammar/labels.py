@@ -48,6 +48,7 @@ def spaced(text: str) -> str:
     """Plain words, from prose or from such names as `prev_15_24` and `PopFemale`."""
     text = re.sub(r"(?<!\d)(\d{1,3})_(?=\d{1,3}(?!\d))", r"\1-", text)
     text = re.sub(r"(?<=\d{4})_(?=(\d\d|\d{4})(?![-+\d]|_?plus))", "-", text)
+    text = re.sub(r"(?<=[A-Z]{3})(?=[A-Z][a-z]{3})", " ", text)  # as in `ARTCoverage`
     return plain(re.sub(r"_|(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z]{2})\.(?=\w)", " ", text))
 
 

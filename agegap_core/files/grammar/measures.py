@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agegap_core.files.grammar.ages import age_word_in, split_ages
 from agegap_core.files.grammar.dates import parse_years, split_years
-from agegap_core.files.grammar.labels import parse_sex, spaced
+from agegap_core.files.grammar.labels import listing, parse_sex, spaced
 
 
 class Measure(NamedTuple):
@@ -33,6 +33,7 @@ MEASURES = {
     "incidence": Measure("incidence", yearly=True),
     "art_coverage": Measure("ART coverage"),
     "aware": Measure("the share of the infected who know it"),
+    "unaware": Measure("the share of the infected who do not know it"),
     "treated_of_aware": Measure("the share on ART of those who know"),
     "suppressed": Measure("the share of the infected with suppressed virus"),
     "suppressed_of_treated": Measure("the share of the treated with suppressed virus"),
@@ -44,7 +45,11 @@ MEASURES = {
     "new_partners": Measure("new partners in a year", "number", yearly=True),
     "current_partners": Measure("current partners", "number"),
     "age_gap": Measure("the age gap", "number"),
+    "share": Measure("a share of people"),
+    "moves": Measure("a transition's count", "population", yearly=True),
 }
+OF_ANYTHING = ("share", "moves")
+"""The scenario says what these are of, so a file may call them by any name."""
 OTHER = "other"
 """Something that the file names, and that is none of `MEASURES`."""
 
@@ -56,6 +61,7 @@ DEATHS = re.compile(rf"{_DEATHS}|dying")
 _TREATED = re.compile(r"cover|couvert|cobert|receiv|rece[bv]|recib|treated|\b(on|sous|e[mn]) ")
 _ART = r"\b(on ?)?(art|arvs?|tarv?)\b|anti-?r+etro|treat(ed|ment)|traite|tratad|tratami?ento"
 _AWARE = r"\baware|\bknow\w* .*status|diagnos|\bconna|\bconhec|\bconoc"
+_UNAWARE = r"\bun(aware|diagnosed)\b"
 _AMONG = r"\b(among|of|parmi|entre) [^,(]*?"
 # For each topic: its words, its measure as a share and as a count, and which is the usual one.
 _TOPICS = (
@@ -64,9 +70,11 @@ _TOPICS = (
         r"\bhsv|herpes|hepatit|malaria|ana?emia|contracep|orphan|\bprep\b|pmtct|mother.to.child|"
         r"needing|couples?\b|fertility|not hiv alone|women.s share|\bdalys?\b|\byl[dl]s?\b|"
         r"diarrh|mosquito|\bitns?\b|attitude|\bcum(ulative)?\b|"
-        r"\b(not (\w+ )?|un|non.?)(art\b|treated|aware|diagnosed|suppress)|\bnon.?aids",
+        rf"(?!{_UNAWARE})\b(not (\w+ )?|un|non.?)(art\b|treated|aware|diagnosed|suppress)|"
+        rf"\bnon.?aids|prevalen.*{_UNAWARE}|{_UNAWARE}.*prevalen",
         OTHER, OTHER, False,
     ),
+    (_UNAWARE, "unaware", OTHER, False),
     (r"suppress|supprim|supres|suprim|\bvls\b|viral load|charge viral|carga viral",
      "suppressed", OTHER, False),
     (_AWARE, "aware", OTHER, False),
@@ -102,7 +110,7 @@ _COUNT = re.compile(
 _AMONG_WHOM = {
     "treated_of_aware": ("aware", "art_coverage", "prevalence"),
     "suppressed_of_treated": ("suppressed", "art_coverage", "prevalence"),
-    **dict.fromkeys(("aware", "art_coverage", "on_art", "suppressed"), ("prevalence",)),
+    **dict.fromkeys(("aware", "unaware", "art_coverage", "on_art", "suppressed"), ("prevalence",)),
     "living_with_hiv": ("prevalence",),
 }
 _ALSO = {
@@ -197,6 +205,11 @@ def measure_in_prose(text: str, units: tuple[str, ...], wanted: str | None = Non
     is_aside = found in ("art_coverage", "on_art") and not _TREATED.search(phrase)  # `before ART`
     is_unclear = found != "prevalence" and HIV_PREVALENCE.search(phrase)  # `... and incidence`
     return OTHER if is_aside or is_unclear else found
+
+
+def known_measures() -> str:
+    """All their keys, for a message."""
+    return listing(MEASURES, most=len(MEASURES))
 
 
 def described(measure: str) -> str:

@@ -18,7 +18,7 @@ _NAMES = {
     "quarter": r"quarter|qtr|trimestre",
     "month": r"month|mois|mes",
     "sex": r"(sex[eo]?|gender|genre|genero)(name|label|code|id)?",
-    "age": r"age(group|grp|gr|band|range|class|cat|category)?s?((in)?years|name|label|ans)?|"
+    "age": r"age(group|grp|gr|band|range|class|cat|category|bin)?s?((in)?years|name|label|ans)?|"
     rf"agex|{_AGE}(grp|group)?(start|from|min|lo|low|lower)|(start|min|lower)age|"
     rf"((groupe?|grupo|tranche|classe|rango)s?de?)?{_AGE}s?(anos)?|(faixa|grupo)etari[ao]",
     "age_end": rf"{_AGE}(grp|group)?(end|to|max|hi|high|upper)|(end|max|upper)age",

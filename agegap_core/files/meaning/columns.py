@@ -6,7 +6,7 @@ from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import ALL_AGES, ages_in
 from agegap_core.files.grammar.dates import years_in
 from agegap_core.files.grammar.labels import fold, listing
-from agegap_core.files.grammar.measures import MEASURES, is_counted, measures_in
+from agegap_core.files.grammar.measures import MEASURES, OF_ANYTHING, is_counted, measures_in
 from agegap_core.files.meaning.headings import PLAIN_VALUE, Column, describe, describe_columns
 from agegap_core.files.meaning.spec import Spec
 
@@ -104,6 +104,8 @@ def companions(grid: TextGrid, spec: Spec, chosen: list[Column]) -> dict[int, di
         near = [c for c in (chosen if by_hand else owners) if column.about in c.subject]
         if column.statistic == "n":  # It is that of a share, and not of the count of its cases.
             near = [c for c in near if c.index in found or not is_counted(names[c.index])]
+            if "total" in map(fold, names):  # The row's shares are of one sample.
+                near = chosen
         if not near and column.about == "prev":
             near = chosen
         near = [c for c in near if by_hand or groups[c.index] == groups[column.index]]
@@ -150,7 +152,7 @@ def _choice(grid: TextGrid, spec: Spec, columns: list[Column]) -> str:
     known = [m for c in columns for m in _measures(grid, spec, c.index)[:1] if m in MEASURES]
     also = (
         f" Or set measure to one of {listing(known)}."
-        if len(set(known)) > 1 and not spec.measure
+        if len(set(known)) > 1 and spec.measure not in (*known, *OF_ANYTHING)
         else ""
     )
     # A subject that has a column for each year or sex is chosen whole.

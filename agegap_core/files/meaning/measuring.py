@@ -10,6 +10,7 @@ from agegap_core.files.grammar.measures import (
     HIV_PREVALENCE,
     MEASURES,
     NEGATION,
+    OF_ANYTHING,
     OTHER,
     described,
     measure_in_prose,
@@ -56,7 +57,7 @@ def of_one_measure(
                 f"If the values are misjudged, choose them with {choice}."
             )
         is_plain = not context.unexplained(words_for(context, cells[0]), spec.measure)
-        if any(found) and (is_chosen or is_plain):
+        if any(found) and (is_chosen or is_plain) and spec.measure not in OF_ANYTHING:
             grid.warnings.append(
                 f"{quoted(words_for(context, cells[0]))} is read as {described(spec.measure)}, as "
                 "asked, though it seems to be something else."

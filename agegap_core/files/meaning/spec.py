@@ -8,8 +8,8 @@ from typing import Any
 
 from agegap_core.errors import InputError
 from agegap_core.files.grammar.ages import ALL_AGES, Age, is_all_ages, parse_age
-from agegap_core.files.grammar.labels import listing, parse_sex, suggestion
-from agegap_core.files.grammar.measures import MEASURES
+from agegap_core.files.grammar.labels import parse_sex, suggestion
+from agegap_core.files.grammar.measures import MEASURES, known_measures
 from agegap_core.files.grammar.roles import IGNORED, LABELS, STATISTICS
 
 
@@ -87,7 +87,7 @@ _CHECKS: dict[str, tuple[Callable[[object], object], str]] = {
     "years": (_is_range, "a first and a last year, such as [1980, 2020]"),
     "sex": (lambda v: isinstance(v, str) and parse_sex(v), '"female", "male" or "both"'),
     "ages": (_ages, 'a band such as "15-49" or "15+", or "all"'),
-    "measure": (lambda v: isinstance(v, str) and v in MEASURES, f"one of {listing(MEASURES)}"),
+    "measure": (lambda v: isinstance(v, str) and v in MEASURES, f"one of {known_measures()}"),
     "column": (_are_names, "the name of a column, or its position from 1"),
     "columns": (
         lambda v: _is_map(v, _ROLES.__contains__),

@@ -11,7 +11,15 @@ from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.ages import ADULTS, ALL_AGES, Age, age_key, parse_age
 from agegap_core.files.grammar.dates import Years, years_in
 from agegap_core.files.grammar.labels import fold, listing, quoted
-from agegap_core.files.grammar.measures import MEASURES, OTHER, Measure, described, measures_in
+from agegap_core.files.grammar.measures import (
+    MEASURES,
+    OF_ANYTHING,
+    OTHER,
+    Measure,
+    described,
+    known_measures,
+    measures_in,
+)
 from agegap_core.files.grammar.numerals import is_missing, printed
 from agegap_core.files.meaning import layouts, report
 from agegap_core.files.meaning.bands import resolve_bands, within_ages, without_totals
@@ -33,7 +41,7 @@ from agegap_core.files.surveys.estimates import Estimates
 if TYPE_CHECKING:
     import pandas as pd
 
-_OF_ADULTS = ("prevalence", "incidence", "new_partners", "current_partners", "age_gap")
+_OF_ADULTS = ("prevalence", "incidence", "share", "new_partners", "current_partners", "age_gap")
 
 
 def settled_measure(
@@ -54,7 +62,7 @@ def settled_measure(
         if named and "prevalence" not in named:
             raise InputError(
                 f"{grid.path} does not say what it measures, and its name speaks of "
-                f"{described(named[0])}. Set measure to one of {listing(MEASURES)}."
+                f"{described(named[0])}. Set measure to one of {known_measures()}."
             )
         assumed.add("measure")
         prose = context.unexplained(words, "prevalence")
@@ -105,6 +113,12 @@ def with_surveys(grid: TextGrid, cells: list[Cell]) -> list[Cell]:
         else c
         for c in cells
     ]
+
+
+def series_of(survey: str) -> str:
+    """A survey's name without its date or its round: `ZM2007DHS` and `DHS 2013-14` are `DHS`."""
+    name = re.sub(r"^[A-Z]{2}(?=\d{4}[A-Z])|\b[IVX]+\b|[\W\d_]", " ", survey.upper())
+    return "" if is_missing(survey) else " ".join(name.split())
 
 
 def settled_sexes(context: Context, cells: list[Cell], assumed: set[str]) -> list[Cell]:
@@ -169,7 +183,7 @@ COLUMNS = ["year", "sex", "age_from", "age_to", "measure", "value", "se", "low",
 
 _UNIT = r"(percent|pct|fraction|proportion)?"
 _PREVALENCE = rf"(hiv)?(prev|prevalence(ofhiv)?|positive){_UNIT}|percent(age)?(hiv)?(positive)?"
-Row = tuple[float, str, float, float, str, float, float, float, float, float]
+Row = tuple[float, str, float, float, str, float, float, float, float, float, str]
 
 
 def read_observations(
@@ -196,7 +210,8 @@ def read_observations(
     import pandas as pd
 
     written = spec if isinstance(spec, Mapping) else {"file": spec}
-    frame = pd.DataFrame(_read(written, folder, measures, None, {}), columns=[*COLUMNS, "n"])
+    rows = _read(written, folder, measures, None, {})
+    frame = pd.DataFrame(rows, columns=[*COLUMNS, "n", "series"])
     binomial = (frame["value"] * (1 - frame["value"]) / frame["n"]) ** 0.5
     return frame.assign(se=frame["se"].fillna(binomial))[COLUMNS]
 
@@ -217,9 +232,10 @@ def observed_rows(
     """
     rows = []
     found = _read(spec, folder, [measure], parse_age(ages), {"measure": measure} if sought else {})
-    for year, sex, start, end, _, *numbers in found:
+    for year, sex, start, end, _, *numbers, series in found:
         named = zip((under, "se", "low", "high", "n"), numbers, strict=True)
         known: dict[str, object] = {key: x for key, x in named if not math.isnan(x)}
+        known |= {"series": series} if series else {}
         rows.append({"year": year, "sex": sex, "ages": age_key(start, end), **known})
     return rows
 
@@ -235,7 +251,8 @@ def _read(
     grid = select_rows(spec)
     if spec.measure in (None, "prevalence"):
         grid = layouts.dhs_prevalence(grid)
-    columns = value_columns(grid, spec, usual=_PREVALENCE, measure="prevalence")
+    usual = spec.measure if spec.measure and spec.measure in OF_ANYTHING else _PREVALENCE
+    columns = value_columns(grid, spec, usual=usual, measure="prevalence")
     cells = melt(grid, spec, columns)
     context = Context.of(grid, spec, cells)
     context.title += f" . {grid.sheet}"
@@ -268,7 +285,8 @@ def _read(
         year = round((date.first + date.last) / 2 + date.part, 9)
         for cell in filter(is_exact, group):
             start, end = bands[cell.age or ADULTS]
-            rows.append((year, sex, float(start), float(end), measure, *estimates.of(cell)))
+            place = (year, sex, float(start), float(end), measure)
+            rows.append((*place, *estimates.of(cell), series_of(years.survey)))
 
     def remark(role: str) -> str:
         return " (assumed)" if role in assumed else context.remark(role)
@@ -276,7 +294,7 @@ def _read(
     cells = list(filter(is_exact, cells))
     read |= {index for column in read for index in uncertainty[column].values()}
     unused = question_assumptions(context, assumed=assumed, strict=True, read=read, observed=True)
-    is_sized = any(row[-1] > 0 for row in rows)
+    is_sized = any(row[-2] > 0 for row in rows)
     beside: list[str] = []
     for statistic, i in dict.fromkeys(
         pair for c in cells for pair in uncertainty[c.column].items()

@@ -6,13 +6,14 @@ from hypothesis import strategies as st
 
 from agegap_core.errors import InputError
 from agegap_core.files import observed_rows
-from agegap_core.files.grammar.measures import MEASURES, OTHER, measures_in
+from agegap_core.files.grammar.measures import OF_ANYTHING, OTHER, measures_in
 from agegap_core.scenario.fitting import BEHAVIOURS, NUMBERS, SHARES
 
 HEADINGS = {
     "prevalence": ["HIV prevalence (%)"],
     "incidence": ["HIV incidence (%)"],
     "aware": ["Percent who know their status"],
+    "unaware": ["Unaware of HIV status (%)", "Percent undiagnosed"],
     "art_coverage": ["People on ART (%)"],
     "suppressed": ["viral_suppression_plhiv (%)"],
     "treated_of_aware": ["Percent of the diagnosed on ART"],
@@ -28,7 +29,7 @@ HEADINGS = {
 }
 
 
-@pytest.mark.parametrize("measure", sorted({*SHARES, *NUMBERS, *BEHAVIOURS} - {"share"}))
+@pytest.mark.parametrize("measure", sorted({*SHARES, *NUMBERS, *BEHAVIOURS} - {*OF_ANYTHING}))
 def test_every_measure_of_a_target_is_found_among_all_the_others(target, caplog, measure):
     others = [names[0] for name, names in HEADINGS.items() if name != measure]
     for heading in HEADINGS[measure]:
@@ -40,7 +41,7 @@ def test_every_measure_of_a_target_is_found_among_all_the_others(target, caplog,
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
-@given(st.data(), st.sampled_from(list(MEASURES)), st.sampled_from([" ", "_"]))
+@given(st.data(), st.sampled_from(list(HEADINGS)), st.sampled_from([" ", "_"]))
 def test_a_measure_is_the_same_for_any_group_in_any_letter_case(data, measure, space):
     heading = data.draw(st.sampled_from(HEADINGS[measure]))
     group = data.draw(st.sampled_from(["", " women", " 15-49", " men aged 50+ in 2016"]))
