@@ -202,7 +202,7 @@ def _transition(given: Transition) -> str:
     value = getattr(given, how)
     amount = f"{value:,.10g}" if isinstance(value, int | float) else "a table"
     among = f", among {' and '.join(given.among)}" if given.among else ""
-    partners = "".join(f"; partners {_route(move)}" for move in given.partners or ())
+    partners = f"; partners {_route(given.partners)}" if given.partners else ""
     name = f'"{given.name}" ' * bool(given.name)
     return f"{name}{_route(given)}{among}, with {how} = {amount}{partners}"
 

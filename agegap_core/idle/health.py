@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.idle.reach import Links, occupied, row_links
+from agegap_core.idle.reach import Links, notified_links, occupied, row_links
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.notification import PARTNERS_MOVED
 from agegap_core.model.states import INFECTED
 from agegap_core.model.transitions import Reader
 from agegap_core.scenario.sections import INTERVENTIONS
@@ -163,9 +164,23 @@ class HealthKeys:
             else:
                 why = f"nobody in {origin} has an age, sex and weight at which it applies"
         yield key, why
+        if given.partners and given.partners.to and asks_for_anything(given.partners.share):
+            yield f"{key}.partners", why or self._why_no_partner_moves(route)
         for name in given.weights or ():
             moved = self._space.having([name])[route.sources].any()
             yield f"{key}.weights.{name}", None if moved else f'{key} moves nobody in "{name}"'
+
+    def _why_no_partner_moves(self, route: _Route) -> str | None:
+        events, move = self._inputs.events, route.given.partners
+        assert move is not None
+        place = events.counted.index((route.given.name or route.key) + PARTNERS_MOVED)
+        row = next(each for each in events.notifications if each.moved_as == place)
+        links, origin = notified_links(row), " or ".join(f'"{name}"' for name in move.source)
+        if not self.meant[links.source].any():
+            return unreached(origin)
+        if not links.made(self.meant & self._partnered).any():
+            return f"its share is 0 for every partner in {origin}"
+        return None
 
     def _effect(self, key: str, effect: str, factor: Table, state: str, has: Mask) -> Finding:
         """`has` are the states in which the factor holds, and `state` is their name."""

@@ -40,6 +40,7 @@ def partnering_findings(inputs: Inputs, held: Mask) -> Iterator[Finding]:
             home = key if _has_own(scenario, description, "assortativity") else "partnering"
             why = f"only one class takes partners {of_type}"
             yield f"{home}.assortativity", _unless(members.sum(axis=1).max() > 1, why)
+        yield from _by_state(inputs, description, held)
         yield from _by_class(inputs, description, partnered, index)
     settings, separations = scenario.continuum, [each.separation for each in inputs.types]
     if settings.duration_phases:
@@ -67,6 +68,20 @@ def _shared(scenario: Schema, types: list[Description]) -> Iterator[Finding]:
             yield f"partnering.{key}", "every type of partnership gives its own"
         elif value and key != "assortativity":  # which depends on each type's classes too
             yield f"partnering.{key}", None
+
+
+def _by_state(inputs: Inputs, description: Description, held: Mask) -> Iterator[Finding]:
+    """The keys of one type that name states of health."""
+    own, key = description.keys, description.key
+
+    def why_not(*sides: tuple[str, ...] | None) -> str | None:
+        empty = (s for s in sides if s and not held[inputs.space.having(s)].any())
+        return next((unreached(" and ".join(f'"{name}"' for name in s)) for s in empty), None)
+
+    if why := why_not(description.among_states):
+        yield f"{key}.new_partners_per_year", why
+    for place, couple in enumerate(own.couples or ()):
+        yield f"{key}.couples.{place}", why_not(couple.one, couple.other)
 
 
 def _by_class(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agegap_core.model.constants import DIES, STAYS
-from agegap_core.model.events import PersonEvent, Target
+from agegap_core.model.events import Notification, PersonEvent, Target
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Integers, Mask
 
@@ -47,15 +47,19 @@ def row_links(row: PersonEvent | Target, years: slice = slice(None)) -> Iterator
     yield Links.alike(row.back, np.asarray(leaving.any(axis=0)))
 
 
+def notified_links(row: Notification, years: slice = slice(None)) -> Links:
+    """The moves of the partners whom one row reaches."""
+    source = np.flatnonzero(row.ends != STAYS)
+    reached = np.asarray(row.share.tables[:, years].any(axis=1))
+    return Links(source, row.ends[source], reached[row.share.index[source]])
+
+
 def links(inputs: Inputs, by: float = np.inf, more: Iterable[Links] = ()) -> Links:
     """Every move of the living `by` the end of a calendar year, infection by a partner included."""
     events, years = inputs.events, slice(np.count_nonzero(inputs.years <= by))
     rows: list[PersonEvent | Target] = [*events.person, *events.targets]
     parts = [*more, *(part for row in rows for part in row_links(row, years))]
-    for row in events.notifications:
-        source = np.flatnonzero(row.ends != STAYS)
-        reached = np.asarray(row.share.tables[:, years].any(axis=1))[row.share.index[source]]
-        parts.append(Links(source, row.ends[source], reached))
+    parts += [notified_links(row, years) for row in events.notifications]
     exposed = np.logical_or.accumulate(inputs.active, axis=1)  # a partner can outlast those ages
     for ends, share in zip(*events.infection, strict=True):
         parts.append(Links.alike(ends, exposed & share[years].any(axis=0)))

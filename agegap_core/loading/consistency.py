@@ -37,7 +37,7 @@ def check_consistency(scenario: Schema) -> None:
     classes = {each.name for each in scenario.partnering.activity}
     for index, given in enumerate(scenario.transitions):
         require(
-            not (scenario.demography.births_per_partner and classes & set(given.to)),
+            not (scenario.demography.births_per_partner and classes & set(given.entered)),
             "demography.births_per_partner: this takes the classes' shares to hold for life, but "
             f"transitions.{given.name or index} changes them; remove it with false, and give "
             "demography.fertility in births per woman",
@@ -53,12 +53,11 @@ def check_both_sides(scenario: Schema) -> None:
     by_sex = np.asarray(moves.rate.tables.any(axis=(1, 3)))[moves.rate.index[entering]]
     np.logical_or.at(can_be_in.T, space.class_of[moves.end[entering]], by_sex)
     # A target or a notification may put anyone in the class that it names.
-    others = [each for each in scenario.transitions if each.rate is None]
-    named = [*others, *(move for each in scenario.transitions for move in each.partners or ())]
-    can_be_in |= np.isin(space.classes, [name for each in named for name in each.to])
+    unsure = (each for each in scenario.transitions if each.rate is None or each.partners)
+    can_be_in |= np.isin(space.classes, [name for each in unsure for name in each.entered])
     for description, rows in zip(describe_types(scenario), inputs.types, strict=True):
         formation = rows.formation
-        seeks = (formation.demand_rate.any(axis=(0, 3)) & can_be_in).any(axis=1)
+        seeks = np.asarray((formation.demand_rate.any(axis=(0, 3)) & can_be_in).any(axis=1))
         seeks |= formation.extra.any(axis=1)
         if seeks.sum() == 1 and not formation.one_sex and formation.balance != "none":
             sex, other = SEXES if seeks[FEMALE] else SEXES[::-1]

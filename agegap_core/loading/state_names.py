@@ -18,7 +18,7 @@ def _mentions(scenario: Schema) -> Iterator[tuple[str, str]]:
         lists = {"from": given.source, "to": given.to, "among": given.among}
         for key, names in (lists | {"counting": given.counting, "weights": given.weights}).items():
             yield from ((f"transitions.{given.name or index}.{key}", name) for name in names or ())
-        for move in given.partners or ():
+        if move := given.partners:
             home = f"transitions.{given.name or index}.partners"
             yield from ((f"{home}.from", name) for name in move.source)
             yield from ((f"{home}.to", name) for name in move.to)

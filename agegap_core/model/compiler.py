@@ -96,7 +96,7 @@ class Compiler:
     ) -> tuple[list[str], list[PersonEvent], list[Target], list[Notification]]:
         """The names of their counts, and their rows."""
         names: list[str] = []
-        person, targets, notifications = [], [], []
+        person, targets, notifications = [], [], list[Notification]()
         space, calendar = self.space, self._calendar
         for index, given in enumerate(self._scenario.transitions):
             key = f"transitions.{given.name or index}"

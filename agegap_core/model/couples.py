@@ -46,7 +46,7 @@ class CoupleReader:
         group, entries = self._groups("choice")
         accepted = np.ones((len(self._calendar.years), *entries[0][1].shape))
         for entry, fits in entries:
-            accepted[:, fits] *= self._calendar.table(entry.choice, 1)[:, :1, 0]
+            accepted[:, fits] *= self._calendar.table(entry.choice or 0.0, 1)[:, :1, 0]
         return Choice(group, accepted)
 
     def transmission(self, plain: PairEvent, efficacy: Array) -> Iterator[PairEvent]:

@@ -26,36 +26,23 @@ def read_notification(
     calendar: Calendar,
     types: Sequence[PartnershipType],
 ) -> Notification:
-    """A partner takes the first entry whose `from` they are in.
-
-    Those who are in none are reached as the first entry says, and stay as they are. `counted_at` is
-    the position of the first of the two counts.
-    """
-    require(DEAD not in given.to, f'{key}.partners: a move to "{DEAD}" ends partnerships')
-    entries, key = given.partners or (), f"{key}.partners"
+    """`counted_at` is the position of the first of its two counts."""
+    move, key, every = given.partners, f"{key}.partners", np.arange(len(space))
+    assert move is not None
+    require(DEAD not in given.to, f'{key}: a move to "{DEAD}" leaves no current partners')
+    harm = f'{key}.to: a partner who is reached cannot become "{INFECTED}" or "{DEAD}"'
+    require(not {DEAD, INFECTED} & set(move.to), harm)
+    onward = space.moved(move.to, f"{key}.to")
+    moves = space.having(move.source, f"{key}.from") & (onward != every)
+    require(not (moves & (space.stage < 0) & (space.stage[onward] >= 0)).any(), harm)
     require(
-        len({entry.types for entry in entries}) == 1, f"{key}: give each entry the same `types`"
+        moves.any() or not move.to,
+        f"{key}: this moves nobody, as `to` holds already or cannot hold",
     )
-    every = np.arange(len(space))
-    ends, taken, taking = np.full(len(space), STAYS), every < 0, np.zeros_like(every)
-    for index, entry in enumerate(entries):
-        own = f"{key}.{index}" if len(entries) > 1 else key
-        sources = space.having(entry.source, f"{own}.from") & ~taken
-        harm = f'{own}.to: a partner who is reached cannot become "{INFECTED}" or "{DEAD}"'
-        require(not {DEAD, INFECTED} & set(entry.to), harm)
-        onward = space.moved(entry.to, f"{own}.to")
-        moves = sources & (onward != every)
-        require(not (moves & (space.stage < 0) & (space.stage[onward] >= 0)).any(), harm)
-        require(
-            moves.any() or not entry.to,
-            f"{own}: this moves nobody, as `to` holds already or cannot hold, or an earlier entry "
-            "takes them all",
-        )
-        ends[moves], taking[sources], taken = onward[moves], index, taken | sources
     return Notification(
-        types=_types(entries[0].types, f"{key}.types", types),
-        share=ByState(np.array([calendar.table(entry.share, 0) for entry in entries]), taking),
-        ends=ends,
+        types=_types(move.types, f"{key}.types", types),
+        share=ByState(calendar.table(move.share, 0)[None], np.zeros_like(every)),
+        ends=np.where(moves, onward, STAYS),
         reached_as=counted_at,
         moved_as=counted_at + 1,
     )

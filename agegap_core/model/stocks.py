@@ -75,8 +75,7 @@ def _reported_states(
     scenario: Schema, space: StateSpace, interventions: Interventions
 ) -> Iterator[tuple[str, Mask]]:
     """Every state of the scenario's traits, and of an intervention's if it is in use."""
-    moves = [move for each in scenario.transitions for move in (each, *(each.partners or ()))]
-    entered = {name for move in moves for name in move.to}
+    entered = {name for each in scenario.transitions for name in each.entered}
     for position, (trait, states) in enumerate(space.health_traits.items()):
         idle = trait in interventions.traits and not interventions.is_given(trait)
         if trait == INFECTION or not idle or entered & set(states):

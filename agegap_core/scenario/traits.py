@@ -1,13 +1,9 @@
 """The sections that describe health as data. docs/traits.md explains every key."""
 
-from collections.abc import Mapping
 from typing import Literal, Self
 
 from pydantic import (
     Field,
-    SerializerFunctionWrapHandler,
-    field_serializer,
-    field_validator,
     model_validator,
 )
 
@@ -64,18 +60,12 @@ class Transition(Section):
     release: bool | None = None
     dropout: kind.Rate | None = None
     within: Literal["band", "age"] | None = None
-    partners: tuple[PartnerMove, ...] | None = Field(default=None, min_length=1, max_length=12)
+    partners: PartnerMove | None = None
 
-    @field_validator("partners", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, Mapping) else value
-
-    @field_serializer("partners", mode="wrap")
-    def _one_stands_alone(self, value: object, dump: SerializerFunctionWrapHandler) -> object:
-        """So that `partners.share` is a dotted key where there is one entry."""
-        entries = dump(value)
-        return entries[0] if entries and len(entries) == 1 else entries
+    @property
+    def entered(self) -> tuple[str, ...]:
+        """The states that it leads people to, or their partners."""
+        return self.to + (self.partners.to if self.partners else ())
 
     @model_validator(mode="after")
     def _one_amount(self) -> Self:

@@ -186,12 +186,15 @@ class Draft:
                 assign(self.data, key, 0.0 if rest[0] in AMOUNT_KEYS else value)
 
     def keep_counting(self, earlier: Values) -> None:
-        """Keep at a rate of 0 each transition that has ended, or a run would forget its moves."""
-        names = [each.get("name") for each in self.data.get("transitions", ())]
+        """Keep at 0 each transition or notification that has ended, or a run would forget it."""
+        present = {each.get("name"): each for each in self.data.get("transitions", ())}
         for ended in earlier.get("transitions", ()):
-            if ended.get("name") not in names:
-                kept = {k: v for k, v in ended.items() if k in ("name", "from", "to", "among")}
-                self.data.setdefault("transitions", []).append(kept | {"rate": 0.0})
+            if (own := present.get(ended.get("name"))) is None:
+                own = {k: v for k, v in ended.items() if k in ("name", "from", "to", "among")}
+                own["rate"] = 0.0
+                self.data.setdefault("transitions", []).append(own)
+            if "partners" in ended and "name" in ended and "rate" in own:
+                own.setdefault("partners", ended["partners"] | {"share": 0.0})
 
     def scenario(self) -> Scenario:
         """The checked scenario. What describes the baseline alone is left out."""
