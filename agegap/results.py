@@ -19,6 +19,7 @@ from agegap_core.flags import in_python
 from agegap_core.idle.warnings import idle_warnings
 from agegap_core.loading.scenarios import Scenario, stored_scenario
 from agegap_core.log import WARNING
+from agegap_core.scenario.words import Words
 from agegap_core.storage import checksum, versions, write_text
 from agegap_core.types import Record
 from comparison.execution.folder import SUMMARY, result_places
@@ -152,6 +153,10 @@ class Result:
         if self._summary["scenario"] is None:
             raise AttributeError("scenario")
         return stored_scenario(self._summary["scenario"])
+
+    @property
+    def _words(self) -> Words:
+        return Words.of(self._summary["scenario"])
 
     @property
     def table_names(self) -> list[str]:

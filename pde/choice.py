@@ -169,7 +169,7 @@ def approximations(inputs: Inputs, continuum: str) -> dict[str, str]:
         )
     if continuum == "simplified":
         notes["simplified"] = (
-            "Contacts per head are held at those of the stable population without HIV."
+            "Contacts per head are held at those of the stable, uninfected population."
         )
     if not inputs.lasting:
         return notes

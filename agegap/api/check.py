@@ -56,7 +56,7 @@ class Inspection(Result):
         """The inputs by age and by year."""
         from agegap.plots.inputs import input_figure
 
-        return input_figure(self.by_age, self.by_year)
+        return input_figure(self.by_age, self.by_year, self._words)
 
     def _rows(self) -> list[tuple[str, ...]]:
         def by_sex(label: str, values: Mapping[str, float], spec: str) -> tuple[str, ...]:
@@ -67,9 +67,9 @@ class Inspection(Result):
         growth = display.number(self.population_growth_rate, ".2%")
         return [
             ("population", "", "", f"{self.population:,.0f}"),
-            by_sex("life expectancy without HIV (years)", self.life_expectancy, ".1f"),
+            by_sex(self._words("life expectancy without HIV (years)"), self.life_expectancy, ".1f"),
             ("total fertility (births per woman)", f"{self.tfr:.2f}", "", ""),
-            ("stable growth without HIV (per year)", "", "", growth),
+            (self._words("stable growth without HIV (per year)"), "", "", growth),
             by_sex("prevalence at 15-49", self.prevalence_15_49, ".2%"),
             by_sex(f"new {first}partners wanted per year, 15-49", self.partners["wanted"], ".2f"),
             by_sex(f"new {first}partners found per year, 15-49", self.partners["realised"], ".2f"),
@@ -165,7 +165,7 @@ def check(
     }
     fields["warnings"] = warnings + likely_mistakes(inputs, fields, source, values or {})
     fields["warnings"] += [
-        text for figures in types for text in realised.partnership_warnings(figures)
+        text for figures in types for text in realised.partnership_warnings(inputs, figures)
     ]
     for name, (asked, share) in _last_coverage(by_year).items():
         fields["warnings"] += realised.coverage_warning(inputs, name, asked, share)

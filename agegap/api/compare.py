@@ -17,6 +17,7 @@ from agegap.running import open_ensemble
 from agegap_core.errors import InputError, require, whole_number
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.closures import closure_faults
 from comparison.accuracy.figures import prevalence, reproduction
@@ -184,7 +185,8 @@ def compare(
     ) as ensemble:
         if against is None:
             solved = {"continuum": solve(other, continuum)}
-            reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances)
+            words = Words.of(scenario)
+            reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances, words)
             figures, withheld, r0 = [prevalence(solved["continuum"])], unchecked_r0(inputs), None
             if not withheld:
                 computed = Reproduction(other, continuum).r0

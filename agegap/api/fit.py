@@ -78,7 +78,7 @@ class Fit(Result):
         from agegap.plots.fit import targets_figure
 
         if "bands" in self.table_names:
-            return targets_figure(self.observations, self.bands)
+            return targets_figure(self.observations, self.bands, self._words)
         agents = [(self.agent_curves, self.replicates)] if self.replicates else []
         return epidemic_figure([*agents, (self.curves, 0)], self._summary["scenario"]["observed"])
 

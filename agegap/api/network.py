@@ -114,7 +114,7 @@ class Network(Result):
         from agegap.plots import networks as plots
 
         tables = {name: getattr(self, name) for name in self.table_names}
-        return plots.network_figure(plots.Network(self._summary, tables, self.tree), what)
+        return plots.network_figure(plots.Network(self._summary, tables), what)
 
     def _title(self) -> str:
         when = f"from {self.start:g} to" if self.start < self.year else "at"

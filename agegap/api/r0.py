@@ -48,7 +48,7 @@ class ReproductionNumbers(Result):
 
     def terminal_parts(self) -> list[Part]:
         cells = [
-            (key, meaning, display.number(self._summary[key], ".4f"))
+            (key, self._words(meaning), display.number(self._summary[key], ".4f"))
             for key, meaning in _MEANINGS.items()
         ]
         title = f"{self._summary['scenario']['name']}, {self.continuum} continuum"

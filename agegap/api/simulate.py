@@ -65,7 +65,7 @@ class Simulation(Result):
         runs = f"mean of {self.replicates} runs" if self.replicates > 1 else "one run"
         groups = subgroup_parts(getattr(self, "subgroups", None))
         title = f"{self._summary['scenario']['name']}, {runs} of {self.agents:,} agents"
-        ended = [f"HIV died out in {self.died_out} of {self.replicates}."] * bool(self.died_out)
+        ended = [self._words.capitalised(f"HIV died out in {self.died_out} of {self.replicates}.")]
         cost = f"{self.agent_years:,.0f} agent-years in {self.seconds:.1f} s of stepping."
         notes = self._summary.get("notes", ())  # an earlier release stored none
         return [
@@ -73,7 +73,7 @@ class Simulation(Result):
             final_table(self.final),
             *groups,
             *health_parts(self._summary),
-            *ended,
+            *ended * bool(self.died_out),
             *notes,
             cost,
         ]

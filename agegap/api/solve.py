@@ -10,6 +10,7 @@ from agegap.reports.history_tables import history_tables, subgroup_parts, subgro
 from agegap.results import Result
 from agegap_core.loading.scenarios import ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record, Values
 from comparison.accuracy.figures import endemic_prevalence, prevalence
 from comparison.execution.store import saving
@@ -90,7 +91,7 @@ def solve(
         about = describe_continuum(scenario, continuum, endemic_prevalence(history))
         state = "The endemic state" if settled else "Not yet settled"
         if settled and history.prevalence()[-1] < 1e-5:
-            state = "HIV does not persist. The final state"
+            state = Words.of(scenario).capitalised("HIV does not persist. The final state")
         about["notes"].append(f"{state}, with the population scaled to its starting size.")
     else:
         history, error, notes = numerical_error.solution(scenario, continuum)

@@ -19,6 +19,7 @@ from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.log import WARNING
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.closures import as_branched
 from comparison.execution.behaviour import Behaviour
@@ -44,7 +45,8 @@ if TYPE_CHECKING:
     from abm.person import Person
     from abm.rules import Rule
 
-_DERIVED = ("states", "cascade", "transitions")  # parts of a valuation that the user does not set
+# Parts of a valuation that the user does not set.
+_DERIVED = ("art", "states", "cascade", "transitions")
 _ENGINES = ("both", "agents", "continuum")
 
 
@@ -124,7 +126,9 @@ def _warnings(
     if job.agents and job.continuum:
         weight = samples["agents"].summaries[0].mean.total("population")[0] / job.agents.count
         both = found["agents"], found["continuum"]
-        yield from run_warnings.about_agreement(*both, job.replicates, weight)
+        yield from run_warnings.about_agreement(
+            *both, job.replicates, weight, Words.of(design.baseline)
+        )
 
 
 def _as_solved(design: StudyDesign) -> list[Scenario]:
@@ -260,7 +264,8 @@ def study(
     for name, (first, *later) in design.periods.items() if sampled else ():
         theory = None if later or behaviour else die_out_chance(first.scenario, agents=int(agents))
         arms[name]["died_out"]["theory"] = theory
-    notes += [mortality.NOTE] if design.baseline.demography.mortality_is_all_cause else []
+    words = Words.of(design.baseline)
+    notes += [words(mortality.NOTE)] if design.baseline.demography.mortality_is_all_cause else []
     notes += [*design.notes, *about["notes"]]
     warnings = [WARNING + text for text in _warnings(source, job, samples, found)]
     fields = {

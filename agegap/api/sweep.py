@@ -16,6 +16,7 @@ from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, require, suggestion, whole_number
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record, Scheduler, Values
 from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, Ensemble, Task, admit
@@ -34,8 +35,9 @@ if TYPE_CHECKING:
     from abm.person import Person
     from abm.rules import Rule
 
-_USUAL_MEASURES = ("prevalence_15_49", "incidence_15_49")
-_USUAL_FOR_A_STUDY = ("infections_averted", "aids_deaths_averted")
+_USUAL = ("prevalence_15_49", "incidence_15_49")
+_USUAL_FOR_A_STUDY = ("infections_averted",)
+_USUAL_FOR_HIV = (*_USUAL_FOR_A_STUDY, "aids_deaths_averted")
 
 
 class Sweep(Result):
@@ -84,11 +86,10 @@ def _check_choices(engine: str, design: str, continuum: str | None) -> None:
         raise InputError("--continuum: this has no effect with --engine agents")
 
 
-def _measures(given: Sequence[str] | None, engine: str, *, of_study: bool) -> tuple[str, ...]:
+def _measures(given: Sequence[str], engine: str, *, of_study: bool) -> tuple[str, ...]:
     of_studies = [*STUDY_MEASURES, *(f"{kind}:NAME" for kind in OF_A_RUN | OF_AN_ARM)]
     known = of_studies if of_study else [*MEASURES, *(f"{kind}:NAME" for kind in OF_A_RUN)]
-    usual = _USUAL_FOR_A_STUDY if of_study else _USUAL_MEASURES
-    measures = tuple(dict.fromkeys([given] if isinstance(given, str) else given or usual))
+    measures = tuple(dict.fromkeys([given] if isinstance(given, str) else given))
     for name in measures:
         kind, colon, _ = str(name).partition(":")
         form = f"{kind}:NAME" if colon else name
@@ -205,7 +206,7 @@ def sweep(
         samples: For a grid, the steps in each range (5); for "lhs", the points (50); for "sobol",
             a power of 2 (64), with `len(vary) + 2` points for each.
         measures: What to record; by default prevalence and incidence at 15-49, and for a study
-            the infections and AIDS deaths that each arm averts.
+            the infections, and under HIV the AIDS deaths, that each arm averts.
         values: Dotted keys to change at every point.
         rule: As for `simulate`. It needs `engine="agents"`.
         person_class: Likewise.
@@ -222,13 +223,14 @@ def sweep(
     """
     _check_choices(engine, design, continuum)
     file = open_study(cast(StudyLike, scenario), values) if is_study(scenario) else None
-    measures = _measures(measures, engine, of_study=file is not None)
+    base = file.baseline if file else load_scenario(scenario, values)
+    usual = _USUAL_FOR_HIV if Words.of(base).is_hiv else _USUAL_FOR_A_STUDY
+    measures = _measures(measures or (usual if file else _USUAL), engine, of_study=bool(file))
     if not isinstance(vary, Mapping) or not vary:
         raise InputError(
             "--vary: name a key and its values, as in infection.mortality=0.1:0.3 "
             '(in Python, {"infection.mortality": (0.1, 0.3)})'
         )
-    base = file.baseline if file else load_scenario(scenario, values)
     seed, behaviour = whole_number(seed, "--seed"), Behaviour.of(rule, person_class)
     points = lay_out([read_axis(key, given) for key, given in vary.items()], design, samples, seed)
     settings: Record = {"design": design, "engine": engine, "measures": measures, "seed": seed}

@@ -6,6 +6,7 @@ The setting in force is that of the runs on show, and everything is drawn from i
 
 import threading
 from dataclasses import replace
+from html import escape
 from pathlib import Path
 
 import solara
@@ -19,6 +20,7 @@ from agegap.dashboard.player import Player
 from agegap.dashboard.runs import LiveRuns, first_runs
 from agegap.dashboard.sharing import Address, Sharing
 from agegap.teaching.words import definitions
+from agegap_core.scenario.words import Words
 
 _STYLE = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
 _DRAGGING = 0.12  # seconds for which a slider must rest before the runs are rebuilt
@@ -75,7 +77,8 @@ def Page() -> None:
         Address(query=setting.choices.to_query())
         with solara.Div(classes=["agegap-bar"]):
             solara.HTML(tag="h1", unsafe_innerHTML="agegap")
-            solara.HTML(unsafe_innerHTML="HIV among individuals, beside its equations")
+            subject = Words.of(setting.scenario).capitalised("HIV among individuals")
+            solara.HTML(unsafe_innerHTML=f"{escape(subject)}, beside its equations")
             with solara.Div(classes=["agegap-player"]):
                 Player(runs)
         with solara.Div(classes=["agegap-side"]):

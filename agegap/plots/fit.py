@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from agegap.plots.epidemic import COLOURS, PEOPLE, literal, panels
 from agegap_core.scenario.fitting import NUMBERS, SHARES
 from agegap_core.scenario.tables import parse_span
+from agegap_core.scenario.words import Words
 
 _LABELS = {
     "prevalence": "Prevalence (%)",
@@ -99,7 +100,7 @@ def _panels(
             yield f"{name}, ages {ages}{within}", measure, drawing
 
 
-def targets_figure(observations: pd.DataFrame, bands: pd.DataFrame) -> Figure:
+def targets_figure(observations: pd.DataFrame, bands: pd.DataFrame, words: Words) -> Figure:
     """A panel for each survey by age, and one over time for each other target."""
     listed = list(_panels(observations, bands))
     across = min(len(listed), 3)
@@ -107,7 +108,7 @@ def targets_figure(observations: pd.DataFrame, bands: pd.DataFrame) -> Figure:
     for axis, (title, measure, drawing) in zip(axes, listed, strict=False):
         drawing(axis)
         axis.set_title(literal(title), fontsize=10, loc="left")
-        axis.set_ylabel(_LABELS[measure], fontsize=9)
+        axis.set_ylabel(literal(words.capitalised(_LABELS[measure])), fontsize=9)
         axis.set_ylim(bottom=None if measure == "age_gap" else 0)
     for axis in axes[len(listed) :]:
         axis.remove()

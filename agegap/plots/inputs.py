@@ -3,11 +3,12 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from agegap.plots.epidemic import COLOURS, PEOPLE, panels
+from agegap.plots.epidemic import COLOURS, PEOPLE, literal, panels
 from agegap_core.scenario.tables import SEXES
+from agegap_core.scenario.words import Words
 
 
-def input_figure(by_age: pd.DataFrame, by_year: pd.DataFrame) -> Figure:
+def input_figure(by_age: pd.DataFrame, by_year: pd.DataFrame, words: Words) -> Figure:
     """The first year's inputs by age, then life expectancy and coverage over time."""
     figure, (people, deaths, births, partners, lives, coverage) = panels(3, rows=2, width=3.9)
     for sex in SEXES:
@@ -35,7 +36,7 @@ def input_figure(by_age: pd.DataFrame, by_year: pd.DataFrame) -> Figure:
         (deaths, "Deaths per 1,000 person-years"),
         (births, "Births per 1,000 woman-years"),
         (partners, "New partners per person-year"),
-        (lives, "Life expectancy without HIV (years)"),
+        (lives, literal(words("Life expectancy without HIV (years)"))),
         (coverage, "Coverage at ages 15-49 (%)"),
     ):
         axis.set(xlabel="Year" if axis in (lives, coverage) else "Age (years)", ylabel=label)

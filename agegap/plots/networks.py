@@ -1,6 +1,6 @@
 """The figures of `network`. Each drawing takes an axis and a `Network`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -21,11 +21,10 @@ _MOST_DRAWN = 150  # people in a drawing of the graph
 
 
 class Network(NamedTuple):
-    """What is drawn: a result's fields and tables, and its transmission tree when asked for."""
+    """What is drawn: a result's fields and tables."""
 
     summary: Record
     tables: Mapping[str, pd.DataFrame]
-    tree: Callable[[], nx.DiGraph]
 
 
 def _legend(axis: Axes) -> None:
@@ -125,10 +124,22 @@ def _age_mixing(axis: Axes, network: Network) -> None:
     axis.set(xlabel="Woman's age (years)", ylabel="Man's age (years)")
 
 
+def _cases(infections: pd.DataFrame) -> nx.DiGraph:
+    """A node for each case and not each person, since reinfections would make loops of those."""
+    forest, latest = nx.DiGraph(), dict[int, tuple[int, int]]()
+    for place, row in enumerate(infections.to_dict("records")):
+        source = latest.get(row["source"], (row["source"], -1))
+        target = latest[row["target"]] = row["target"], place
+        forest.add_node(source, sex=row["source_sex"])
+        forest.add_node(target, sex=row["target_sex"], infected_in=row["year"])
+        forest.add_edge(source, target)
+    return forest
+
+
 def _tree(axis: Axes, network: Network) -> None:
     axis.set(xlabel="Year of infection", ylabel="Chains of infection", yticks=[])
     axis.locator_params(axis="x", integer=True)
-    forest = network.tree()
+    forest = _cases(network.tables["infections"])
     if not forest:
         return
     members = max(nx.weakly_connected_components(forest), key=len)
@@ -144,7 +155,7 @@ def _tree(axis: Axes, network: Network) -> None:
         points = np.array([xy for v, xy in place.items() if forest.nodes[v]["sex"] == sex])
         across, up = points.reshape(-1, 2).T
         axis.scatter(across, up, 8, COLOURS[sex], zorder=3, label=PEOPLE[sex])
-    axis.set_title(f"The largest tree: {len(place):,} people", fontsize=9)
+    axis.set_title(f"The largest tree: {len(place):,} cases", fontsize=9)
     _legend(axis)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from agegap_core.errors import require
 from agegap_core.scenario.tables import SEXES
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record
 from comparison.studies.design.periods import BASELINE
 from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
@@ -26,6 +27,10 @@ _TOTALS = {
     "infections": "New infections a year",
     "aids_deaths": "AIDS deaths a year",
     "living_with_hiv": "People with HIV at the year's end",
+}
+_SHARES = {
+    "art_coverage": "On ART at the year's end\n(% of people with HIV)",
+    "prevalence_15_49": "Prevalence at 15-49\nat the year's end (%)",
 }
 
 
@@ -57,6 +62,11 @@ class Study(Protocol):
     @property
     def table_names(self) -> list[str]: ...
     def to_dict(self) -> Record: ...
+
+
+def words_of(study: Study) -> Words:
+    """For its infection."""
+    return Words.of(study.scenarios[BASELINE])
 
 
 def _colours(study: Study) -> dict[str, str]:
@@ -96,10 +106,11 @@ def _whole_numbers(axis: "Axes") -> None:
 
 def outcomes(study: Study) -> "Figure":
     """Infections, deaths and people with HIV by calendar year, and each arm's change in them."""
-    from agegap.plots.epidemic import panels
+    from agegap.plots.epidemic import literal, panels
 
     whole, axes = panels(3, rows=2, width=3.9, height=3.1)
-    table, draws = study.by_year, study.draws
+    table, draws, words = study.by_year, study.draws, words_of(study)
+    share = "art_coverage" if words.is_hiv or table["art_coverage"].any() else "prevalence_15_49"
     table = table[table["year"] >= study.count_from - YEARS_BEFORE]
     banded = "continuum" if draws and study.engine != "agents" else "agents"
     for (arm, engine), rows in table.groupby(["arm", "engine"], sort=False):
@@ -109,17 +120,17 @@ def outcomes(study: Study) -> "Figure":
         style |= {"color": colour, "zorder": 3 if arm == BASELINE else 2}
         series = [(axis, name, 1) for axis, name in zip(axes, _TOTALS, strict=False)]
         series += [(axes[3], "infections_averted", -1), (axes[4], "aids_deaths_averted", -1)]
-        for axis, name, sign in [*series, (axes[5], "art_coverage", 100)]:
+        for axis, name, sign in [*series, (axes[5], share, 100)]:
             axis.plot(years, sign * rows[name], **style)
             # The arms' own bands would hide each other, and it is their changes that matter.
             if engine == banded and f"{name}_low" in rows and (arm == BASELINE or sign < 0):
                 band = (sign * rows[f"{name}_{end}"] for end in ("low", "high"))
                 axis.fill_between(years, *band, color=colour, alpha=0.18, lw=0)
     changes = [f"{name} a year\n(arm less baseline)" for name in ("Infections", "AIDS deaths")]
-    titles = [*_TOTALS.values(), *changes, "On ART at the year's end\n(% of people with HIV)"]
+    titles = [*_TOTALS.values(), *changes, _SHARES[share]]
     for axis, label in zip(axes, titles, strict=True):
         axis.set_xlabel("Year")
-        axis.set_ylabel(label, fontsize=9)
+        axis.set_ylabel(literal(words.capitalised(label)), fontsize=9)
         axis.locator_params("x", integer=True, nbins=6)
         _whole_numbers(axis)
     for axis in (*axes[:3], axes[5]):

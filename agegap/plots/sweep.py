@@ -10,17 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from agegap.plots.epidemic import PALETTE, literal, panels
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record
 from comparison.sweeps.named_measures import OF_A_RUN, OF_AN_ARM, is_share
 from comparison.sweeps.of_studies import STUDY_MEASURES
 from comparison.sweeps.points import MEASURES
 
 
-def _measure_label(measure: str) -> str:
+def _measure_label(measure: str, words: Words) -> str:
     kind, colon, name = measure.partition(":")
     if colon:
         return literal((OF_A_RUN | OF_AN_ARM)[kind].format(name))
-    return (MEASURES | STUDY_MEASURES)[measure]
+    return literal(words.capitalised((MEASURES | STUDY_MEASURES)[measure]))
 
 
 def _level(value: str | float) -> str:
@@ -62,12 +63,13 @@ def _lines(axis: Axes, points: pd.DataFrame, keys: list[str], measure: str) -> N
             axis.fill_between(x, *band, color=colour, alpha=0.3, lw=0)
     if keys[1:]:
         axis.legend(title=_label(keys[1]), frameon=False, fontsize=8, title_fontsize=8)
-    axis.set(xlabel=_label(keys[0]), ylabel=_measure_label(measure))
+    axis.set(xlabel=_label(keys[0]))
 
 
 def sweep_figure(summary: Record, points: pd.DataFrame, indices: pd.DataFrame | None) -> Figure:
     """Bars for Sobol indices, lines for a grid of one or two keys, else a scatter for each key."""
     design, keys, measures = summary["design"], summary["keys"], summary["measures"]
+    labels = {name: _measure_label(name, Words.of(summary["scenario"])) for name in measures}
     arm_column = ["arm"] * ("study" in summary)
     shares = [
         column
@@ -89,17 +91,18 @@ def sweep_figure(summary: Record, points: pd.DataFrame, indices: pd.DataFrame | 
         whole, axes = panels(rows=len(views), width=7.5, height=1.3 + 0.45 * len(keys))
         for axis, (arm, measure) in zip(axes, views, strict=True):
             _bars(axis, of_arm(indices[indices["measure"] == measure], arm))
-            title = f"{literal(arm)}: " * bool(arm) + _measure_label(measure).partition(" (")[0]
+            title = f"{literal(arm)}: " * bool(arm) + labels[measure].partition(" (")[0]
             axis.set_title(title, fontsize=10)
     elif design == "grid" and len(keys) <= 2:
         whole, axes = panels(len(measures), rows=len(arms))
         for axis, (arm, measure) in zip(axes, views, strict=True):
             _lines(axis, of_arm(points, arm), keys, measure)
+            axis.set_ylabel(labels[measure])
             axis.set_title(literal(arm), fontsize=10)
     else:
         whole, axes = panels(len(keys), rows=len(views), width=3.4, height=3.1)
         for row, (arm, measure) in zip(axes.reshape(len(views), -1), views, strict=True):
-            row[0].set_ylabel(f"{literal(arm)}\n" * bool(arm) + _measure_label(measure), fontsize=9)
+            row[0].set_ylabel(f"{literal(arm)}\n" * bool(arm) + labels[measure], fontsize=9)
             own = of_arm(points, arm)
             for axis, key in zip(row, keys, strict=True):
                 x = _places(own[key])

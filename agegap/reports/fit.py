@@ -8,6 +8,7 @@ import pandas as pd
 
 from agegap.reports.display import number
 from agegap_core.scenario.fitting import NUMBERS, SHARES
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record
 
 
@@ -58,7 +59,8 @@ def remarks(summary: Record, observations: pd.DataFrame) -> list[str]:
         lines.append(
             "The forecast carries on part of the model's error at the fitted surveys; the model "
             f"alone misses by {100 * held['model_alone']:.2f} points. The scenario's inputs for "
-            f"the years after {summary['until']}, such as ART, were used as given."
+            f"the years after {summary['until']}"
+            + Words.of(summary["scenario"])(", such as ART, were used as given.")
         )
     if has_draws(summary):
         checks = summary["diagnostics"]

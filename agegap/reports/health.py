@@ -9,7 +9,9 @@ from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.events import Target
 from agegap_core.model.inputs import Inputs
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record
+from comparison.studies.valuing.treatment import declares_art
 
 _LEAST_MISS = 0.01  # of the people wanted in a year, in all of a target's bands
 _STEPS = {
@@ -27,7 +29,10 @@ def _cascade(inputs: Inputs, history: History) -> Record | None:
     if not (diagnoses or suppresses):
         return None
     people = [history.total(name)[-1] for name in ("infected", "diagnosed", "on_art", "suppressed")]
-    modelled = diagnoses, diagnoses and stocks["on_art"].any(), suppresses
+    # Even a scenario without ART has the state on_art, for a user's rule to put people in.
+    treats = suppresses or declares_art(inputs) or history.total("on_art").any()
+    treats = treats or any("treated" in trait.states for trait in inputs.scenario.traits.values())
+    modelled = diagnoses, diagnoses and treats, suppresses
     return {
         step: people[index + 1] / people[index] if modelled[index] and people[index] > 0 else None
         for index, step in enumerate(_STEPS)
@@ -64,8 +69,11 @@ def describe_health(scenario: Scenario, history: History) -> Record:
 def health_parts(summary: Record) -> Iterator[display.Part]:
     """Those fields for the terminal. A result that an earlier release stored has neither."""
     if cascade := summary.get("cascade"):
-        rows = [(label, display.number(cascade[step], ".1%")) for step, label in _STEPS.items()]
-        yield display.table(("95-95-95, all ages", ""), rows)
+        words = Words.of(summary["scenario"])
+        rows = [
+            (words(label), display.number(cascade[step], ".1%")) for step, label in _STEPS.items()
+        ]
+        yield display.table((f"{'95-95-95' if words.is_hiv else 'Care'}, all ages", ""), rows)
     unmet = summary.get("unmet_targets", ())
     for name in dict.fromkeys(miss["target"] for miss in unmet):
         own = [miss for miss in unmet if miss["target"] == name]

@@ -16,6 +16,7 @@ from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.model.states import DEAD
 from agegap_core.scenario.sections import INTERVENTIONS
 from agegap_core.scenario.tables import FEMALE
+from agegap_core.scenario.words import Words
 
 _AIDS_ERA = 1985
 _HUMP = 0.65  # women's death rate at 30-39 over that at 50-59; UN General life tables have less
@@ -26,12 +27,20 @@ def likely_mistakes(
     inputs: Inputs, fields: Mapping[str, Any], source: ScenarioLike, values: Mapping[str, Any]
 ) -> list[str]:
     """Warnings on a scenario, given the figures that `check` found and how it was loaded."""
+    demography = [*_double_counting(inputs, _written_mortality(source, values))]
+    demography += _odd_demography(inputs, fields)
     return [
-        *_double_counting(inputs, _written_mortality(source, values)),
+        *(() if is_ageless(inputs) else demography),
         *_oddities(inputs, fields),
         *duration_warnings(inputs),
         *overshoot_warnings(inputs),
     ]
+
+
+def is_ageless(inputs: Inputs) -> bool:
+    """Whether births and deaths ignore age. They are then a modeller's rates, and no country's."""
+    fertility = inputs.table(inputs.scenario.demography.fertility, 0)
+    return not (np.ptp(inputs.mortality, axis=-1).any() or np.ptp(fertility, axis=-1).any())
 
 
 def duration_warnings(inputs: Inputs) -> list[str]:
@@ -89,7 +98,8 @@ def _is_seeded(inputs: Inputs) -> bool:
 def _double_counting(inputs: Inputs, written: object) -> Iterator[str]:
     """Signs that background mortality is all-cause mortality of the years of AIDS."""
     is_stated = inputs.scenario.demography.mortality_is_all_cause is not None
-    if is_stated or not ((inputs.events.moves.end == DIES).any() and _is_seeded(inputs)):
+    kills = (inputs.events.moves.end == DIES).any() and _is_seeded(inputs)
+    if is_stated or not (kills and Words.of(inputs.scenario).is_hiv):
         return
     sign = None
     if inputs.max_age >= 60:
@@ -110,13 +120,18 @@ def _double_counting(inputs: Inputs, written: object) -> Iterator[str]:
         )
 
 
-def _oddities(inputs: Inputs, fields: Mapping[str, Any]) -> Iterator[str]:
-    """Values that load, but that a wrong unit or an oversight would more likely explain."""
+def _odd_demography(inputs: Inputs, fields: Mapping[str, Any]) -> Iterator[str]:
+    """Births and deaths that no country has."""
     scenario = inputs.scenario
     if (shortest := min(fields["life_expectancy"].values())) < min(20, inputs.max_age / 2):
         yield f"Life expectancy is {shortest:.1f} years; check the unit of demography.mortality."
     if not (0.7 < fields["tfr"] < 10 or scenario.demography.births_per_partner):
         yield f"Total fertility is {fields['tfr']:.3g}; check the unit of demography.fertility."
+
+
+def _oddities(inputs: Inputs, fields: Mapping[str, Any]) -> Iterator[str]:
+    """Values that load, but that a wrong unit or an oversight would more likely explain."""
+    scenario = inputs.scenario
     balance, rule = fields["partners"]["balance"], scenario.partnering.balance
     if balance and rule in ("harmonic", "none") and max(balance, 1 / balance) > _IMBALANCE:
         outcome = "no real network has both" if rule == "none" else "neither sex gets its own"

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
+from agegap.reports.mistakes import is_ageless
 from agegap_core.history import History, class_column, ratio
 from agegap_core.idle.reach import changes_class
 from agegap_core.model.age_gaps import Preference
@@ -16,6 +17,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES
+from agegap_core.scenario.words import Words
 from agegap_core.types import Array, Record
 
 _AGE_CUTS = (15, 20, 25, 35, 50)
@@ -142,7 +144,7 @@ def _durations(
     return {"asked": asked, "with_deaths": lived}
 
 
-def partnership_warnings(figures: Record) -> Iterator[str]:
+def partnership_warnings(inputs: Inputs, figures: Record) -> Iterator[str]:
     """Where one of `partnerships` is far from what was asked."""
     key, whole = figures["key"], figures["all"]
     miss = abs(whole["gap"] - whole["wanted_gap"])
@@ -162,10 +164,12 @@ def partnership_warnings(figures: Record) -> Iterator[str]:
                 f"{people} find few of the {figures['name']} partners that they want: "
                 f"{', '.join(short)}. The other sex seeks few partners of those ages."
             )
-    if (years := figures["duration"]) and years["with_deaths"] < _CUT_SHORT * years["asked"]:
+    years, words = figures["duration"], Words.of(inputs.scenario)
+    if years and years["with_deaths"] < _CUT_SHORT * years["asked"] and not is_ageless(inputs):
         yield (
             f"{key}.duration is {years['asked']:.3g} years until separation, but deaths end "
-            f"partnerships after {years['with_deaths']:.3g} years on average, even without HIV."
+            f"partnerships after {years['with_deaths']:.3g} years on average, "
+            + words("even without HIV.")
         )
 
 

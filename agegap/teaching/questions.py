@@ -22,7 +22,7 @@ _ASKED = {
 }
 _ON_DURATION_AND_CURE = (
     "Compare the rows of the small table. Do longer partnerships do the same to a curable "
-    "infection as to one that lasts for life, like HIV? Think of what happens when one of a "
+    "infection as to one that lasts for life? Think of what happens when one of a "
     "couple is cured."
 )
 _ON_THE_CLASSIC = (

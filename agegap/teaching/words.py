@@ -31,7 +31,7 @@ _WORDS = {
     "Concurrency": "Having more than one partner at the same time.",
     "Coital dilution": "Having less sex with each partner when one has several.",
     "Cure": "An end to someone's infection, which they can then catch again, even from the same "
-    "partner. HIV has none; gonorrhoea and chlamydia do.",
+    "partner. An infection with no cure lasts for life.",
 }
 _REMARKABLE = 0.5  # a prevalence that calls for a word of caution
 

@@ -42,6 +42,7 @@ class Stage(Section):
 class Infection(Risks):
     """Transmission and the course of infection."""
 
+    name: kind.Name | None = None
     yearly_rule: Literal["per_partner", "any_partner"] = "per_partner"
     per_casual_partner: kind.Probability | None = None
     susceptibility: kind.Factor = 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from agegap_core.history import CASCADE, PARTNERING, History
 from agegap_core.scenario.tables import SEXES
+from agegap_core.scenario.words import Words
 from comparison.verdict.criteria import NUMBER, PEOPLE, RISK
 from comparison.verdict.quantities import Tolerances
 
@@ -156,12 +157,14 @@ def _partnerships(what: str, suffix: str, relative: float) -> Iterator[Measure]:
         )
 
 
-def _every_measure(columns: Sequence[str], tolerances: Tolerances) -> Iterator[Measure]:
+def _every_measure(
+    columns: Sequence[str], tolerances: Tolerances, words: Words
+) -> Iterator[Measure]:
     def named(prefix: str) -> list[str]:
         return [c.partition(":")[2] for c in columns if c.startswith(f"{prefix}:")]
 
     events, states, routes = tolerances.events, tolerances.states, named("infections")
-    yield _people("people with HIV", "prevalence", "infected", states, ages=True)
+    yield _people(words("people with HIV"), "prevalence", "infected", states, ages=True)
     yield Measure(
         *("incidence", "incidence", RISK, "new_infections", _incidence, events),
         needs=("population", "infected"),
@@ -170,12 +173,12 @@ def _every_measure(columns: Sequence[str], tolerances: Tolerances) -> Iterator[M
     )
     for route in routes:
         yield _events(f"infections: {route}", "infections by route", f"infections:{route}", events)
-    deaths = _events("AIDS deaths", "AIDS deaths", "aids_deaths", events, by_age=True)
+    deaths = _events(words("AIDS deaths"), words("AIDS deaths"), "aids_deaths", events, by_age=True)
     yield replace(deaths, children_apart=True)
     yield _events("births", "births", "births", events, by_age=True)
     yield _people("people", "population", "population", states, ages=True)
     for step in ("on_art", *CASCADE):
-        yield _people(step.replace("on_art", "on ART"), "care", step, states)
+        yield _people(words(step.replace("on_art", "on ART")), "care", step, states)
     for state in named("state"):
         trait, _, name = state.partition(":")
         yield _people(f"{trait}: {name}", f"states: {trait}", f"state:{state}", states)
@@ -184,7 +187,9 @@ def _every_measure(columns: Sequence[str], tolerances: Tolerances) -> Iterator[M
         yield from _partnerships(what, f":{what}", tolerances.partnerships)
 
 
-def measures(ours: Sequence[str], theirs: Sequence[str], tolerances: Tolerances) -> list[Measure]:
+def measures(
+    ours: Sequence[str], theirs: Sequence[str], tolerances: Tolerances, words: Words
+) -> list[Measure]:
     """Those that two histories with these columns both give."""
     shared = set(ours) & set(theirs)
-    return [m for m in _every_measure(ours, tolerances) if shared >= {m.counted, *m.needs}]
+    return [m for m in _every_measure(ours, tolerances, words) if shared >= {m.counted, *m.needs}]

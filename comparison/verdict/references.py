@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from agegap_core.history import History
+from agegap_core.scenario.words import HIV, Words
 from comparison.verdict.checks import Estimate
 from comparison.verdict.criteria import NUMBER, Criterion
 from comparison.verdict.measures import Cell, measures
@@ -52,10 +53,16 @@ class Counts:
         columns: Those of the agents' histories.
         agents: People at the start of each of the agents' runs.
         tolerances: How far apart the two may be.
+        words: For the checks' names.
     """
 
     def __init__(
-        self, runs: Sequence[History], columns: Sequence[str], agents: int, tolerances: Tolerances
+        self,
+        runs: Sequence[History],
+        columns: Sequence[str],
+        agents: int,
+        tolerances: Tolerances,
+        words: Words = HIV,
     ) -> None:
         self._runs = runs
         mean = np.mean([run.counts for run in runs], axis=0)
@@ -65,7 +72,7 @@ class Counts:
         population = np.interp(range(len(population)), listed, population[listed])
         censuses = tuple(t for t in listed if t > 0)
         pooling = Pooling(history, censuses, people_per_agent(population, agents), self._expected)
-        found = measures(columns, history.columns, tolerances)
+        found = measures(columns, history.columns, tolerances, words)
         at_censuses = quantities(history, tolerances, listed)
         self.criteria = [q.criterion(self._expected(q.of)) for q in at_censuses]
         self.criteria += [criterion for m in found for criterion in pooling.criteria(m)]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from agegap.plots.study import Study
+from agegap.plots.study import Study, words_of
 from agegap.reports.display import number
 from agegap_core.log import WARNING
 from agegap_core.types import Record
@@ -157,7 +157,7 @@ def sentences(study: Study) -> list[str]:
     for arm in list(study.arms)[1:]:
         subject = summary.get("changes", {}).get(arm, {}).get("description") or f'The arm "{arm}"'
         infections = _finding(study, arm, "infections", "infections")
-        deaths = _finding(study, arm, "aids_deaths", "AIDS deaths")
+        deaths = _finding(study, arm, "aids_deaths", words_of(study)("AIDS deaths"))
         years = f"from {study.count_from} to {study.end_year - 1}"
         found.append(f"{subject} leads to {infections} and {deaths} {years}.{_cost(study, arm)}")
     return found
@@ -235,11 +235,11 @@ def _events(study: Study, *, priced: bool) -> dict[str, Line]:
 
 def main_topics(study: Study) -> Iterator[Topic]:
     """What the arms avert and cost, and where they end."""
-    span = f"{study.count_from} to {study.end_year - 1}"
+    span, words = f"{study.count_from} to {study.end_year - 1}", words_of(study)
     changes = {
         "infections_averted": Line("infections", _fewer, "infections"),
         "infections_averted_share": Line("% of infections", _share_fewer),
-        "aids_deaths_averted": Line("AIDS deaths", _fewer, "aids_deaths"),
+        "aids_deaths_averted": Line(words("AIDS deaths"), _fewer, "aids_deaths"),
         "aids_deaths_averted_share": Line("% of deaths", _share_fewer),
         "dalys_averted": Line("DALYs", _fewer, "dalys"),
     }
@@ -264,7 +264,7 @@ def main_topics(study: Study) -> Iterator[Topic]:
         }
         yield f"Among {name} ({own['sex']}, ages {own['ages']}), {span}", lines
     final = {
-        "living_with_hiv": Line("people with HIV", rounded),
+        "living_with_hiv": Line(words("people with HIV"), rounded),
         "incidence_15_49": Line("yearly incidence, 15-49", "{:.2%}".format),
         "prevalence_15_49": Line("prevalence, 15-49", "{:.2%}".format),
     }
@@ -286,7 +286,7 @@ def _state_labels(study: Study) -> dict[str, str]:
         for states in (trait["states"] for trait in scenario.get("traits", {}).values()):
             for state in states if on_art & {*states} else ():
                 labels[state] = f"{state}, {'on' if state in on_art else 'not on'} ART"
-    return labels | _STATES
+    return labels | {state: words_of(study)(label) for state, label in _STATES.items()}
 
 
 def further_topics(study: Study) -> Iterator[Topic]:
@@ -332,7 +332,7 @@ def cascade(study: Study) -> Iterator[tuple[str, list[str], dict[str, list[float
     if shown := [step for step in steps if step in rows and rows[step].any()]:
         shares = {row["arm"]: [row[step] for step in shown] for _, row in rows.iterrows()}
         title = f"The care cascade at the end of {study.end_year - 1} ({engine})"
-        yield title, ["Arm", *(steps[step] for step in shown)], shares
+        yield title, ["Arm", *(words_of(study)(steps[step]) for step in shown)], shares
 
 
 def cascade_section(study: Study) -> Iterator[Section]:
@@ -350,8 +350,13 @@ def assumptions(study: Study) -> Iterator[tuple[str, str]]:
     yield from study.sources.items()
     if not (valuation := study.to_dict().get("valuation")):
         return
-    given, rate = "given by the study", valuation["discount_rate"]
-    for state, weight in valuation["weights"].items():
+    given, rate, words = "given by the study", valuation["discount_rate"], words_of(study)
+    weights = valuation["weights"]
+    if not words.is_hiv:
+        weights = {state: weight for state, weight in weights.items() if weight}
+        if "untreated" not in weights:
+            yield f"{'any other ' * bool(weights)}disability weight: 0", "the study gives none"
+    for state, weight in weights.items():
         usual = "stated: Global Burden of Disease 2010 (Salomon and others 2012)"
         usual += "; assumed: that it holds before symptoms too" * (state == "untreated")
         if not _is_hiv(study) and not weight:
@@ -359,9 +364,12 @@ def assumptions(study: Study) -> Iterator[tuple[str, str]]:
             continue
         yield (
             f"disability weight, {state}: {weight:g}",
-            usual if WEIGHTS.get(state) == weight else given,
+            usual if words.is_hiv and WEIGHTS.get(state) == weight else given,
         )
-    yield "years of life lost", "assumed: life expectancy without HIV, at the age and year of death"
+    yield (
+        "years of life lost",
+        words("assumed: life expectancy without HIV, at the age and year of death"),
+    )
     usual = "assumed: the rate that is usual in global health"
     yield f"discount rate: {rate:.1%} a year", usual if rate == DISCOUNT_RATE else given
     prices = {f"a person-year {s}": price for s, price in valuation["per_person_year"].items()}

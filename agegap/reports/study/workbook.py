@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from agegap.plots.study import Study
+from agegap.plots.study import Study, words_of
 from agegap.reports import workbook
 from agegap.reports.study import text
 from agegap.reports.workbook import Heading
@@ -34,6 +34,11 @@ _OTHERS = {
     "infections:..., population:..., prevalence:...": "In one of the scenario's subgroups.",
     "person_years_...": "Years lived in one state. A trait's states exclude each other, so where "
     "ART follows diagnosis, person_years_diagnosed leaves out those on ART.",
+}
+_NAMED_FOR_HIV = {
+    "aids_deaths": "Deaths from HIV.",
+    "living_with_hiv": "People with HIV.",
+    "on_art, art_coverage": "Those of them who are on ART, and their share.",
 }
 
 
@@ -83,7 +88,9 @@ def _key(study: Study) -> Iterator[tuple[str, str]]:
     yield "name", "meaning"
     for name in (name for name in _COLUMNS if name in present):
         yield name, _COLUMNS[name].format(drawn=text.interval_name(study), causes=causes)
-    yield from _OTHERS.items()
+    words = words_of(study)
+    meanings = _OTHERS | ({} if words.is_hiv else _NAMED_FOR_HIV)
+    yield from ((name, words.capitalised(meaning)) for name, meaning in meanings.items())
 
 
 def workbook_of(study: Study) -> bytes:

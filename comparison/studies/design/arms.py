@@ -25,7 +25,7 @@ _FACTOR = Rule("a factor", 0, 1000)
 _SECTIONS = ("demography", "partnering", "infection", "traits", "transitions", "interventions")
 _FIXED = re.compile(
     r"demography\.(max_age|population|initial_ages|mortality_is_all_cause)|"
-    r"infection\.(initial_prevalence|initial_among|stages\.[^.]+\.initial_share)|"
+    r"infection\.(name|initial_prevalence|initial_among|stages\.[^.]+\.initial_share)|"
     r"partnering\.activity\.[^.]+\.share"
 )
 
@@ -133,9 +133,10 @@ def _aimed(change: Change, among: list[str], baseline: Scenario) -> Change:
 
 def _cannot_aim(what: str) -> InputError:
     return InputError(
-        f"among: this cannot {what} for some people only. It can set the coverage of ART, PrEP or "
-        "circumcision, scale a transition's rate, or limit a new transition; a class's partners "
-        "are partnering.activity.NAME.rate, and a state's risk is under traits.NAME.effects"
+        f"among: this cannot {what} for some people only. It can set the coverage of treatment, "
+        "PrEP or circumcision, scale a transition's rate, or limit a new transition; a class's "
+        "partners are partnering.activity.NAME.rate, and a state's risk is under "
+        "traits.NAME.effects"
     )
 
 

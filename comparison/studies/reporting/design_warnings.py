@@ -10,6 +10,7 @@ import numpy as np
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.traits import AMOUNT_KEYS, Transition
+from agegap_core.scenario.words import Words
 from agegap_core.types import Integers, Mask, Values
 from comparison.studies.design import cells
 from comparison.studies.design.cells import held_at, table_key
@@ -132,10 +133,16 @@ def about_valuation(design: StudyDesign) -> Iterator[str]:
     has_treated = any("treated" in t.states for s in design.scenarios for t in s.traits.values())
     listed = any("treated" in (getattr(s.cascade, "on_art", None) or ()) for s in design.scenarios)
     if not valuation.hiv and not any(valuation.weights.values()):
+        words = Words.of(design.baseline)
+        reason = f"The study has no disability weights for {words.infection}, so"
+        if words.is_hiv:
+            reason = (
+                "People recover from this infection and it has no ART, so it is not given HIV's "
+                "disability weights, and"
+            )
         yield (
-            "People recover from this infection and it has no ART, so it is not given HIV's "
-            "disability weights, and its DALYs count only deaths. Give your own under "
-            "[disability_weights], as `untreated` or by stage or state."
+            f"{reason} its DALYs count only deaths. Give your own under [disability_weights], as "
+            "`untreated` or by stage or state."
         )
     if valuation.hiv and has_treated and not listed:
         yield (

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from agegap_core.model.inputs import Inputs
+from agegap_core.scenario.words import HIV, Words
 from comparison.studies.design.periods import BASELINE, StudyDesign
 from comparison.studies.estimates.paired import Estimate
 from comparison.studies.estimates.sample import PairedSample
@@ -86,6 +87,7 @@ def about_agreement(
     continuum: Mapping[str, Mapping[str, Estimate]],
     replicates: int,
     weight: float,
+    words: Words = HIV,
 ) -> Iterator[str]:
     """Where the engines differ by more than chance, and where chance hides an arm's effect.
 
@@ -98,16 +100,16 @@ def about_agreement(
     bound = stdtrit(replicates - 1, 1 - _FALSE_ALARMS / (2 * len(_COUNTS) * len(agents)))
     apart, hidden = [], []
     for name in agents:
-        for count, words in _COUNTS.items():
+        for count, label in _COUNTS.items():
             measure, what = (count, "") if name == BASELINE else (f"{count}_averted", " averted")
             sampled, solved = agents[name][measure], continuum[name][measure].value
             error = max(run_sd(sampled, replicates), weight) / math.sqrt(replicates)
             if abs(sampled.value - solved) > max(bound * error, _CLOSE * abs(solved)):
                 apart.append(
-                    f"{words}{what} in {name} ({sampled.value:,.0f} against {solved:,.0f})"
+                    f"{words(label)}{what} in {name} ({sampled.value:,.0f} against {solved:,.0f})"
                 )
             elif name != BASELINE and 0 < abs(solved) < (sampled.high - sampled.low) / 2:
-                hidden.append(f"{words} in {name}")
+                hidden.append(f"{words(label)} in {name}")
     if apart:
         yield (
             f"The agents differ from the continuum by more than chance in {'; '.join(apart)}. "

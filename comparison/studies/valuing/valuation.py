@@ -11,6 +11,7 @@ from agegap_core.history import History, ratio
 from agegap_core.idle.reach import can_be_cured
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.states import INFECTED, INFECTION, SUSCEPTIBLE
+from agegap_core.scenario.words import Words
 from agegap_core.types import Array, Mask, Values
 from comparison.studies import shorthands
 from comparison.studies.valuing import events, treatment
@@ -68,7 +69,8 @@ class Valuation:
     Attributes:
         count_from: Totals run from 1 January of this year, to which all is discounted.
         discount_rate: A year, for costs and for health.
-        hiv: False for a curable infection without ART, whose `treated` are then not on ART.
+        hiv: False for an infection with another name, and for a curable one without ART.
+        art: Whether the cascade's `treated` count as `on_art`: under HIV, or if the study says so.
         weights: Disability weights: those of `WEIGHTS`, which are 0 unless `hiv` or given, and any
             for single stages without ART or for the infected in single states.
         states: Those whose person-years are reported.
@@ -83,6 +85,7 @@ class Valuation:
     count_from: int
     discount_rate: float
     hiv: bool
+    art: bool
     weights: dict[str, float]
     states: tuple[str, ...]
     cascade: tuple[str, ...]
@@ -111,8 +114,9 @@ class Valuation:
         infected = [state for state in states if state != SUSCEPTIBLE]
         weights = data.get("disability_weights", {})
         weights = _amounts(weights, "disability_weights", [*WEIGHTS, *infected], 1)
-        hiv = "on_art" in {*prices, *weights} or any(map(treatment.declares_art, used))
-        hiv = hiv or not can_be_cured(used[0], count_from, from_anywhere=True)
+        art = "on_art" in {*prices, *weights} or any(map(treatment.declares_art, used))
+        hiv = Words.of(used[0].scenario).is_hiv
+        hiv = hiv and (art or not can_be_cured(used[0], count_from, from_anywhere=True))
         traits = [trait for inputs in used for trait in inputs.scenario.traits.values()]
         own = [state for trait in traits for state in trait.states[1:]]
         stocks = [inputs.stocks for inputs in used]
@@ -124,6 +128,7 @@ class Valuation:
             count_from=count_from,
             discount_rate=amount(data.get("discount_rate", DISCOUNT_RATE), "discount_rate", 0.5),
             hiv=hiv,
+            art=art or hiv,
             weights=(WEIGHTS if hiv else dict.fromkeys(WEIGHTS, 0.0)) | weights,
             states=tuple(dict.fromkeys([*shorthands.STATES, *own, *prices])),
             cascade=tuple(step for step, present in steps.items() if present),
@@ -150,7 +155,7 @@ class Valuation:
 
     def _members(self, name: str, inputs: Inputs) -> Mask:
         space = inputs.space
-        if name == INFECTED or (name == "on_art" and self.hiv):
+        if name == INFECTED or (name == "on_art" and self.art):
             return inputs.stocks[name]
         if name not in space:
             return np.zeros(len(space), bool)
@@ -177,7 +182,7 @@ class Valuation:
 
         inputs = periods[0].inputs
         living, treated = total("infected"), total("on_art")
-        on_art = treated * self.hiv
+        on_art = treated * self.art
         found = {
             "infections": total("new_infections"),
             "aids_deaths": total("aids_deaths"),
