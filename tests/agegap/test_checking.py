@@ -138,8 +138,8 @@ def test_a_gap_that_the_ages_do_not_allow_is_shown_beside_the_one_asked_for():
 )
 def test_deaths_cut_a_long_duration_short(law, exact):
     """So few reach the greatest age that it plays no part."""
-    values = {"demography": {"mortality": 0.1, "fertility": 0.2}, "partnering.duration": 60}
-    values |= {"partnering.duration_distribution": law}
+    values = {"demography": {"mortality": 0.1, "fertility": {"0-69": 0.2}}}
+    values |= {"partnering.duration": 60, "partnering.duration_distribution": law}
     result = agegap.check("serial-monogamy", values=values | {"continuum.cells_per_year": 1})
     assert result.partnerships[0]["duration"] == pytest.approx(
         {"asked": 60, "with_deaths": exact}, rel=0.002

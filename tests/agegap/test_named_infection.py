@@ -140,8 +140,9 @@ def test_nor_does_the_dashboard(tmp_path, monkeypatch):
     file.write_text(agegap.load_scenario(CHLAMYDIA).to_toml())
     monkeypatch.setattr(server, "_served", [Library(str(file), {})])
     routes = [solara.Route("/", component=page.Page)]
-    _, shown = solara.render(solara.RoutingProvider(children=[page.Page()], routes=routes))
-    said = "\n".join(str(widget.get_state()) for widget in shown.find(Widget).widgets)
+    routed = solara.RoutingProvider(children=[page.Page()], routes=routes, pathname="/")
+    _, shown = solara.render(routed, handle_error=False)
+    said = "\n".join(str(widget.trait_values()) for widget in shown.find(Widget).widgets)
     shown.close()
     assert "Chlamydia among individuals" in said
     assert not [found[0] for found in OF_HIV.finditer(said)]
