@@ -78,6 +78,7 @@ nav:
       - Build a model:
           - interventions.md
           - traits.md
+          - roles.md
           - hiv.md
       - Study partnerships:
           - partnerships.md

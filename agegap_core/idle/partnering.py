@@ -78,8 +78,8 @@ def _by_state(inputs: Inputs, description: Description, held: Mask) -> Iterator[
         empty = (s for s in sides if s and not held[inputs.space.having(s)].any())
         return next((unreached(" and ".join(f'"{name}"' for name in s)) for s in empty), None)
 
-    if why := why_not(description.among_states):
-        yield f"{key}.new_partners_per_year", why
+    if description.among_states:
+        yield key, why_not(description.among_states)
     for place, couple in enumerate(own.couples or ()):
         yield f"{key}.couples.{place}", why_not(couple.one, couple.other)
 

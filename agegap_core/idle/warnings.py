@@ -12,6 +12,7 @@ from agegap_core.errors import InputError
 from agegap_core.idle.health import HealthKeys
 from agegap_core.idle.partnering import partnering_findings
 from agegap_core.idle.reach import occupied
+from agegap_core.idle.start import start_warnings
 from agegap_core.loading.editing import lookup
 from agegap_core.loading.scenarios import PARTS, PRESETS
 from agegap_core.model.inputs import Inputs
@@ -31,8 +32,10 @@ def idle_warnings(scenarios: Iterable[Schema], *, steered: bool = False) -> list
     """
     reasons: dict[str, str | None] = {}
     reached: set[str] = set()
+    at_the_start: list[str] = []
     for count, scenario in enumerate(scenarios, 1):
         inputs = Inputs.of(scenario)
+        at_the_start += start_warnings(inputs) if count == 1 else ()
         also = np.ones(inputs.initial.shape, bool) if steered else _carried(inputs, reached)
         health = HealthKeys(inputs, also)
         for key, why in (*health.findings(), *partnering_findings(inputs, health.meant)):
@@ -46,7 +49,7 @@ def idle_warnings(scenarios: Iterable[Schema], *, steered: bool = False) -> list
         _sentence([key for key, own in reasons.items() if own == why], why)
         for why in dict.fromkeys(reasons.values())
         if why
-    ]
+    ] + at_the_start
 
 
 def _sentence(keys: list[str], why: str) -> str:

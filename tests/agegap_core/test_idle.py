@@ -172,6 +172,18 @@ IDLE = [
         *("partnering.types.other.concurrency", "among", move("x", "y", rate=1)),
     ),
     ({"continuum.pair_states": "exact"}, "continuum.pair_states", "lasts", PAIRED),
+    (
+        {"partnering.types.other": OTHER | {"among": "b"}},
+        *("partnering.types.other", 'nobody starts in "b"', HALF),
+    ),
+    (
+        {"partnering.couples": [{"one": "infected", "other": "b", "acts": 0.5}]},
+        *("partnering.couples.0", 'nobody starts in "b"', HALF),
+    ),
+    (
+        PAIRED | move("infected", "susceptible", rate=1, partners={"from": "b", "to": "c"}),
+        *("transitions.infectedsusceptible.partners", 'nobody starts in "b"', HALF),
+    ),
 ]
 
 
