@@ -86,6 +86,7 @@ class Circumcision(Section):
     coverage: kind.Probability
     within: Within | None = None
     efficacy: kind.Probability = 0.6
+    among: Literal["susceptible"] | None = None
 
 
 class PrEP(Section):

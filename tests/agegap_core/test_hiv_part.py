@@ -95,3 +95,11 @@ def test_a_changed_key_loses_the_parts_credit():
     sources = load_scenario(BASE | {"transitions": [{"name": "dropout", "rate": 0.2}]}).sources
     assert "transitions.dropout" not in sources
     assert sources["transitions.testing"].startswith("assumed")
+
+
+def test_forgetting_circumcision_at_infection_leaves_the_epidemic_alone():
+    keys = {"years": 5, "interventions.circumcision.coverage": {"15-49": 0.5}}
+    fewer = keys | {"interventions.circumcision.among": "susceptible"}
+    infected = [(Inputs.of(load_scenario(BASE, k)).space.stage >= 0).sum() for k in (keys, fewer)]
+    assert infected[0] == 2 * infected[1]
+    assert adults(run(fewer), "infected") == pytest.approx(adults(run(keys), "infected"), rel=1e-4)

@@ -55,7 +55,8 @@ class Interventions:
         for name, trait in TRAITS.items():
             clash = sorted(taken & {name, *trait.states})
             if not clash and not (name == "art" and has_own_art):
-                self.traits[name] = trait
+                among = getattr(getattr(self._given, name), "among", trait.among)
+                self.traits[name] = trait.model_copy(update={"among": among})
             require(
                 not (clash and self.is_given(name)),
                 f'interventions.{name}: this uses the name "{"".join(clash[:1])}", which the '
