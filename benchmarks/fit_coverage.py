@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 import agegap
-from comparison.calibration.likelihood import PREVALENCE_SURVEYS, error_correlation
+from comparison.calibration.covariances import PREVALENCE_SURVEYS, error_correlation
 from comparison.calibration.measures import LOGIT
 from comparison.calibration.priors import Priors
 from pde.solver import solve

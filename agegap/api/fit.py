@@ -35,8 +35,8 @@ _MOST_RUNS = 60
 class Fit(Result):
     """`scenario` is the fitted one. `verdict` and `agent_curves` are from the agents' check.
 
-    `holdout`, `diagnostics`, `targets` and `draws` come with draws from the posterior, and `bands`
-    with those or with a target that has `among`.
+    `holdout`, `diagnostics` and `targets` come with a posterior, `draws` unless it is the peak
+    alone, and `bands` with a posterior or with a target that has `among`.
     """
 
     kind = "fit"
@@ -83,7 +83,7 @@ class Fit(Result):
         return epidemic_figure([*agents, (self.curves, 0)], self._summary["scenario"]["observed"])
 
     def _grids(self, *, every_cell: bool) -> list[words.TitledTable]:
-        summary, drawn = self._summary, words.has_draws(self._summary)
+        summary, drawn = self._summary, words.has_posterior(self._summary)
         grids = [words.estimates(summary)]
         grids += [words.targets(summary)] if drawn else []
         grids += [words.forecasts(self.observations)] if summary.get("holdout") else []
@@ -155,7 +155,7 @@ def fit(
         keys: Dotted keys to fit, or a mapping of each to its bounds `(low, high)` or None. With no
             `scales` either, the scenario's priors are fitted, or else the risk of transmission.
         scales: Likewise, for a factor on everything that a key holds.
-        draws: From the posterior; 100 by default.
+        draws: From the posterior; 100 by default. With 0, a quick trial of its peak alone.
         until: Fit the data up to the end of this year, and score the forecast of the rest.
         values: Dotted keys to change first.
         continuum: As for `r0`.

@@ -79,7 +79,9 @@ def fit(
     ] = None,
     draws: Annotated[
         int | None,
-        typer.Option(help="Draws from the posterior. By default 100 if the scenario has priors."),
+        typer.Option(
+            help="Draws from the posterior: 100 if there are priors; 0 for its peak alone."
+        ),
     ] = None,
     until: Annotated[
         int | None,

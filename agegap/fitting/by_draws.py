@@ -1,21 +1,20 @@
 """A fit with priors and draws from the posterior, as the fields and tables of a result."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
+from agegap.fitting.posterior_warnings import data_warnings, search_warnings
 from agegap.fitting.shared import Findings
 from agegap.fitting.tables import bands_table, observations_table
-from agegap.fitting.warnings import far_from, with_warnings
+from agegap.fitting.warnings import missed_targets, with_warnings
 from agegap.reports.display import Advance
 from agegap_core.errors import require, whole_number
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.types import Array, Record
+from comparison.calibration.conflicts import conflicts
 from comparison.calibration.evidence import HELD_OUT, Evidence
 from comparison.calibration.forecast import held_out_surveys, interval, predict, score
 from comparison.calibration.likelihood import Likelihood
-from comparison.calibration.measures import scale_of
 from comparison.calibration.posterior import Posterior, find_posterior
 from comparison.calibration.priors import Priors, prior_within
 from comparison.calibration.unknowns import Named, choose_unknowns
@@ -23,9 +22,7 @@ from comparison.execution.ensemble import Ensemble
 from comparison.verdict.summaries import Summary
 
 USUAL_DRAWS = 100
-_UNMIXED = 1.2  # R-hat
-_FAR = 3.0  # prior standard deviations
-_LARGE_ERROR = 4.0  # times the usual size of a model's error
+_FEWEST_DRAWS = 40
 
 
 class PosteriorFit:
@@ -48,7 +45,11 @@ class PosteriorFit:
         seed: int,
     ) -> None:
         draws = USUAL_DRAWS if draws is None else draws
-        self._draws = whole_number(draws, "--draws", least=40, most=5000)
+        self._draws = whole_number(draws, "--draws", most=5000)
+        require(
+            not 0 < self._draws < _FEWEST_DRAWS,
+            f"--draws: give a number from {_FEWEST_DRAWS} to 5,000, or 0 for the peak alone",
+        )
         self._until = None if until is None else whole_number(until, "--until")
         self._seed = whole_number(seed, "--seed")
         self._evidence = Evidence(scenario, self._until, standard_error)
@@ -89,43 +90,45 @@ class PosteriorFit:
         predictions, sizes = predict(evidence, likelihood, at_draws, random)
         observations = observations_table(evidence, at_peak, at_draws).join(predictions)
         estimates, fitted = _estimates(priors, found), observations[evidence.fitted]
-        targets = _targets(observations, sizes)
+        targets = _targets(observations, likelihood, at_peak, sizes)
+        warnings = [
+            *evidence.warnings,
+            *search_warnings(found, priors),
+            *data_warnings(
+                targets, conflicts(likelihood, found.peak), missed_targets(observations)
+            ),
+        ]
         fields = self.identity | {
             "method": "posterior",
             "estimates": estimates,
             "targets": targets,
             "holdout": score(observations) if self._scored else None,
-            "diagnostics": {
-                "effective_draws": found.sample.effective,
-                "distinct_draws": len(np.unique(found.sample.positions, axis=0)),
-                "r_hat": found.sample.r_hat,
-                "refused": found.sample.refused,
-                "peak_reached": found.peak.reached,
-            },
+            "diagnostics": _diagnostics(found),
             "chi_square": float((fitted["residual"] ** 2).sum()),
             "degrees_of_freedom": len(fitted) - len(priors),
             "inside": int(fitted["inside"].sum()),
-            "warnings": [*evidence.warnings, *_warnings(found, priors, targets, far_from(fitted))],
+            "warnings": warnings,
             "solves": found.solves,
         }
         names = pd.Index(list(priors.by_name), name="key")
-        draws = pd.DataFrame(priors.values(found.sample.positions), columns=list(names))
-        correlations = pd.DataFrame(found.sample.positions, columns=names).corr()
+        correlations = pd.DataFrame(found.positions, columns=names).corr()
         tables = {
             "estimates": pd.DataFrame(estimates).drop(columns="bounds"),
             "observations": observations,
             "correlations": correlations.rename_axis(columns=None).reset_index(),
             "curves": Summary(found.history).curves(),
-            "draws": draws.rename_axis("draw").reset_index(),
             "bands": bands_table(evidence, found.history, found.peak_curves, found.draw_curves),
         }
+        if self._draws:
+            draws = pd.DataFrame(priors.values(found.positions), columns=list(names))
+            tables["draws"] = draws.rename_axis("draw").reset_index()
         scenario = _fitted(priors, estimates, len(fitted))
         fields = with_warnings(fields, scenario, found.history)
         return Findings(scenario, found.history, fields, tables)
 
 
 def _estimates(priors: Priors, found: Posterior) -> list[Record]:
-    positions = found.sample.positions
+    positions = found.positions
     peak, (low, high) = priors.values(found.peak.position), priors.values(interval(positions))
     return [
         {
@@ -158,51 +161,34 @@ def _fitted(priors: Priors, estimates: list[Record], figures: int) -> Scenario:
     return fitted.model_copy(update={"sources": fitted.sources | notes})
 
 
-def _targets(observations: pd.DataFrame, sizes: dict[str, Array]) -> list[Record]:
+def _targets(
+    observations: pd.DataFrame, likelihood: Likelihood, at_peak: Array, sizes: dict[str, Array]
+) -> list[Record]:
     rows = []
-    for name, own in observations.groupby("target", sort=False):
-        fitted = own[own["role"] == "fitted"]
+    for target in likelihood.targets:
+        own, fitted = observations[observations["target"] == target.name], len(target.used)
         rows.append(
             {
-                "name": name,
+                "name": target.name,
                 "measure": own["measure"].iloc[0],
                 "kind": own["kind"].iloc[0],
                 "figures": len(own),
-                "fitted": len(fitted),
+                "fitted": fitted,
                 "inside": int(own["inside"].sum()),
-                "model_error": float(np.median(sizes[str(name)])) if len(fitted) else None,
+                "model_error": float(np.median(sizes[target.name])) if fitted else None,
+                "levels": target.levels(at_peak),
             }
         )
     return rows
 
 
-def _warnings(
-    found: Posterior, priors: Priors, targets: list[Record], far: dict[str, str]
-) -> Iterator[str]:
-    sample = found.sample
-    if not found.peak.reached:
-        yield "The search for the peak ran out of steps. Fit the fitted scenario again to go on."
-    if sample.effective < len(sample.positions):
-        yield (
-            f"The {len(sample.positions)} draws are worth only {sample.effective:.0f} independent "
-            "ones, so the intervals are rough. Fit fewer values, or narrow their priors."
-        )
-    if sample.r_hat > _UNMIXED:
-        yield f"The chains did not mix (R-hat {sample.r_hat:.2f}): there may be several peaks."
-    if sample.refused > 0.1:
-        yield (
-            f"{sample.refused:.0%} of the proposals were not valid scenarios, and were dropped: "
-            "the fit lies near a limit of the model."
-        )
-    for name, middle in zip(priors.by_name, np.median(sample.positions, axis=0), strict=True):
-        if abs(middle) > _FAR:
-            yield f"The data pull {name} far {'above' if middle > 0 else 'below'} its prior."
-    for row in targets:
-        scale = scale_of(row["measure"])
-        if row["name"] in far:
-            yield far[row["name"]]
-        elif (row["model_error"] or 0) > _LARGE_ERROR * scale.usual_error:
-            yield (
-                f"The model is far from {row['name']} (its error is {row['model_error']:.2f} on "
-                f"the {scale.name} scale), so that target has little say in the fit."
-            )
+def _diagnostics(found: Posterior) -> Record:
+    drawn, reached = found.sample, {"peak_reached": found.peak.reached}
+    if drawn is None:
+        return reached
+    return {
+        "effective_draws": drawn.effective,
+        "distinct_draws": len(np.unique(drawn.positions, axis=0)),
+        "r_hat": drawn.r_hat,
+        "refused": drawn.refused,
+    } | reached

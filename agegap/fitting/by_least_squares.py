@@ -7,13 +7,13 @@ import pandas as pd
 
 from agegap.fitting.shared import Findings
 from agegap.fitting.tables import bands_table, observations_table
-from agegap.fitting.warnings import far_from, with_warnings
+from agegap.fitting.warnings import missed_targets, with_warnings
 from agegap.reports.display import Advance
 from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.fitting import Fitting
 from agegap_core.types import Record
-from comparison.calibration.evidence import Evidence
+from comparison.calibration.evidence import FITTED, SURVEYS, Evidence
 from comparison.calibration.least_squares import Calibration, calibrate
 from comparison.calibration.targets import Targets, modelled
 from comparison.calibration.unknowns import Named, Unknown, choose_unknowns, settings
@@ -121,11 +121,11 @@ def _describe(
     ]
     if isinstance(targets, Evidence):
         beside = _with_targets(targets, found.history)
-        fitted = beside["observations"][targets.fitted]
+        rows = beside["observations"]
     else:
         beside = {"observations": _surveys(targets, found.history)}
-        fitted = beside["observations"].assign(target="observed", measure="prevalence")
-    far = far_from(fitted)
+        labels = {"target": SURVEYS, "measure": "prevalence", "kind": "survey", "role": FITTED}
+        rows = beside["observations"].assign(**labels)
     names = pd.Index([u.key for u in unknowns], name="key")
     fields = {
         "method": "least squares",
@@ -134,8 +134,8 @@ def _describe(
         ],
         "chi_square": found.chi_square,
         "degrees_of_freedom": len(targets) - len(unknowns),
-        "inside": int(fitted["inside"].sum()),
-        "warnings": [*targets.warnings, *found.warnings, *far.values()],
+        "inside": int(rows["inside"][rows["role"] == FITTED].sum()),
+        "warnings": [*targets.warnings, *found.warnings, *missed_targets(rows).values()],
         "solves": found.solves,
     }
     tables = {

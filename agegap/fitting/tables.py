@@ -28,6 +28,7 @@ def observations_table(evidence: Evidence, at_peak: Array, at_draws: Array) -> p
         inside=(figures["low"] <= model) & (model <= figures["high"]),
         without_change=carried_forward(evidence),
         among=figures["among"],
+        series=figures["series"].fillna(""),
     )
 
 

@@ -10,6 +10,7 @@ from agegap.reports.display import number
 from agegap_core.scenario.fitting import NUMBERS, SHARES
 from agegap_core.scenario.words import Words
 from agegap_core.types import Record
+from comparison.calibration.measures import scale_of
 
 
 class TitledTable(NamedTuple):
@@ -21,8 +22,8 @@ class TitledTable(NamedTuple):
     text_columns: int = 1
 
 
-def has_draws(summary: Record) -> bool:
-    """Whether the fit drew from a posterior. Those of the first release name no method."""
+def has_posterior(summary: Record) -> bool:
+    """Whether the fit is of a posterior, or its peak. Those of the first release name no method."""
     return summary.get("method") == "posterior"
 
 
@@ -44,7 +45,7 @@ def finding(summary: Record, observations: pd.DataFrame) -> str:
     inside = (
         f"{summary['inside']} of {count} observations have the model inside their 95% intervals"
     )
-    if has_draws(summary):
+    if has_posterior(summary):
         return f"{inside}."
     return (
         f"{inside}; chi-square {summary['chi_square']:.1f} on {summary['degrees_of_freedom']} "
@@ -62,7 +63,17 @@ def remarks(summary: Record, observations: pd.DataFrame) -> list[str]:
             f"the years after {summary['until']}"
             + Words.of(summary["scenario"])(", such as ART, were used as given.")
         )
-    if has_draws(summary):
+    for row in summary.get("targets", ()):
+        if levels := row.get("levels"):
+            listed = ", ".join(f"{name or 'the rest'} {x:+.2f}" for name, x in levels.items())
+            scale = scale_of(row["measure"]).name
+            lines.append(f"Levels of the series in {row['name']}, on the {scale} scale: {listed}.")
+    if has_posterior(summary) and not summary["draws"]:
+        lines.append(
+            f"The peak alone, from {summary['solves']} solves: the intervals are rough, and there "
+            "are no draws for a study."
+        )
+    elif has_posterior(summary):
         checks = summary["diagnostics"]
         lines.append(
             f"{summary['draws']} draws ({checks['distinct_draws']} distinct) from "
@@ -93,11 +104,11 @@ def estimates(summary: Record) -> TitledTable:
             f"{row['value']:.4g}",
             f"{row['low']:.3g} to {row['high']:.3g}",
             "{:.3g} to {:.3g}".format(*row["bounds"]),
-            *([f"{max(row['narrowing'], 0):.0%}"] if has_draws(summary) else []),
+            *([f"{max(row['narrowing'], 0):.0%}"] if has_posterior(summary) else []),
         )
         for row in summary["estimates"]
     ]
-    last = ("Prior's 95%", "Narrowed by") if has_draws(summary) else ("Bounds",)
+    last = ("Prior's 95%", "Narrowed by") if has_posterior(summary) else ("Bounds",)
     return TitledTable("Fitted values", ("Key", "Fitted", "95% interval", *last), rows)
 
 

@@ -29,7 +29,7 @@ Sex = Literal["female", "male", "both"]
 
 SHARES, NUMBERS, BEHAVIOURS = get_args(Share), get_args(Number), get_args(Behaviour)
 _OF_EVERYONE = ("aids_deaths", "moves", *BEHAVIOURS)  # a run does not count these by class or state
-MOST_PRIORS = 40
+MOST_PRIORS = 60
 _OWN_AGES = "the target's ages"
 
 

@@ -31,9 +31,9 @@ def predict(
     """
     model = np.tile(model, (max(_REPEATS // len(model), 1), 1))
     mean, sd, sizes = model.copy(), np.zeros_like(model), {}
-    for series in likelihood.series:
-        sizes[series.name], error, sd[:, series.others] = series.error_at_others(model, random)
-        mean[:, series.others] += error
+    for target in likelihood.targets:
+        sizes[target.name], error, sd[:, target.others] = target.error_at_others(model, random)
+        mean[:, target.others] += error
     figures = evidence.figures
     counted = (figures["n"].notna() & (figures["kind"] == "survey")).to_numpy()
     sd = np.hypot(sd, np.where(counted, 0, figures["sd"]))

@@ -1,7 +1,7 @@
 """The posterior's peak, by Gauss-Newton steps within a trust region, with Broyden's updates."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -63,8 +63,8 @@ class Peak:
         return step, float(after - log_density(errors, self.position, self.parts))
 
 
-def _slopes(model: Model, position: Array, parts: Array) -> Array:
-    """By a step forward, or backward where that is invalid."""
+def slopes_at(model: Model, position: Array, parts: Array) -> Array:
+    """[part, prior], by a step forward, or backward where that is invalid."""
     steps = _STEP * np.eye(len(position))
     slopes = (model(position + steps) - parts) / _STEP
     if (closed := np.isnan(slopes).any(axis=1)).any():
@@ -76,7 +76,7 @@ def climb(model: Model, errors: Errors, position: Array, parts: Array) -> Peak:
     """The nearest peak to a valid position, at which the residuals are `parts`."""
     radius = 2.0
     for attempt in range(_MOST_SLOPES):
-        exact = here = Peak(position, parts, _slopes(model, position, parts), reached=False)
+        exact = here = Peak(position, parts, slopes_at(model, position, parts), reached=False)
         start = height = log_density(errors, position, parts)
         if exact.step(errors, np.inf)[1] < _CLOSE:
             break
@@ -104,3 +104,10 @@ def climb(model: Model, errors: Errors, position: Array, parts: Array) -> Peak:
         if height - start < _CLOSE:  # against a limit of the model, or along a flat ridge
             break
     return Peak(exact.position, exact.parts, exact.slopes, reached=True)
+
+
+def last_step(model: Model, errors: Errors, peak: Peak) -> Peak:
+    """Take the step that `climb` found too small to matter, if it gains. The slopes stay."""
+    position = peak.position + peak.step(errors, 1.0)[0]
+    there = replace(peak, position=position, parts=model(position[None])[0])
+    return max(peak, there, key=lambda at: float(log_density(errors, at.position, at.parts)))

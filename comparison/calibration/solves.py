@@ -99,11 +99,12 @@ class Solver:
         curves = np.array([self._seen[name] for name in names])
         if not quick:
             return curves
-        return self._transformed(
-            self._transformed(curves) + self._grid_error[:, : years + 1], back=True
+        return self.transformed(
+            self.transformed(curves) + self._grid_error[:, : years + 1], back=True
         )
 
-    def _transformed(self, curves: Array, *, back: bool = False) -> Array:
+    def transformed(self, curves: Array, *, back: bool = False) -> Array:
+        """Curves on their measures' scales, or `back` from them."""
         scales = [scale_of(indicator.measure) for indicator in self._indicators]
         changed = [(s.back if back else s.to)(curves[:, i]) for i, s in enumerate(scales)]
         return np.stack(changed, axis=1)
@@ -113,4 +114,4 @@ class Solver:
         usual, quick = (self.curves(position[None], quick=quick) for quick in (False, True))
         if np.isnan(usual).any():
             raise InputError(self.refusal)
-        self._grid_error += (self._transformed(usual) - self._transformed(quick))[0]
+        self._grid_error += (self.transformed(usual) - self.transformed(quick))[0]

@@ -67,7 +67,7 @@ def test_a_rate_is_recovered_from_a_file_of_a_transitions_counts(tmp_path):
     counts = {"measure": "moves", "transition": "hire", "kind": "count", "model_error": 0}
     counts["values"] = {"file": str(file)}
     found = agegap.fit(
-        SCENARIO, values={"fit.targets.t": counts}, keys={HIRING: (0.01, 0.2)}, draws=40, workers=1
+        SCENARIO, values={"fit.targets.t": counts}, keys={HIRING: (0.01, 0.2)}, draws=0, workers=1
     )
     assert found.estimates["value"][0] == pytest.approx(0.05, rel=5e-3)
     assert "People moved" in found.plot().axes[1].get_ylabel()

@@ -11,8 +11,9 @@ from agegap_core.errors import InputError
 from agegap_core.history import COLUMNS, PARTNERING, History
 from agegap_core.loading.scenarios import load_scenario
 from agegap_core.scenario.fitting import Prior
+from comparison.calibration.covariances import PREVALENCE_SURVEYS, SERIES_SD, error_correlation
 from comparison.calibration.evidence import Evidence
-from comparison.calibration.likelihood import PREVALENCE_SURVEYS, Likelihood, error_correlation
+from comparison.calibration.likelihood import Likelihood
 from comparison.calibration.measures import Indicator
 from comparison.calibration.mode import climb, log_density
 from comparison.calibration.priors import Priors, position_of, value_at
@@ -74,17 +75,21 @@ def test_the_weights_mend_an_emulator_that_is_wrong(monkeypatch):
     assert drawn.positions.mean() == pytest.approx(0.5, abs=3.5 * np.sqrt(0.5 / 150))
 
 
-def test_the_likelihood_and_the_forecast_error_are_those_of_a_normal():
-    known = evidence(2003, model_error=0.3)
+@pytest.mark.parametrize("series", ["AAAAAAAA", "AAAABBBB", "AABBAACC"])
+def test_the_likelihood_and_the_forecast_error_are_those_of_a_normal(series):
+    rows = [row | {"series": name} for row, name in zip(SURVEYS, series, strict=True)]
+    known = evidence(2003, rows, model_error=0.3)
     figures, likelihood, random = known.figures, Likelihood(known), np.random.default_rng(0)
     model = figures["centre"].to_numpy() + random.normal(0, 0.3, (2, 8))
     anchor = figures["sd"].to_numpy() ** -2 * known.fitted
     errors = 0.09 * error_correlation(figures, PREVALENCE_SURVEYS, anchor)
+    centred = np.eye(8) - anchor / anchor.sum()
+    errors += SERIES_SD**2 * centred @ np.equal.outer([*series], [*series]) @ centred.T
     missed = figures["centre"].to_numpy() - model
     total = errors[:4, :4] + np.diag(figures["sd"][:4] ** 2)
     exact = stats.multivariate_normal(cov=total).logpdf(missed[:, :4])
     assert np.diff(likelihood.log(likelihood.parts(model))) == pytest.approx(np.diff(exact))
-    _, mean, sd = likelihood.series[0].error_at_others(model, random)
+    _, mean, sd = likelihood.targets[0].error_at_others(model, random)
     gain = errors[4:, :4] @ np.linalg.inv(total)
     assert mean == pytest.approx(missed[:, :4] @ gain.T)
     assert sd[0] ** 2 == pytest.approx(np.diag(errors[4:, 4:] - gain @ errors[:4, 4:]))
