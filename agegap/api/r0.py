@@ -1,13 +1,23 @@
 """`r0`: reproduction numbers and growth rates."""
 
-from typing import Literal, overload
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, TypeVar, overload
 
 import numpy as np
 
-from agegap.reports import display
-from agegap.reports.continuum import describe_continuum, error_line
+from agegap.reports import display, pages
+from agegap.reports.continuum import continuum_name, describe_continuum, error_line
 from agegap.reports.display import Part
 from agegap.reports.mistakes import duration_warnings
+from agegap.reports.next_generation import (
+    SHARES_HEADER,
+    named_shares,
+    next_generation_table,
+    share_rows,
+    telling,
+)
 from agegap.results import Result
 from agegap.running import open_ensemble, unused_options
 from agegap_core.errors import InputError, whole_number
@@ -20,7 +30,14 @@ from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.figures import reproduction
 from comparison.caveats import class_size_notes, measured_r0_warnings
 from comparison.execution.ensemble import R0Replicate, admit
+from comparison.execution.store import saving
 from pde import numerical_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Shown = TypeVar("Shown")
 
 _MEANINGS = {
     "r0": "secondary cases per generation",
@@ -31,29 +48,57 @@ _MEANINGS = {
 
 
 class ReproductionNumbers(Result):
-    """Both reproduction numbers, and growth rates per year."""
+    """Both reproduction numbers, growth rates per year, and who infects whom."""
 
     kind = "r0"
-    later_fields = ("accuracy", "numerical_error")
+    later_fields = ("accuracy", "numerical_error", "shares")
 
     r0: float
     r0_prevalence: float
     growth_rate: float | None
     population_growth_rate: float | None
+    shares: dict[str, dict[str, float]] | None
     continuum: str
     exact: bool
     accuracy: str | None
     numerical_error: float | None
     notes: list[str]
 
-    def terminal_parts(self) -> list[Part]:
+    next_generation: "pd.DataFrame"
+
+    def plot(self) -> "Figure":
+        """The next-generation matrix, and R0's shares."""
+        from agegap.plots.next_generation import next_generation_figure
+
+        if "next_generation" not in self.table_names:  # as an earlier release stored it
+            return super().plot()
+        return next_generation_figure(self.next_generation, telling(self.shares))
+
+    def _figures(self, table: Callable[..., Shown]) -> list[Shown]:
         cells = [
-            (key, self._words(meaning), display.number(self._summary[key], ".4f"))
+            (key, meaning, display.number(self._summary[key], ".4f"))
             for key, meaning in _MEANINGS.items()
         ]
+        parts = [table(("Quantity", "", "Value"), cells, text_columns=2)]
+        if rows := share_rows(self.shares):
+            parts.append(table(SHARES_HEADER, rows, text_columns=2))
+        return parts
+
+    def terminal_parts(self) -> list[Part]:
         title = f"{self._summary['scenario']['name']}, {self.continuum} continuum"
-        table = display.table(("Quantity", "", "Value"), cells, text_columns=2)
-        return [title, table, *error_line(self.numerical_error, "r0"), *self.notes]
+        tables = self._figures(display.table)
+        return [title, *tables, *error_line(self.numerical_error, "r0"), *self.notes]
+
+    def report_html(self) -> str | None:
+        if "next_generation" not in self.table_names:
+            return None
+        caption = (
+            "The next-generation matrix: the cases in each group that one case gives in all their "
+            "life. A share is R0's elasticity to the infections that a group passes on."
+        )
+        parts = [*self._figures(pages.table), pages.picture(self.plot(), caption)]
+        parts += map(pages.paragraph, self.notes)
+        return pages.page(f"R0 of {self._summary['scenario']['name']}", parts, self._summary)
 
 
 class MeasuredReproduction(Result):
@@ -93,6 +138,8 @@ def r0(
     values: Values | None = ...,
     continuum: str | None = ...,
     engine: Literal["continuum"] = ...,
+    out: str | Path | None = ...,
+    overwrite: bool = ...,
 ) -> ReproductionNumbers: ...
 @overload
 def r0(
@@ -105,6 +152,8 @@ def r0(
     seed: int = ...,
     workers: int | None = ...,
     scheduler: Scheduler = ...,
+    out: str | Path | None = ...,
+    overwrite: bool = ...,
     progress: bool = ...,
 ) -> MeasuredReproduction: ...
 @overload
@@ -119,8 +168,11 @@ def r0(
     seed: int = ...,
     workers: int | None = ...,
     scheduler: Scheduler = ...,
+    out: str | Path | None = ...,
+    overwrite: bool = ...,
     progress: bool = ...,
 ) -> ReproductionNumbers | MeasuredReproduction: ...
+@saving()
 def r0(
     scenario: ScenarioLike,
     *,
@@ -132,6 +184,8 @@ def r0(
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> ReproductionNumbers | MeasuredReproduction:
     """Both reproduction numbers for the stable population, and from the continuum growth rates.
@@ -149,6 +203,8 @@ def r0(
         seed: Fixes every number, whatever runs the work.
         workers: Local processes; by default one for each core.
         scheduler: A Dask scheduler's address or a `distributed.Client`, in their place.
+        out: A folder to save the result in, from either engine.
+        overwrite: Replace a different run in that folder.
         progress: Show a bar on standard error.
 
     Example:
@@ -159,6 +215,9 @@ def r0(
     scenario = load_scenario(scenario, values)
     notes = _left_out(scenario)
     if engine == "continuum":
+        identity: Record = {"command": "r0", "scenario": scenario.to_dict()}
+        identity["continuum"] = continuum_name(scenario, continuum)
+        store = None if out is None else ReproductionNumbers.open_store(out, identity, overwrite)
         found, error, remarks = numerical_error.reproduction(scenario, continuum)
         about = describe_continuum(scenario, continuum, reproduction(found.r0))
         about["numerical_error"] = error
@@ -172,9 +231,14 @@ def r0(
             workers=workers,
             scheduler=scheduler,
         )
-        return ReproductionNumbers(
-            scenario, {key: getattr(found, key) for key in _MEANINGS} | about
-        )
+        inputs = Inputs.of(scenario)
+        fields = {key: getattr(found, key) for key in _MEANINGS}
+        fields["shares"] = named_shares(inputs, found)
+        table = cache(lambda: [next_generation_table(inputs, found)])  # only if it is asked for
+        computed = ReproductionNumbers(scenario, fields | about, {"next_generation": table})
+        if store:
+            computed.write_to(store)
+        return computed
 
     whole_number(replicates, "--replicates", least=2)
     fit = admit(scenario, agents, seed, replicates, r0=True, scheduler=scheduler)
@@ -191,8 +255,8 @@ def r0(
         {"command": "r0", "scenario": scenario.to_dict(), **settings},
         workers=workers,
         scheduler=scheduler,
-        out=None,
-        overwrite=False,
+        out=out,
+        overwrite=overwrite,
         progress=progress,
         fit=fit,
     ) as ensemble:
@@ -206,7 +270,10 @@ def r0(
     notes += unused_options(r0, "with --engine agents", continuum=continuum)
     fields = _with_interval("r0", [row["r0"] for row in rows[: len(rows) // 2]])
     fields |= _with_interval("r0_prevalence", [row["r0"] for row in rows[len(rows) // 2 :]])
-    return MeasuredReproduction(scenario, fields | {"settled": settled, **settings, "notes": notes})
+    fields |= {"settled": settled, **settings, "notes": notes}
+    measured = MeasuredReproduction(scenario, fields)
+    measured.write_to(ensemble.store)
+    return measured
 
 
 def _left_out(scenario: Scenario) -> list[str]:

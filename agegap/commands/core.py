@@ -78,6 +78,8 @@ def r0(
     seed: o.Seed = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
     as_json: o.Json = False,
 ) -> None:
     """Compute the continuum's reproduction numbers and growth rates, or measure the agents' R0."""
@@ -91,9 +93,11 @@ def r0(
         seed=seed,
         workers=workers,
         scheduler=scheduler,
+        out=out,
+        overwrite=overwrite,
         progress=True,
     )
-    o.emit(result, as_json)
+    o.emit(result, as_json, out)
 
 
 def solve(

@@ -68,7 +68,7 @@ class Case:
         self.routes, self.health = routes_of(continuum), len(self.positions)
         self.by_partners = flows.shape(len(self.layout.counts))
         flows.family("case", Role.STOCK, self.by_partners)
-        self.births = flows.port("births", Role.OUTPUT, ())
+        self.births = flows.port("births", Role.OUTPUT, (self.positions.size,))
         self._onsets = [term.onset for term in continuum.types if isinstance(term, Yearly)]
         self._year_left = 1 - (0.5 + (np.arange(flows.steps) + 0.5) / flows.steps) % 1
         self.moves = cache(self._moves)
@@ -124,7 +124,7 @@ class Case:
         rates = self.continuum.rates
         if self.sex == FEMALE:
             infected = rates.births[rates.mother[position], 1]
-            self.flows.add(("case", position), ("births",), infected, depletes=False)
+            self.flows.add(("case", position), ("births", position), infected, depletes=False)
 
     def entries(self, route: Route, former: int) -> list[tuple[int, Array | float]]:
         """Where those whom a route infects go from a susceptible position, and in what shares."""

@@ -129,6 +129,7 @@ class NextGeneration:
         self.refinements = len(steps)
         self._shape = (2, layout.grid.size, self._passages[0][0].inputs)
         self._births, self._ports = case.births, writers[0].ports
+        self._case, self.continuum, self.around = case, continuum, around
         self._infect = [self._route(route.type, route.slot) for route in case.routes]
         people = around.moment.heads.sum(axis=1)[:, :, None]
         self.start = np.append(np.broadcast_to(people, self._shape), 0) + 1e-30
@@ -177,21 +178,38 @@ class NextGeneration:
         return self._through([each.with_steps(steps) for each in self._passages[0]], 0.0)
 
     def _through(self, passages: list[Passage], discount: float) -> Operator:
-        def generation(cases: Array) -> Array:
-            by_sex, later = cases[:-1].reshape(self._shape), np.empty(len(cases))
-            effects = np.array(
-                [
-                    each.follow(own, cases[-1], discount)
-                    for each, own in zip(passages, by_sex, strict=True)
-                ]
-            )
-            if not np.isfinite(effects.sum()):
-                return np.full(len(cases), np.inf)
-            for ports, infect in zip(self._ports, self._infect, strict=True):
-                later[:-1].reshape(self._shape)[..., ports.cases] = infect(
-                    effects[..., ports.effects]
-                )
-            later[-1] = effects[..., self._births].sum()
-            return later
+        return lambda cases: self.arising(self._effects(passages, cases, discount))
 
-        return generation
+    def _effects(self, passages: list[Passage], cases: Array, discount: float) -> Array:
+        by_sex = zip(passages, cases[:-1].reshape(self._shape), strict=True)
+        return np.array([each.follow(own, cases[-1], discount) for each, own in by_sex])
+
+    def effects(self, cases: Array) -> Array:
+        """What cases do in all their lives, [sex, cell, value], with the longest steps."""
+        return self._effects(self._passages[0], cases, 0.0)
+
+    def arising(self, effects: Array) -> Array:
+        """The cases that those give."""
+        later = np.full(len(self.start), np.inf)
+        if np.isfinite(effects.sum()):
+            by_sex = later[:-1].reshape(self._shape)
+            for ports, infect in zip(self._ports, self._infect, strict=True):
+                by_sex[..., ports.cases] = infect(effects[..., ports.effects])
+            later[-1] = effects[..., self._births].sum()
+        return later
+
+    def case_classes(self) -> Integers:
+        """The class of the cases that each value of a cell counts."""
+        rows = self._case.flows.values(Role.INPUT)
+        return np.array([row[2 if row[0][0] == "taken" else 1] for row in rows], np.int64)
+
+    def effect_sources(self) -> Integers:
+        """For each value of `effects`, its place in `Inputs.routes` and the infector's state."""
+        case, states = self._case, self._case.positions.states
+
+        def source(row: Row) -> tuple[int, int]:
+            if row[0] == "births":
+                return len(self.continuum.types), states.flat[row[1]]
+            return case.routes[row[0][1]].type, states[:, case.positions.infected][row[-2:]]
+
+        return np.array([*map(source, case.flows.values(Role.OUTPUT))]).T

@@ -106,6 +106,13 @@ class Reproduction:
         """Secondary cases per case."""
         return self.discounted(0.0)
 
+    def settled_cases(self) -> tuple[NextGeneration, Array]:
+        """The operator, and the mix that its generations settle into, or else the first one's."""
+        generations = self._generations
+        if 0 < self.r0 < math.inf:
+            return generations, self._settled[0.0][0][1]
+        return generations, generations.arising(generations.effects(generations.start))
+
     @cached_property
     def r0_prevalence(self) -> float:
         """The threshold for prevalence: secondary cases discounted by population growth."""

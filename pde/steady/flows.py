@@ -94,6 +94,11 @@ class Flows:
             self._number((name, *index))
         return slice(start, start + math.prod(counts) * self.lengths[shape])
 
+    def values(self, role: Role) -> list[Row]:
+        """The row of each of the inputs' values, or of the outputs'."""
+        ports = (row for row in self.rows if self.family_of(row).role is role)
+        return [row for row in ports for _ in range(self.lengths[self.family_of(row).shape])]
+
     def _number(self, row: Row) -> int:
         return self.rows.setdefault(row, len(self.rows))
 
