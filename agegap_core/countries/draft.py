@@ -15,6 +15,7 @@ EARLIEST_END = 2030
 PERIOD = 5  # years to a row of the demographic tables
 FIVE_YEARS = (*(f"{age}-{age + 4}" for age in range(0, 80, 5)), "80+")
 LIFE_TABLE = ("0", "1-4", *FIVE_YEARS[1:])
+_GENERATIONS = ("0-14", "15-24", "25-49", "50+")
 MOTHERS = FIVE_YEARS[3:10]
 # Each band, and the least threshold that makes it eligible for ART. Under a threshold of 200,
 # Spectrum's saved results have people start at up to 250, and so do we.
@@ -86,6 +87,26 @@ class Draft:
     def years(self) -> Integers:
         """The calendar years that are run."""
         return np.asarray(self.data["start_year"] + np.arange(self.data["years"]))
+
+    def show_population(
+        self, name: str, years: Sequence[int], people: Array, source: str, **keys: object
+    ) -> None:
+        """Targets, in all and by age, that show whether a run keeps to people [year, sex, age]."""
+        totals = [
+            {"year": year, "value": rounded(each.sum(), 4)}
+            for year, each in zip(years, people, strict=True)
+        ]
+        by_age = [
+            {"year": year, "sex": sex, "ages": ages, "value": rounded(count)}
+            for year, each in zip(years, in_bands(people, _GENERATIONS), strict=True)
+            for sex, counts in zip(SEXES, each, strict=True)
+            for ages, count in zip(_GENERATIONS, counts, strict=True)
+            if year % 10 == 0
+        ]
+        target = {"measure": "population", "kind": "estimate", "ages": "0+", "fitted": False}
+        for own, values in ((name, totals), (f"{name}_by_age", by_age)):
+            if values:
+                self.set(f"fit.targets.{own}", target | keys | {"values": values}, source)
 
     def set_art(self, at_year_end: dict[str, dict[int, float]], source: str) -> None:
         """People on ART, from counts on 31 December for "female", "male" and maybe "children"."""

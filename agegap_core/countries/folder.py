@@ -4,13 +4,16 @@ import json
 import logging
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path
 
 from agegap_core.errors import InputError, require, suggestion
+from agegap_core.files.formats.countries import spellings
 from agegap_core.files.formats.grid import TextGrid
-from agegap_core.files.grammar.labels import fold, listing, parse_sex, quoted
+from agegap_core.files.grammar.labels import fold, listing, parse_sex, quoted, words
+from agegap_core.files.grammar.measures import measures_in
 from agegap_core.files.meaning import report
 from agegap_core.files.meaning.headings import describe_columns
 from agegap_core.files.meaning.selection import select_rows
@@ -34,6 +37,10 @@ _BY_NAME = {
     "migration": r"migration1?",
 }
 _PREVALENCE = r"\|(hiv)?prev(alence(ofhiv)?)?(in|as)?(percent(age)?|pct|fraction|proportion|01)?\|"
+_SURVEYED = (
+    *("incidence", "aware", "unaware", "art_coverage", "suppressed"),
+    *("treated_of_aware", "suppressed_of_treated"),
+)
 # What the title or the columns' names must all hold. The first kind that fits is taken.
 _BY_CONTENT = {
     "estimates": ("unaids", "newlyinfected", "deaths"),
@@ -131,21 +138,32 @@ class Folder:
         for kind, name in _BY_NAME.items():
             if re.search(rf"(^|[^a-z]){name}( ?\(\d+\))?$", file.stem.lower()):
                 return kind
-        grid = self.rows(file)
+        grid = self._rows_of_country(file)
         with self.reading(file):
-            uncertain = any(column.statistic for column in describe_columns(grid))
-        labels = (grid.header.title, *grid.header.groups, *grid.header.names)
-        words = "|".join(["", *map(fold, labels), "uncertainty" * uncertain, ""])
-        for kind, signs in _BY_CONTENT.items():
-            if all(re.search(sign, words) for sign in signs):
+            if kind := _kind_by_content(grid):
                 return kind
         self.passed_over[file] = (
-            "a survey is known by its columns for prevalence, age and an error or a sample size. "
+            "a survey is known by its columns for a share, age and an error or a sample size. "
             f'If this is one, write holds = "surveys" in {self._place(file)}'
-            if "prev" in words
+            if "prev" in _words(grid) or surveyed(grid)
             else "the title and columns are not those of a kind that is read"
         )
         return None
+
+    def _rows_of_country(self, file: Path) -> TextGrid:
+        """A survey that names no country is this one's if the file's name says so."""
+        try:
+            return self.rows(file)
+        except InputError:
+            names = spellings(self.country) if self.country else set()
+            parts = [fold(word) for word in words(re.sub(r"[\W\d]", " ", file.stem))]
+            if names & {"".join(parts[a:b]) for a, b in combinations(range(len(parts) + 1), 2)}:
+                with suppress(InputError):
+                    grid = self.rows(file, country=None)
+                    if not grid.columns("country") and _kind_by_content(grid) == "surveys":
+                        self.keys[file.name] = self.keys.get(file.name, {}) | {"country": False}
+                        return grid
+            raise
 
     def _place(self, file: Path) -> str:
         return f"{self.path / KEYS}, under [{json.dumps(file.name, ensure_ascii=False)}]"
@@ -216,6 +234,29 @@ class Folder:
             + "." * (not reason.endswith((".", ".)", "?")))
             for reason, names in by_reason.items()
         ]
+
+
+def _words(grid: TextGrid) -> str:
+    labels = (grid.header.title, *grid.header.groups, *grid.header.names)
+    uncertain = any(column.statistic for column in describe_columns(grid))
+    return "|".join(["", *map(fold, labels), "uncertainty" * uncertain, ""])
+
+
+def _kind_by_content(grid: TextGrid) -> str | None:
+    said = _words(grid)
+    kinds = [k for k, signs in _BY_CONTENT.items() if all(re.search(s, said) for s in signs)]
+    is_survey = surveyed(grid) and grid.columns("age") and "|uncertainty|" in said
+    return "surveys" if is_survey and "estimates" not in kinds else next(iter(kinds), None)
+
+
+def surveyed(grid: TextGrid) -> list[str]:
+    """The measures of a survey that a table's headings or indicators name."""
+    texts = [grid.label(c.index) for c in describe_columns(grid) if not c.statistic]
+    texts += [text for column in grid.columns("indicator") for text in grid.distinct(column)]
+    named = {measure for text in texts for measure in measures_in(text)[:1]}
+    named -= {"unaware"} if "aware" in named else set()  # each is the rest of the other
+    has_prevalence = "prevalence" in named or re.search(_PREVALENCE, _words(grid))
+    return ["prevalence"] * bool(has_prevalence) + [m for m in _SURVEYED if m in named]
 
 
 def _why_no_table(entry: Path) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from agegap_core.countries import draft as tables
 from agegap_core.countries.draft import Draft, by_year, rounded
 from agegap_core.countries.folder import Folder, numbers
+from agegap_core.countries.surveys import figures_in, set_surveys
 from agegap_core.countries.un_demography import set_demography
 from agegap_core.errors import InputError
 from agegap_core.files import read_table
 from agegap_core.files.grammar.labels import fold
-from agegap_core.files.surveys.observations import observed_rows
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.types import Array, Record
 
@@ -46,7 +46,7 @@ def from_folder(path: Path, country: str | None, *, until: float | None = None) 
     folder, draft = Folder.scan(path, country), Draft.from_recipe()
     draft.span(draft.data["start_year"], tables.EARLIEST_END)
     set_demography(draft, folder)
-    _set_surveys(draft, folder)
+    set_surveys(draft, folder)
     treatment = _treatment_sheet(folder)
     _set_estimates(draft, folder, treatment)
     _set_treatment(draft, folder, treatment)
@@ -58,47 +58,6 @@ def from_folder(path: Path, country: str | None, *, until: float | None = None) 
     )
     draft.warnings += folder.unused()
     return draft
-
-
-def _figures(folder: Folder, file: Path, measure: str, under: str = "value") -> list[Record]:
-    spec = folder.spec(file) | {"measure": measure}
-    with folder.reading(file):
-        rows = observed_rows(spec, folder=Path(), measure=measure, under=under)
-    return [
-        {
-            k: rounded(x, 6 if k == "year" else 3) if isinstance(x, float) else x
-            for k, x in row.items()
-        }
-        for row in rows
-    ]
-
-
-def _set_surveys(draft: Draft, folder: Folder) -> None:
-    cells: dict[tuple[object, ...], Record] = {}
-    files: list[Path] = []
-    for file in folder.found.get("surveys", []):
-        rows, before = _figures(folder, file, "prevalence", under="prevalence"), len(cells)
-        for row in rows:
-            row["year"] += 0.5 * (row["year"] % 1 == 0)
-            cells.setdefault((row["year"], row["sex"], row["ages"]), row)
-        if len(cells) == before:
-            continue
-        if repeated := before + len(rows) - len(cells):
-            draft.warnings.append(
-                f"{file.name}: {repeated} of its figures are left out, as "
-                f"{' or '.join(each.name for each in files)} has the same year, sex and ages."
-            )
-        files.append(file)
-    folder.used.update(files)
-    if not cells:
-        draft.note("observed", "assumed: none, as no file holds a survey of this country")
-        return
-    draft.set(
-        "observed",
-        list(cells.values()),
-        f"stated: {' and '.join(file.name for file in files)}; assumed: a survey that is dated by "
-        "its year took place in the middle of it",
-    )
 
 
 def _set_estimates(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
@@ -131,7 +90,7 @@ def _set_estimates(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
             f"{file.name}: numbers on ART and the cascade are not read from it, as it has no "
             "second sheet with this country's figures under one row of headings."
         )
-    read = cache(partial(_figures, folder, file))
+    read = cache(partial(figures_in, folder, file))
     for name, (measure, ages) in _ESTIMATES.items():
         figures = [each for each in read(measure) if each["ages"] == ages]
         at_year_end = measure in ("prevalence", "living_with_hiv")

@@ -18,6 +18,7 @@ from agegap_core.countries.spectrum_hiv import (
 from agegap_core.countries.spectrum_unread import name_unread
 from agegap_core.countries.suitability import UNSUITED
 from agegap_core.errors import require
+from agegap_core.files.surveys.observations import series_of
 from agegap_core.history import ratio
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array, Record, Table
@@ -116,6 +117,7 @@ def _surveys(file: SpectrumFile) -> Iterator[Record]:
         file.numbers(f"PrevSurvey{k}", [2], count, gaps=True)[0] for k in ("Year", "Used")
     )
     for survey in np.flatnonzero((used == 1) & (years > 0)).tolist():
+        series = series_of(file.text("PrevSurveyData", 3 + survey * _SURVEY_ROWS, column=1))
         for sex, offset in zip(SEXES, (38, 21), strict=True):
             first = offset + survey * _SURVEY_ROWS
             rows = file.numbers("PrevSurveyData", range(first, first + 17), 5, gaps=True)
@@ -128,7 +130,7 @@ def _surveys(file: SpectrumFile) -> Iterator[Record]:
                     row |= {"low": rounded(low / 100), "high": rounded(high / 100)}
                 elif size > 0:
                     row["n"] = rounded(size)
-                yield row
+                yield row | ({"series": series} if series else {})
 
 
 def _set_estimates(draft: Draft, file: SpectrumFile) -> None:
@@ -144,7 +146,6 @@ def _set_estimates(draft: Draft, file: SpectrumFile) -> None:
         ("prevalence", "15-49", prevalence, file.census),
         ("new_infections", "15+", file.new_infections()[:, 3:].sum(axis=1), file.census - 1),
         ("aids_deaths", "15+", dying, file.census - 1),
-        ("population", "0+", people.sum(axis=(1, 2)), file.census),
     ):
         figures = [
             {"year": int(year), "value": rounded(value)}
@@ -153,6 +154,8 @@ def _set_estimates(draft: Draft, file: SpectrumFile) -> None:
         ]
         if figures:
             target = {"measure": measure, "kind": "estimate", "published": saved, "ages": ages}
-            target |= {"shift": shift} | ({"fitted": False} if measure == "population" else {})
+            target |= {"shift": shift}
             draft.set(f"fit.targets.spectrum_{measure}", target | {"values": figures})
+    years, dated = file.years[shown].tolist(), {"published": saved, "shift": file.census}
+    draft.show_population("spectrum_population", years, people[shown], "", **dated)
     draft.note("fit.targets", file.stated("saved results, which are another model's estimates,"))

@@ -12,7 +12,7 @@ from agegap_core.errors import InputError, require
 from agegap_core.files import read_table
 from agegap_core.model.calendar import Calendar
 from agegap_core.scenario.tables import FEMALE, SEXES, evaluate, key_axis, parse_span
-from agegap_core.types import Array, Record, Table
+from agegap_core.types import Array, Table
 
 _AGES = 101
 _MIGRANTS = {"0-14": 0.25, "15-24": 0.27, "25-34": 0.25, "35-49": 0.16, "50-69": 0.07}
@@ -108,11 +108,8 @@ def _set_population(draft: Draft, folder: Folder) -> None:
     )
     later = [year for year in years if start < year < draft.years[-1] and year % 10 == 0]
     if later:
-        totals = in_the_middle_of([*later]).sum(axis=(1, 2))
-        target: Record = {"measure": "population", "kind": "estimate", "ages": "0+", "shift": 0.5}
-        figures = [{"year": y, "value": rounded(n, 4)} for y, n in zip(later, totals, strict=True)]
-        draft.set("fit.targets.population", target | {"fitted": False, "values": figures})
-        draft.note("fit.targets.population", f"stated: {names}")
+        people = in_the_middle_of([*later])
+        draft.show_population("population", later, people, f"stated: {names}", shift=0.5)
 
 
 def _set_births(draft: Draft, folder: Folder) -> None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from agegap_core.files.formats.grid import TextGrid
 from agegap_core.files.grammar.labels import fold
 from agegap_core.files.grammar.measures import measures_in
-from agegap_core.files.grammar.numerals import readings
+from agegap_core.files.grammar.numerals import is_missing, readings
 
 _DHS_PREVALENCE = re.compile(r"HA_HIV[PY]_[WMB]_HIV", re.IGNORECASE)
 _DHS_ADULTS = re.compile(r"HA_HIVP_[WMB]_HIV", re.IGNORECASE)
@@ -28,6 +28,10 @@ def adapted(grid: TextGrid) -> TextGrid:
         grid = _estimates_first(grid, names["variant"])
     if any(re.fullmatch(r"\d{4}footnote", name) and f"{name[:4]}lower" in names for name in names):
         return replace(grid, implied_unit="percent")  # AIDSinfo
+    totals = grid.distinct(names["total"]) if "total" in names else []
+    filled = [text for text in totals if not is_missing(text)]
+    if filled and all(re.fullmatch(r"\(?100([.,]0)?\)?", text) for text in filled):
+        return replace(grid, implied_unit="percent")  # a survey's report, whose rows add up to 100
     ages = [text for column in grid.columns("age") for text in grid.distinct(column)[:1]]
     if any(re.fullmatch(r"Y\d{3}_\d{3}", text) for text in ages):
         return _naomi(grid)

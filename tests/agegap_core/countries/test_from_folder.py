@@ -157,6 +157,52 @@ def test_a_remedy_can_be_followed(small_folder, caplog, text, remedy, keys):
     assert not caplog.text
 
 
+CARE = "Age,Unaware,Not on ART,On ART,Total,Number\n15-24,50,10,40,100,60\n25-49,30,5,65,100,400"
+
+
+def figures(folder):
+    targets = country_scenario(folder, "Zambia").fit.targets
+    return {
+        name.removeprefix("survey_"): [(f.year, f.sex, f.value) for f in target.values]
+        for name, target in targets.items()
+        if name.startswith("survey_")
+    }
+
+
+def test_surveys_of_care_and_incidence_become_targets(small_folder, caplog):
+    (small_folder / "zambia_2016_men.csv").write_text(CARE)
+    (small_folder / "malawi_2016_women.csv").write_text(CARE)
+    (small_folder / "d.csv").write_text(
+        "country,year,sex,age,Incidence (%),se\n"
+        "Zambia,2016,female,15-49,1,0.2\nZambia,2016,both,15-59,0.6,0.1\nZambia,2021,both,15-59,0.3,0.1"
+    )
+    (small_folder / "e.csv").write_text(SURVEY.format("on_art,se", "30%,2%"))
+    (small_folder / "f.csv").write_text(SURVEY.format("Prevalence (%),VLS (%),n", "8,45,90"))
+    assert figures(small_folder) == {
+        "unaware": [(2016.5, "male", 0.5), (2016.5, "male", 0.3)],
+        "art_coverage": [(2016.5, "male", 0.4), (2016.5, "male", 0.65), (2013.5, "female", 0.3)],
+        "suppressed": [(2013.5, "female", 0.45)],
+        "incidence": [(2016, "female", 0.01), (2021, "both", 0.003)],
+    }
+    assert surveyed(small_folder)[2013.5] == 0.08
+    assert "zambia_2016_men.csv is taken from its name to be of 2016 and of men" in caplog.text
+    assert "malawi_2016_women.csv was not used" in caplog.text
+
+
+def test_a_survey_of_care_that_cannot_be_read_is_named_with_a_remedy(small_folder, caplog):
+    (small_folder / "d.csv").write_text(SURVEY.format("ART coverage,se", "0.3,0.02"))
+    assert not figures(small_folder) and re.search("Set unit.*files.toml", caplog.text)
+    (small_folder / "files.toml").write_text('["d.csv"]\nunit = "fraction"')
+    assert figures(small_folder) == {"art_coverage": [(2013.5, "female", 0.3)]}
+
+
+def test_the_population_by_age_is_shown_beside_a_fit(small_folder):
+    target = country_scenario(small_folder, "Zambia").fit.targets["population_by_age"]
+    women = {f.ages: f.value for f in target.values if (f.year, f.sex) == (1990, "female")}
+    assert women == {"0-14": 600_000, "15-24": 400_000, "25-49": 1_000_000, "50+": 1_400_000}
+    assert not target.fitted
+
+
 def test_a_file_can_be_given_its_kind_and_its_sex(small_folder):
     expected = country_scenario(small_folder, "Zambia").demography
     (small_folder / "mxM.txt").rename(small_folder / "men.txt")
