@@ -80,9 +80,9 @@ class Person(mesa.Agent):
     @property
     def partners(self) -> list["Person"]:
         """Their current partners."""
-        who, sex = self._world.partnerships.rows["who"], int(self._record["sex"])
-        slots = self._world.slots_of(self._place.row) if self.alive else []
-        return [self.model.person_index.at(int(who[slot, 1 - sex])) for slot in slots]
+        who, row = self._world.partnerships.rows["who"], self._place.row
+        couples = (who[slot].tolist() for slot in (self._world.slots_of(row) if self.alive else ()))
+        return [self.model.person_index.at(sum(couple) - row) for couple in couples]
 
     @property
     def on_art(self) -> bool:

@@ -7,18 +7,21 @@ import numpy as np
 
 from abm.events.births import list_births
 from abm.events.changes import set_states
+from abm.events.choice import pack_acceptance
 from abm.events.counting import empty_counts
 from abm.events.course import pack_course
 from abm.events.exposures import redraw_exposures
 from abm.events.formation import Formations, no_formations
 from abm.events.lives import pack_vital
-from abm.events.loop import FINISHED, list_due, play_events, remove
+from abm.events.loop import FINISHED, PUSHED_BY_ONE, list_due, play_events, remove
 from abm.events.new_year import expose_for_the_year, list_exposed
+from abm.events.notification import pack_notifications
 from abm.events.pair_rates import AT_NEW_YEAR, pack_pair_rates
 from abm.events.seeking import Demand
 from abm.events.separation import pack_durations
 from abm.state import event_queue, memory, streams
 from abm.state.arrays import EMIGRATED, FORMED, INFECTION, LOGGED, OPEN, ROWS, SLOTS, Types
+from abm.state.eligibility import pack_barred
 from abm.state.event_queue import BIRTH, COUPLE, PERSONAL
 from abm.state.records import EventRecord, Key, Keys, Records, Rows, as_rows
 from abm.state.storage import Storage, grown
@@ -55,9 +58,12 @@ class World(Storage):
         self.inputs, self.counts = inputs, empty_counts(inputs)
         self.vital, self.course = pack_vital(inputs), pack_course(inputs)
         self.pair_rates, self.durations = pack_pair_rates(inputs), pack_durations(inputs)
-        self.weights = pack_factors([each.formation.weight for each in inputs.types])
+        self.acceptance, self.notifications = pack_acceptance(inputs), pack_notifications(inputs)
+        formations = [each.formation for each in inputs.types]
+        self.weights = pack_factors([each.weight for each in formations])
+        self.people = self.people._replace(barred=pack_barred(formations))
         held = np.array([each.separation.clock is not Clock.ONCE for each in inputs.types])
-        caps = np.array([each.formation.cap.ravel() for each in inputs.types], np.int64)
+        caps = np.array([each.cap.ravel() for each in formations], np.int64)
         self.partnerships = self.partnerships._replace(types=Types(caps, held, bool(sum(held) > 1)))
         ranges = self.pair_rates.first[:, AT_NEW_YEAR:].tolist()
         self._new_year_events = [event for first, end in ranges for event in range(first, end)]
@@ -89,8 +95,11 @@ class World(Storage):
     def _reserve_events(self) -> None:
         """Grow whatever playing events can fill."""
         self.reserve_partnerships(1)
-        if len(self._heap) < (events := 2 * (len(self.people.rows) + len(self.partnerships.rows))):
-            self._heap, self._listed = np.empty((2, events), event_queue.EVENT)
+        slots = len(self.partnerships.rows)
+        events = 2 * (len(self.people.rows) + slots)
+        if len(self._heap) < events + PUSHED_BY_ONE * slots:
+            self._listed = np.empty(events, event_queue.EVENT)
+            self._heap = np.empty(events + PUSHED_BY_ONE * slots, event_queue.EVENT)
         if len(self.formations.sides):
             self.reserve_formations()
         self._reserve_log()
@@ -124,6 +133,7 @@ class World(Storage):
             self.partnerships,
             self.course,
             self.pair_rates,
+            self.durations,
             self.counts,
             self.keys,
             np.ascontiguousarray(rows, np.int64),
@@ -195,6 +205,7 @@ class World(Storage):
                 self.course,
                 self.pair_rates,
                 self.durations,
+                self.notifications,
                 demand,
                 self.formations,
                 self.counts,

@@ -6,6 +6,7 @@ from abm.events.exposures import schedule_exposure
 from abm.events.lives import is_infected, update_due
 from abm.events.new_year import avert_infection, infection_date
 from abm.events.pair_rates import PairRates
+from abm.events.separation import Durations, redraw_separations
 from abm.state import streams
 from abm.state.arrays import (
     AWAITS_INFECTION,
@@ -19,7 +20,7 @@ from abm.state.arrays import (
     Partnerships,
     People,
 )
-from abm.state.links import review_eligibility
+from abm.state.links import next_of, review_eligibility
 from abm.state.prefetch import prefetch
 from abm.state.records import Key, Keys, PersonRecord
 from abm.state.streams import branch
@@ -58,35 +59,38 @@ def enter_state(
     partnerships: Partnerships,
     course: Course,
     pair_rates: PairRates,
+    durations: Durations,
     keys: Keys,
     row: int,
     state: int,
     time: float,
     redraw: bool,
 ) -> bool:
-    """Put someone in a state, and return whether their exposures were drawn afresh.
+    """Put someone in a state, and return whether their partnerships' times were drawn afresh.
 
     Without `redraw`, the time of their next move stands if both states are left at the same rates.
     """
     person, infected = people.rows[row], state >= course.susceptible
     before, flips = person.state, infected != is_infected(person)
     debuted = course.after_debut[state] == state
-    regrouped = person.activity != course.class_of[state] or debuted != bool(person.flags & DEBUTED)
+    new_class = person.activity != course.class_of[state]
+    regrouped = new_class or debuted != bool(person.flags & DEBUTED)
     people.totals[INFECTED] += flips * (1 if infected else -1)
     person.state, person.activity = state, course.class_of[state]
     person.flags &= ~(HAS_INFECTION | DEBUTED)
     person.flags |= HAS_INFECTION * infected | DEBUTED * debuted
-    if regrouped:
+    if regrouped or people.barred[state] != people.barred[before]:
         review_eligibility(people, partnerships, row)
     if redraw or flips or course.exit_of[state] != course.exit_of[before]:
         _schedule_move(course, keys, person, time)
     update_due(people, row)
-    if pair_rates.profile[state] == pair_rates.profile[before]:
+    new_ends = new_class and redraw_separations(people, partnerships, durations, keys, row, time)
+    if not new_ends and pair_rates.profile[state] == pair_rates.profile[before]:
         return False
     slot = person.first_partnership
     while slot != NOBODY:
         schedule_exposure(people, partnerships, pair_rates, keys, slot, time)
-        slot = partnerships.rows[slot].next[person.sex]
+        slot = next_of(partnerships.rows[slot], row)
     return True
 
 
@@ -96,6 +100,7 @@ def set_states(
     partnerships: Partnerships,
     course: Course,
     pair_rates: PairRates,
+    durations: Durations,
     counts: EventCounts,
     keys: Keys,
     rows: Integers,
@@ -111,6 +116,8 @@ def set_states(
         infects = state >= course.susceptible and not (afresh or is_infected(person))
         if infects:
             avert_infection(people, counts, person, time)
-        enter_state(people, partnerships, course, pair_rates, keys, row, state, time, afresh)
+        enter_state(
+            people, partnerships, course, pair_rates, durations, keys, row, state, time, afresh
+        )
         if infects:
             count_infection(counts, person, outside, time)

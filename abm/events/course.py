@@ -22,10 +22,11 @@ from abm.state.tables import (
 from agegap_core.compiled import helper
 from agegap_core.history import ratio
 from agegap_core.model.constants import DIES, UNCOUNTED
+from agegap_core.model.events import NOTIFIES_NOBODY
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers
 
-MOVE = np.dtype([(name, "i4") for name in ("end", "table", "counted_as")])
+MOVE = np.dtype([(name, "i4") for name in ("end", "table", "counted_as", "notifies")])
 
 
 class Move(Protocol):
@@ -34,6 +35,7 @@ class Move(Protocol):
     end: int
     table: int
     counted_as: int
+    notifies: int
 
 
 class Course(NamedTuple):
@@ -76,7 +78,7 @@ def pack_course(inputs: Inputs) -> Course:
     exit_of, total, fatal = _exits(inputs)
     listed = np.empty(len(moves.end), MOVE)
     listed["end"], listed["table"] = moves.end, moves.rate.index
-    listed["counted_as"] = moves.counted_as
+    listed["counted_as"], listed["notifies"] = moves.counted_as, moves.notifies
     after_debut = np.arange(len(space))
     if debut := inputs.events.debut:
         after_debut[debut.source] = debut.end
@@ -116,8 +118,8 @@ def next_move(course: Course, key: Key, person: Someone, time: float) -> tuple[f
 @helper
 def destination(
     course: Course, key: Key, person: Someone, time: float, fatal: bool
-) -> tuple[int, int]:
-    """The end of the move that someone makes at `time`, and what it is counted as.
+) -> tuple[int, int, int]:
+    """The `end`, `counted_as` and `notifies` of the move that someone makes at `time`.
 
     They stay if rounding has put `time` just inside a year, or an age, that has no such move.
     """
@@ -131,8 +133,12 @@ def destination(
     for move in moves:
         left -= course.move_rate[move.table, year, sex, age] * ((move.end == DIES) == fatal)
         if left < 0:
-            return int(np.int64(move.end)), int(np.int64(move.counted_as))
-    return int(np.int64(person.state)), UNCOUNTED
+            return (
+                int(np.int64(move.end)),
+                int(np.int64(move.counted_as)),
+                int(np.int64(move.notifies)),
+            )
+    return int(np.int64(person.state)), UNCOUNTED, NOTIFIES_NOBODY
 
 
 @helper

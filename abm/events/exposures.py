@@ -20,7 +20,6 @@ from abm.state.links import exposes
 from abm.state.records import Key, Keys, PartnershipRecord
 from abm.state.streams import branch, exponential, uniform
 from agegap_core.compiled import helper, kernel
-from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Integers
 
 
@@ -36,10 +35,10 @@ def next_key(partnership: PartnershipRecord, keys: Keys) -> Key:
 
 @helper
 def _exposure_rate(people: People, partnership: PartnershipRecord, pair_rates: PairRates) -> float:
-    woman, man = people.rows[partnership.who[FEMALE]], people.rows[partnership.who[MALE]]
+    one, other = people.rows[partnership.who[0]], people.rows[partnership.who[1]]
     rate, (first, end) = 0.0, events_of(pair_rates, partnership.type, AT_A_RATE)
     for event in range(first, end):
-        rate += peak_rate(pair_rates, event, woman, man) + peak_rate(pair_rates, event, man, woman)
+        rate += peak_rate(pair_rates, event, one, other) + peak_rate(pair_rates, event, other, one)
     return rate
 
 
@@ -54,8 +53,8 @@ def schedule_exposure(
 ) -> None:
     """Set a partnership's next exposure from `time` on; none if their states allow no event."""
     partnership, when = partnerships.rows[slot], NEVER
-    woman, man = people.rows[partnership.who[FEMALE]], people.rows[partnership.who[MALE]]
-    if not might_interact(pair_rates, woman, man):
+    one, other = people.rows[partnership.who[0]], people.rows[partnership.who[1]]
+    if not might_interact(pair_rates, one, other):
         partnerships.exposure[slot] = NEVER
         return
     first, end = events_of(pair_rates, partnership.type, ONCE)
@@ -91,23 +90,26 @@ def _choose_event(
     left: float,
     time: float,
 ) -> tuple[int, int]:
-    """The event at which the running sum of rates passes `left`, and the sex of its other.
+    """The event at which the running sum of rates passes `left`, and the role of its other.
 
     Chances that come once are taken in turn, each only if those before it have failed.
     """
     partnership, spared = partnerships.rows[slot], 1.0
     first, end = events_of(pair_rates, partnership.type, clock)
     for event in range(first, end):
-        for sex in range(2):
-            other, actor = people.rows[partnership.who[sex]], people.rows[partnership.who[1 - sex]]
-            if exposes(partnership.exposes, sex) and peak_rate(pair_rates, event, actor, other):
+        for role in range(2):
+            other, actor = (
+                people.rows[partnership.who[role]],
+                people.rows[partnership.who[1 - role]],
+            )
+            if exposes(partnership.exposes, role) and peak_rate(pair_rates, event, actor, other):
                 rate = pair_rate(pair_rates, event, actor, other, time)
                 if pair_rates.rows[event].dilution:
                     rate *= diluted(pair_rates, event, actor.partners)
                     rate *= diluted(pair_rates, event, other.partners)
                 left -= rate * spared
                 if left < 0:
-                    return event, sex
+                    return event, role
                 spared *= 1 - rate * (clock == ONCE)
     return NO_EVENT, 0
 
@@ -130,7 +132,7 @@ def play_exposure(
         clock, scale = ONCE, pair_rates.drawn[partnership.type]
     partnership.exposes &= BOTH_EXPOSED
     left = uniform(next_key(partnership, keys), 0) * scale
-    event, sex = _choose_event(
+    event, role = _choose_event(
         people, partnerships, pair_rates, slot, int(np.int64(clock)), left, time
     )
     if event != NO_EVENT and pair_rates.rows[event].separates:
@@ -140,6 +142,6 @@ def play_exposure(
     if event == NO_EVENT:
         return NOBODY, NO_EVENT
     if pair_rates.rows[event].infects:
-        other, actor = people.rows[partnership.who[sex]], people.rows[partnership.who[1 - sex]]
+        other, actor = people.rows[partnership.who[role]], people.rows[partnership.who[1 - role]]
         log_infection(people, counts, actor, other, int(np.int64(partnership.type)), time)
-    return int(np.int64(partnership.who[sex])), event
+    return int(np.int64(partnership.who[role])), event

@@ -10,15 +10,14 @@ from abm.events.pair_rates import AT_A_RATE, AT_NEW_YEAR, PairRates
 from abm.events.separation import Durations, separation
 from abm.state import streams
 from abm.state.arrays import FORMED, FRESH, NOBODY, OPEN, Partnerships, People
-from abm.state.links import exposes, open_partnership
+from abm.state.links import exposes, next_of, open_partnership, role_of
 from abm.state.records import Keys, PersonRecord, Rows, as_rows
 from abm.state.streams import branch
 from abm.state.tables import index_of
 from agegap_core.compiled import helper
-from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Integers
 
-# One person at the start of one partnership. The woman's side has an even index, and his follows.
+# One person at the start of one partnership. The two sides stand in the order of their roles.
 SIDE = np.dtype(
     [
         ("birth", "f4"),
@@ -28,6 +27,7 @@ SIDE = np.dtype(
         ("first_other", "i4"),  # where `Formations.others` lists the partners that they had already
         ("others", "u2"),
         ("state", "u2"),
+        ("sex", "u1"),
         ("activity", "u1"),
         ("type", "u1"),
         ("exposes", "?"),  # whether they could infect this partner
@@ -46,6 +46,7 @@ class Side(Protocol):
     first_other: int
     others: int
     state: int
+    sex: int
     activity: int
     type: int
     exposes: bool
@@ -65,8 +66,8 @@ def no_formations() -> Formations:
 
 
 @helper
-def sex_of(side: int) -> int:
-    """The sex of the person whom a side describes."""
+def role_of_side(side: int) -> int:
+    """The role of the person whom a side describes."""
     return side & 1
 
 
@@ -90,18 +91,20 @@ def note_formation(
 ) -> None:
     """Record a new partnership, with as many of the two's other partners as there is room for."""
     new, listed = partnerships.rows[slot], formations.listed[0]
-    for sex in range(2):
-        person, side = people.rows[new.who[sex]], formations.sides[2 * new.serial + sex]
+    for role in range(2):
+        row, side = int(np.int64(new.who[role])), formations.sides[2 * new.serial + role]
+        person = people.rows[row]
         side.birth, side.death, side.state = person.birth, person.death, person.state
         side.start, side.end = new.start, partnerships.end[slot]
-        side.activity, side.type = person.activity, new.type
-        side.exposes = exposes(new.exposes, 1 - sex)
+        side.sex, side.activity, side.type = person.sex, person.activity, new.type
+        side.exposes = exposes(new.exposes, 1 - role)
         side.first_other, own = listed, person.first_partnership
         while own != NOBODY:
+            other = partnerships.rows[own]
             if own != slot and listed < len(formations.others):
-                formations.others[listed] = opposite(2 * partnerships.rows[own].serial + sex)
+                formations.others[listed] = opposite(2 * other.serial + role_of(other, row))
                 listed += 1
-            own = partnerships.rows[own].next[sex]
+            own = next_of(other, row)
         side.others = listed - side.first_other
     formations.listed[0] = listed
 
@@ -109,27 +112,26 @@ def note_formation(
 @helper
 def count_partners(
     counts: EventCounts,
-    her: PersonRecord,
-    him: PersonRecord,
+    first: PersonRecord,
+    second: PersonRecord,
     type_: int,
     sides: int,
     weight: float,
     time: float,
 ) -> None:
-    """Count a new partner for those of the two whom a partnership exposes."""
-    gap, ages = her.birth - him.birth, counts.events.shape[2]
-    new, gaps, squares = (
-        counts.partnering[type_, 0],
-        counts.partnering[type_, 1],
-        counts.partnering[type_, 2],
-    )
-    if exposes(sides, FEMALE):
-        age = index_of(time - her.birth, ages)
-        counts.events[new, FEMALE, age] += weight
-        counts.events[gaps, FEMALE, age] += weight * gap
-        counts.events[squares, FEMALE, age] += weight * gap * gap
-    if exposes(sides, MALE):
-        counts.events[new, MALE, index_of(time - him.birth, ages)] += weight
+    """Count a new partner for those of the two whom a partnership exposes.
+
+    The age gap is counted under a woman with a man, and under both of a couple of one sex.
+    """
+    columns, ages = counts.partnering[type_], counts.events.shape[2]
+    for role, person in enumerate((first, second)):
+        if exposes(sides, role):
+            sex, age = person.sex, index_of(time - person.birth, ages)
+            counts.events[columns[0], sex, age] += weight
+            if role == 0 or sex == first.sex:
+                gap = (first.birth - second.birth) * (1 - 2 * role)
+                counts.events[columns[1], sex, age] += weight * gap
+                counts.events[columns[2], sex, age] += weight * gap * gap
 
 
 @helper
@@ -139,22 +141,21 @@ def form_partnership(
     pair_rates: PairRates,
     durations: Durations,
     keys: Keys,
-    woman: int,
-    man: int,
+    first: int,
+    second: int,
     type_: int,
     sides: int,
     time: float,
 ) -> int:
     """Link two people, draw their separation and first exposure, and return the slot.
 
-    `sides` is the partnership's `exposes`.
+    They are in the order of their roles. `sides` is the partnership's `exposes`.
     """
-    slot = open_partnership(people, partnerships, woman, man, type_)
-    partnership, her, him = partnerships.rows[slot], people.rows[woman], people.rows[man]
+    slot = open_partnership(people, partnerships, first, second, type_)
+    partnership = partnerships.rows[slot]
     partnership.start, partnership.exposes = time, sides
     key = branch(keys[streams.DURATION], partnership.serial)
-    classes = her.activity * people.classes + him.activity
-    partnerships.end[slot] = separation(durations, key, type_, classes, her, time)
+    partnerships.end[slot] = separation(people, durations, key, partnership, time)
     if pair_rates.first[type_, AT_NEW_YEAR] > pair_rates.first[type_, AT_A_RATE]:
         partnership.exposes |= FRESH
         schedule_exposure(people, partnerships, pair_rates, keys, slot, time)

@@ -16,6 +16,7 @@ from abm.events.formation import (
 )
 from abm.events.lives import Vital, is_infected
 from abm.events.new_year import avert_infection, infection_date
+from abm.events.notification import Notifications, covers, is_reached
 from abm.events.pair_rates import NO_EVENT, PairRates, might_interact, state_after
 from abm.events.pairing import next_couple
 from abm.events.seeking import Demand
@@ -39,15 +40,18 @@ from abm.state.arrays import (
 )
 from abm.state.eligibility import update_eligibility
 from abm.state.event_queue import BIRTH, COUPLE, PERSONAL, kind_and_subject, push
-from abm.state.links import close_partnership
+from abm.state.links import close_partnership, next_of, partner_in
 from abm.state.prefetch import prefetch
 from abm.state.records import EventRecord, Key, Keys, PersonRecord, Rows, Times
+from abm.state.streams import uniform
 from agegap_core.compiled import helper, kernel, subroutine
 from agegap_core.history import COLUMNS
-from agegap_core.model.constants import DIES, UNCOUNTED
+from agegap_core.model.constants import DIES, STAYS, UNCOUNTED
+from agegap_core.model.events import NOTIFIES_NOBODY
 from agegap_core.types import Integers
 
 FINISHED = -1
+PUSHED_BY_ONE = 4  # the most events that one event can add to the heap, for each partnership
 _AIDS_DEATHS = COLUMNS.index("aids_deaths")
 # What an event does to the state of the person whom it befalls.
 _NOTHING, _IS_BORN, _DEBUTS, _MOVES, _IS_REACHED = range(5)
@@ -102,15 +106,15 @@ def _milestone(keys: Keys, person: PersonRecord, time: float) -> int:
 @helper
 def _make_move(
     course: Course, counts: EventCounts, key: Key, person: PersonRecord, time: float
-) -> int:
-    """Count the move that is due, and return its end."""
+) -> tuple[int, int]:
+    """Count the move that is due, and return its end and what it notifies."""
     fatal = bool(person.flags & FATAL)
-    end, counted_as = destination(course, key, person, time, fatal)
+    end, counted_as, notifies = destination(course, key, person, time, fatal)
     if counted_as != UNCOUNTED:
         count_event(counts, counts.first_move + counted_as, person, time)
     if fatal:
         count_event(counts, _AIDS_DEATHS, person, time)
-    return DIES if fatal else end
+    return DIES if fatal else end, notifies
 
 
 @kernel
@@ -126,6 +130,72 @@ def list_due(
 @helper
 def _due(partnerships: Partnerships, slot: int) -> float:
     return float(min(partnerships.exposure[slot], partnerships.end[slot]))
+
+
+@helper
+def _push_changes(
+    people: People,
+    partnerships: Partnerships,
+    heap: Rows[EventRecord],
+    size: int,
+    row: int,
+    couples_too: bool,
+    stop: float,
+) -> int:
+    """Add what is due before `stop` for someone who has changed state; return the heap's size."""
+    slot = people.rows[row].first_partnership if couples_too else NOBODY
+    while slot != NOBODY:
+        if _due(partnerships, slot) < stop:
+            size = push(heap, size, _due(partnerships, slot), COUPLE, slot)
+        slot = next_of(partnerships.rows[slot], row)
+    return push(heap, size, people.due[row], PERSONAL, row) if people.due[row] < stop else size
+
+
+@subroutine
+def _notify_partners(
+    people: People,
+    partnerships: Partnerships,
+    course: Course,
+    pair_rates: PairRates,
+    durations: Durations,
+    notifications: Notifications,
+    counts: EventCounts,
+    keys: Keys,
+    heap: Rows[EventRecord],
+    size: int,
+    row: int,
+    notifies: int,
+    time: float,
+    stop: float,
+) -> int:
+    """Reach, count and move someone's current partners, and return the heap's size."""
+    own, slot = notifications.rows[notifies], people.rows[row].first_partnership
+    key = own_key(people.rows[row], keys, time)
+    while slot != NOBODY:
+        partnership = partnerships.rows[slot]
+        other, slot = partner_in(partnership, row), next_of(partnership, row)
+        partner = people.rows[other]
+        if covers(notifications, notifies, partnership.type) and is_reached(
+            notifications, notifies, partner, time, uniform(key, partnership.serial)
+        ):
+            count_event(counts, counts.first_move + own.reached_as, partner, time)
+            end = notifications.ends[notifies, partner.state]
+            if end != STAYS:
+                count_event(counts, counts.first_move + own.moved_as, partner, time)
+                redrawn = enter_state(
+                    people,
+                    partnerships,
+                    course,
+                    pair_rates,
+                    durations,
+                    keys,
+                    other,
+                    end,
+                    time,
+                    False,
+                )
+                size = _push_changes(people, partnerships, heap, size, other, redrawn, stop)
+    return size
 
 
 @helper
@@ -171,19 +241,25 @@ def _next_pairing(
     pair_rates: PairRates,
     demand: Demand,
     counts: EventCounts,
-    recorded: bool,
+    offers_noted: bool,
     until: float,
-) -> tuple[int, int, int, float]:
-    """`next_couple`, but a contact that can have no effect is only counted, unless `recorded`."""
+) -> tuple[int, int, int, float, bool]:
+    """`next_couple`, counted, and passing over those who leave no trace.
+
+    Those are two who refuse each other, and a contact that can have no effect and is not recorded.
+    With `offers_noted`, for R0, none is passed over, as an index case might choose otherwise.
+    """
     while True:
-        woman, man, type_, time = next_couple(people, partnerships, demand, until)
-        if woman == NOBODY:
-            return woman, man, type_, time
-        her, him = people.rows[woman], people.rows[man]
-        count_partners(counts, her, him, type_, BOTH_EXPOSED, 1 / pair_rates.drawn[type_], time)
-        if recorded or partnerships.types.held[type_] or might_interact(pair_rates, her, him):
-            return woman, man, type_, time
-        partnerships.totals[FORMED] += 1
+        first, second, type_, time, accept = next_couple(people, partnerships, demand, until)
+        if accept:
+            one, other, each = people.rows[first], people.rows[second], 1 / pair_rates.drawn[type_]
+            count_partners(counts, one, other, type_, BOTH_EXPOSED, each, time)
+            kept = len(partnerships.ended) > 0 or partnerships.types.held[type_]
+            if kept or offers_noted or might_interact(pair_rates, one, other):
+                return first, second, type_, time, True
+            partnerships.totals[FORMED] += 1
+        elif offers_noted or first == NOBODY:
+            return first, second, type_, time, False
 
 
 @kernel
@@ -194,6 +270,7 @@ def play_events(
     course: Course,
     pair_rates: PairRates,
     durations: Durations,
+    notifications: Notifications,
     demand: Demand | None,
     formations: Formations,
     counts: EventCounts,
@@ -209,34 +286,36 @@ def play_events(
     `demand`, pairing is not compiled.
     """
     size = played = 0
-    at_birth, recorded = len(pair_rates.drawn), len(partnerships.ended) + len(formations.sides) > 0
+    at_birth, offers_noted = len(pair_rates.drawn), len(formations.sides) > 0
     while True:
-        crowded = size + partnerships.totals[OPEN] + 4 > len(heap)
+        crowded = size + PUSHED_BY_ONE * partnerships.totals[OPEN] + 4 > len(heap)
         if crowded or _is_full(people, partnerships, counts, formations):
             return played
         in_list = np.float64(listed[played].time) if played < len(listed) else stop
         time, subject = min(in_list, np.float64(heap[0].time) if size else stop), NOBODY
         if demand is not None:
-            woman, man, type_, time = _next_pairing(
-                people, partnerships, pair_rates, demand, counts, recorded, time
+            first, second, type_, time, accept = _next_pairing(
+                people, partnerships, pair_rates, demand, counts, offers_noted, time
             )
-            if woman != NOBODY:
+            if first != NOBODY:
                 subject = form_partnership(
                     people,
                     partnerships,
                     pair_rates,
                     durations,
                     keys,
-                    woman,
-                    man,
+                    first,
+                    second,
                     type_,
                     BOTH_EXPOSED,
                     time,
                 )
+                if offers_noted:
+                    note_formation(people, partnerships, formations, subject)
+                if not accept:
+                    partnerships.end[subject], partnerships.exposure[subject] = time, NEVER
         if subject != NOBODY:
             kind = COUPLE
-            if len(formations.sides):
-                note_formation(people, partnerships, formations, subject)
         elif time >= stop:
             return FINISHED
         else:
@@ -283,7 +362,27 @@ def play_events(
                 state = state_after(pair_rates, event, key, person, time)
                 route = pair_rates.rows[event].type
             else:
-                state, route = _make_move(course, counts, key, person, time), at_birth + 1
+                (state, notifies), route = (
+                    _make_move(course, counts, key, person, time),
+                    at_birth + 1,
+                )
+                if notifies != NOTIFIES_NOBODY:
+                    size = _notify_partners(
+                        people,
+                        partnerships,
+                        course,
+                        pair_rates,
+                        durations,
+                        notifications,
+                        counts,
+                        keys,
+                        heap,
+                        size,
+                        row,
+                        notifies,
+                        time,
+                        stop,
+                    )
         if state == DIES:
             _die(people, partnerships, counts, row, time)
             continue
@@ -291,13 +390,9 @@ def play_events(
         redraw = outcome != _DEBUTS
         if infects:
             avert_infection(people, counts, person, time)
-        if enter_state(people, partnerships, course, pair_rates, keys, row, state, time, redraw):
-            slot = person.first_partnership
-            while slot != NOBODY:
-                if _due(partnerships, slot) < stop:
-                    size = push(heap, size, _due(partnerships, slot), COUPLE, slot)
-                slot = partnerships.rows[slot].next[person.sex]
+        redrawn = enter_state(
+            people, partnerships, course, pair_rates, durations, keys, row, state, time, redraw
+        )
+        size = _push_changes(people, partnerships, heap, size, row, redrawn, stop)
         if infects:
             count_infection(counts, person, route, time)
-        if people.due[row] < stop:
-            size = push(heap, size, people.due[row], PERSONAL, row)

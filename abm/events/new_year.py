@@ -1,11 +1,13 @@
 """Kernels for the infections that are decided on 1 January, and dated later in the year."""
 
+import numpy as np
+
 from abm.events.counting import EventCounts, log_infection
 from abm.events.lives import update_due
 from abm.events.pair_rates import PairRates, diluted, pair_rate, peak_rate
 from abm.state import streams
 from abm.state.arrays import AVERTED, AWAITS_INFECTION, NOBODY, ROWS, SLOTS, Partnerships, People
-from abm.state.links import exposes
+from abm.state.links import exposes, next_of, partner_in
 from abm.state.prefetch import prefetch
 from abm.state.records import Key, Keys, PersonRecord
 from abm.state.streams import branch, uniform
@@ -48,12 +50,13 @@ def _infector(
 
     All that person's partners are weighed together, at the first who could infect them.
     """
-    person = people.rows[partnerships.rows[slot].who[sex]]
+    row = int(np.int64(partnerships.rows[slot].who[sex]))
+    person = people.rows[row]
     type_, one_chance = pair_rates.rows[event].type, pair_rates.rows[event].one_chance
     infector, met, counted, own = NOBODY, 0, 0, person.first_partnership
     while own != NOBODY:
         partnership = partnerships.rows[own]
-        partner = people.rows[partnership.who[1 - sex]]
+        partner = people.rows[partner_in(partnership, row)]
         exposed = partnership.type == type_ and exposes(partnership.exposes, sex)
         if exposed and peak_rate(pair_rates, event, partner, person):
             if met == 0 and own != slot:
@@ -67,7 +70,7 @@ def _infector(
             # Keeps one of the counted partners, each as likely as the others.
             if (passes or one_chance) and uniform(key, 2 * met + 1) * counted < 1:
                 infector = partnership.who[1 - sex] if passes else NOBODY
-        own = partnership.next[sex]
+        own = next_of(partnership, row)
     return infector
 
 

@@ -19,7 +19,7 @@ from agegap_core.compiled import helper
 from agegap_core.errors import require
 from agegap_core.model.constants import DIES, SEPARATES, STAYS
 from agegap_core.model.events import PairEvent
-from agegap_core.model.formation import Clock
+from agegap_core.model.formation import Clock, Formation
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers, Mask
@@ -78,9 +78,11 @@ def rows_in_order(inputs: Inputs) -> list[tuple[int, PairEvent]]:
     return sorted(rows, key=lambda pair: (pair[0], _position(pair[1].clock)))
 
 
-def _peak(row: PairEvent) -> Array:
+def _peak(row: PairEvent, formation: Formation) -> Array:
     to_each_sex = (row.risk * row.other.tables.max(axis=0)).max(axis=(0, 2)) * row.by_couple.max()
-    return np.asarray(row.actor.tables.max(axis=(1, 3))[row.actor.index] * to_each_sex[::-1])
+    from_each_sex = np.zeros(2)
+    from_each_sex[list(formation.sexes)] = to_each_sex[list(formation.sexes[::-1])]
+    return np.asarray(row.actor.tables.max(axis=(1, 3))[row.actor.index] * from_each_sex)
 
 
 def drawn_shares(inputs: Inputs) -> Array:
@@ -90,7 +92,8 @@ def drawn_shares(inputs: Inputs) -> Array:
         formation = each.formation
         many = formation.matrix is not None or formation.demand_rate[0].max() > _MANY_CONTACTS
         if many and each.separation.clock is Clock.ONCE:
-            highest = sum(_peak(row).max() for row in each.events if row.clock is Clock.ONCE)
+            once = [row for row in each.events if row.clock is Clock.ONCE]
+            highest = sum(_peak(row, formation).max() for row in once)
             shares[index] = np.clip(highest, 1e-3, 1)
     return shares
 
@@ -117,7 +120,8 @@ def pack_pair_rates(inputs: Inputs) -> PairRates:
         shares[event, : len(own.ends)] = own.shares
     order = rows["type"] * len(CLOCKS) + [_position(row.clock) for row in events]
     edges = np.arange(len(inputs.types))[:, None] * len(CLOCKS) + np.arange(len(CLOCKS) + 1)
-    peak, reaches = packed(np.array([*map(_peak, events)])), ends[..., 0] != STAYS
+    peaks = [_peak(row, inputs.types[i].formation) for i, row in zip(types, events, strict=True)]
+    peak, reaches = packed(np.array(peaks)), ends[..., 0] != STAYS
     profiles = np.hstack([*peak, reaches.T])
     return PairRates(
         first=np.searchsorted(order, edges),
@@ -161,7 +165,7 @@ def pair_rate(rates: PairRates, event: int, actor: Someone, other: Someone, time
     _, years, _, ages = rates.risk.shape
     year, sex, age = cell_of(other, time, years, ages)
     rate = float(rates.risk[event, year, sex, age]) * factor(rates.factors, 2 * event, actor, time)
-    if rates.rows[event].by_couple:
+    if rates.rows[event].by_couple:  # in a type of one sex, either can stand as the woman
         acts, reached = rates.class_of[actor.state], rates.class_of[other.state]
         hers, his = (reached, acts) if sex == FEMALE else (acts, reached)
         age = index_of(time - (other.birth if sex == FEMALE else actor.birth), ages)

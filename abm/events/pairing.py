@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from abm.events.choice import chance_of_accepting
 from abm.events.seeking import (
     BATCH,
     DRAWN,
@@ -49,11 +50,13 @@ def _find_partner(
 
     Once as many rows have been refused as the cell has, each is looked at in turn.
     """
-    cell, own = demand.cells[np.uint64(seeker.their_cell)], people.rows[np.uint64(seeker.row)]
+    cell = demand.cells[np.uint64(seeker.their_cell)]
     market = demand.markets[np.uint64(cell.type)]
     count = min(cell.rows, people.totals[ROWS] - cell.first)
     mask, wanted = eligible_bits(cell.ineligible, seeker.their_group)
-    bound = max(1.0, market.concurrency) * cell.highest[np.uint64(1 - own.sex)]
+    bound = (
+        max(1.0, market.concurrency) * cell.highest[np.uint64(seeker.their_group >= people.classes)]
+    )
     found, total, row, draw, trial = NOBODY, 0.0, seeker.their_row, seeker.their_draw, 0
     fits = 0 <= row < cell.first + count and people.eligibility[np.uint64(row)] & mask == wanted
     while True:
@@ -71,7 +74,9 @@ def _find_partner(
         if (scanning or draw * bound < weight) and _in_cell(
             market, person, seeker.their_cell, time
         ):
-            if person.partners and has_partner(partnerships, own, row, cell.type):
+            if row == seeker.row or (
+                person.partners and has_partner(people, partnerships, seeker.row, row, cell.type)
+            ):
                 continue
             if not scanning:
                 return row
@@ -111,12 +116,15 @@ def _next_seeker(people: People, demand: Demand, until: float) -> int:
 @helper
 def next_couple(
     people: People, partnerships: Partnerships, demand: Demand, until: float
-) -> tuple[int, int, int, float]:
-    """The next woman, man, type and time; the woman is NOBODY if no couple meet before `until`."""
+) -> tuple[int, int, int, float, bool]:
+    """The next two who meet, by role, with the type, the time and whether they accept each other.
+
+    They are NOBODY if none meet before `until`.
+    """
     while True:
         place = _next_seeker(people, demand, until)
         if place == NOBODY:
-            return NOBODY, NOBODY, 0, until
+            return NOBODY, NOBODY, 0, until, False
         seeker = demand.seekers[np.uint64(place)]
         soon = demand.seekers[np.uint64(min(place + 3, BATCH))]
         prefetch(people.rows, soon.row)
@@ -135,6 +143,10 @@ def next_couple(
                 choose_cell(people, demand, seeker)
             found = _find_partner(people, partnerships, demand, seeker, time)
             if found != NOBODY:
-                woman, man = (seeker.row, found) if person.sex == FEMALE else (found, seeker.row)
-                return woman, man, cell.type, time
+                leads = uniform(seeker.key, -2) < 0.5 if market.one_sex else person.sex == FEMALE
+                first, second = (seeker.row, found) if leads else (found, seeker.row)
+                accept = not market.chooses or uniform(seeker.key, -3) < chance_of_accepting(
+                    demand.acceptance, cell.type, person, people.rows[found], time
+                )
+                return first, second, cell.type, time, accept
             seeker.key = branch(seeker.key, 3)

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from abm.events.choice import Acceptance
 from abm.state.arrays import NOBODY, ROWS, People
 from abm.state.eligibility import GONE, UNBARRED
 from abm.state.records import Key, Rows, Times
@@ -18,8 +19,7 @@ from agegap_core.types import Array, Integers
 MARKET = np.dtype(
     [
         *((name, "i8") for name in ("first_cell", "cells", "youngest", "per_year", "first_choice")),
-        ("ineligible", "i8"),
-        ("weighted", "i8"),
+        *((name, "i8") for name in ("ineligible", "weighted", "one_sex", "chooses")),
         ("concurrency", "f8"),
     ]
 )
@@ -52,7 +52,9 @@ class Market(Protocol):
     per_year: int  # cells
     first_choice: int  # in `Demand.choices`
     ineligible: int  # bits of an eligibility that rule someone out
-    weighted: int  # whether states have weights
+    weighted: int  # whether the states that are not barred have weights
+    one_sex: int
+    chooses: int  # whether two who meet may refuse each other
     concurrency: float
 
 
@@ -97,6 +99,7 @@ class Demand(NamedTuple):
         Times  # each type's running sums over cells, [sex, class, their class, their cell, cell]
     )
     weights: Factors
+    acceptance: Acceptance
     key: Key
     start: float  # when the first row is asked
     rate: float  # of asking, a year
@@ -154,21 +157,21 @@ def choose_cell(people: People, demand: Demand, seeker: Seeker) -> None:
         half = span >> 1
         found += half * (choices[np.uint64(place + (found + half) * cells)] <= left)
         span -= half
-    seeker.their_group = other + classes * (seeker.group < classes)
+    seeker.their_group = other + classes * ((seeker.group < classes) != market.one_sex)
     seeker.their_cell, seeker.their_draw = market.first_cell + found, second * 2.0**-32
     seeker.their_row = NOBODY
 
 
 @helper
 def _choose_row(people: People, demand: Demand, seeker: Seeker) -> None:
-    """Of four rows, take the first that has not the seeker's own sex, and so might serve."""
+    """Of four rows, take the first that has the sex that is sought, and so might serve."""
     cell, found = demand.cells[np.uint64(seeker.their_cell)], NOBODY
-    lowest = people.classes * (seeker.group >= people.classes)
+    lowest = people.classes * (seeker.their_group >= people.classes)
     for index in range(2):
         for place in two_below(branch(seeker.key, index), cell.rows):
             group = eligibility_of(people, cell.first + place) & GONE
-            other = np.uint64(group - lowest) >= np.uint64(people.classes)
-            found = cell.first + place if other & (found == NOBODY) else found
+            sought = np.uint64(group - lowest) < np.uint64(people.classes)
+            found = cell.first + place if sought & (found == NOBODY) else found
     seeker.their_row = found
 
 

@@ -1,23 +1,26 @@
-"""Drawing when a partnership ends by separation."""
+"""Drawing when a partnership ends by separation, and again when a partner changes class."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from abm.events.exposures import next_key
 from abm.events.lives import sex_and_birth
-from abm.state.records import Key, PersonRecord
+from abm.state.arrays import NOBODY, Partnerships, People
+from abm.state.links import next_of
+from abm.state.records import Key, Keys, PartnershipRecord
 from abm.state.streams import exponential, uniform
 from abm.state.tables import event_time, summed_by_age
-from agegap_core.compiled import helper
+from agegap_core.compiled import helper, subroutine
 from agegap_core.history import ratio
-from agegap_core.model.formation import Clock
+from agegap_core.model.formation import Clock, Separation
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array, Integers, Mask
 
 _DISTRIBUTIONS = ("exponential", "fixed", "weibull", "lognormal")
 _EXPONENTIAL, _FIXED, _WEIBULL, _LOGNORMAL = range(4)
-_LONGEST = 1000.0  # years
+LONGEST = 1000.0  # years
 
 
 class Durations(NamedTuple):
@@ -26,8 +29,19 @@ class Durations(NamedTuple):
     distribution: Integers
     shape: Array
     yearly: Mask  # whether they go on to the next 1 January
+    follows_class: Mask  # see the function of that name
     mean: Array  # [type, pair of classes]; negative where it varies, as `turnover` then says
     turnover: Array  # 1 / mean, summed by age, [type, year, pair of classes, woman's age]
+
+
+def differs_by_class(row: Separation) -> bool:
+    """Whether a type's mean duration does."""
+    return row.lasts and bool(np.ptp(row.duration, axis=(1, 2)).any())
+
+
+def follows_class(row: Separation) -> bool:
+    """Whether a change of class sets a new end. That takes a duration without memory."""
+    return differs_by_class(row) and row.clock is Clock.RATE and row.distribution == "exponential"
 
 
 def pack_durations(inputs: Inputs) -> Durations:
@@ -39,6 +53,7 @@ def pack_durations(inputs: Inputs) -> Durations:
         np.array([_DISTRIBUTIONS.index(row.distribution) for row in rows]),
         np.array([row.shape or 1.0 for row in rows], float),
         np.array([row.clock is Clock.NEW_YEAR for row in rows]),
+        np.array([follows_class(row) for row in rows]),
         np.where(np.ptp(duration, axis=(1, 3)) > 0, -1.0, duration[:, 0, :, 0]),
         summed_by_age(ratio(1.0, duration)),
     )
@@ -46,9 +61,11 @@ def pack_durations(inputs: Inputs) -> Durations:
 
 @helper
 def separation(
-    durations: Durations, key: Key, type_: int, classes: int, woman: PersonRecord, start: float
+    people: People, durations: Durations, key: Key, partnership: PartnershipRecord, start: float
 ) -> float:
-    """When a partnership between a pair of `classes` ends, unless a partner dies first."""
+    """When a partnership that holds at `start` ends, unless a partner dies first."""
+    woman, man = people.rows[partnership.who[0]], people.rows[partnership.who[1]]
+    type_, classes = partnership.type, woman.activity * people.classes + man.activity
     length, shape, mean = 1.0, durations.shape[type_], durations.mean[type_, classes]
     distribution = durations.distribution[type_] if mean else _FIXED
     if distribution == _EXPONENTIAL:
@@ -63,5 +80,25 @@ def separation(
         end = event_time(
             durations.turnover[type_], 1, classes, sex_and_birth(woman)[1], start, length
         )
-    end = min(end, start + _LONGEST)
+    end = min(end, start + LONGEST)
     return math.floor(end) + 1.0 if durations.yearly[type_] else end
+
+
+@subroutine
+def redraw_separations(
+    people: People,
+    partnerships: Partnerships,
+    durations: Durations,
+    keys: Keys,
+    row: int,
+    time: float,
+) -> bool:
+    """Draw afresh the ends that follow someone's class, and return whether there were any."""
+    slot, redrawn = people.rows[row].first_partnership, False
+    while slot != NOBODY:
+        partnership = partnerships.rows[slot]
+        if durations.follows_class[partnership.type]:
+            key, redrawn = next_key(partnership, keys), True
+            partnerships.end[slot] = separation(people, durations, key, partnership, time)
+        slot = next_of(partnership, row)
+    return redrawn

@@ -13,6 +13,7 @@ from abm.population.founding import draw_categories
 from abm.population.reviews import take_out_aids_deaths
 from abm.state import streams
 from abm.state.arrays import DEAD, NOBODY
+from abm.state.links import restore_eligibility
 from abm.world import World
 from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
@@ -175,6 +176,7 @@ def _adopt(run: RunState, inputs: Inputs) -> None:
     for people in (world.rows, *world.records.get("people", ())):
         people["state"] = renumbered[people["state"]]
     states = world.rows["state"][rows] = _with_new_traits(world, saved, rows, states)
+    restore_eligibility(world.people, world.partnerships)
 
     exits = np.array([course.exit_of[before], world.course.exit_of[states]])
     stale = _exits_differ(world.time, course, world.course, exits)

@@ -140,7 +140,6 @@ def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> 
         for field in group._fields[: group._fields.index("totals") + 1]:
             if field != "eligibility":
                 _fill(getattr(group, field), arrays[f"{name}.{field}"])
-    restore_eligibility(world.people, world.partnerships)
     world.luck = {name[5:]: own.copy() for name, own in arrays.items() if name.startswith("luck.")}
     for name in header["recorded"]:
         world.records[name] = [arrays[f"past.{name}"]] if f"past.{name}" in arrays else []
@@ -149,6 +148,7 @@ def _restored(scenario: Scenario, header: Record, arrays: dict[str, Column]) -> 
     renumbered = space.find(codes_in(space, header["traits"], arrays["states"]))
     for people in (world.rows, *world.records.get("people", ())):
         people["state"] = renumbered[people["state"]]
+    restore_eligibility(world.people, world.partnerships)
     if not np.array_equal(arrays["peak"], world.pair_rates.peak):
         redraw_exposures_of(world, np.ones(len(world.rows), bool))
 

@@ -67,6 +67,9 @@ def total_flow(led: Array, demand: Array) -> Array:
 class Flows:
     """One type's mixing between cells of age.
 
+    "Her" and "his" are the two roles. In a type of one sex, the same people fill both. Each then
+    seeks in one role only, which halves the flow, as a pair gives two of them a partner.
+
     Attributes:
         per_year: Cells in a year of age.
         youngest: The age at which the first cell begins.
@@ -82,7 +85,7 @@ class Flows:
         cells = np.arange(self.youngest * self.per_year, (oldest + 1) * self.per_year)
         self._middles, self.ages = (cells + 0.5) / self.per_year, cells // self.per_year
         self._neighbours = neighbour_weights(self._middles)
-        self._active = inputs.active[:, self.ages]
+        self._active = inputs.active[list(formation.sexes)][:, self.ages]
         self.year = -1
 
     def enter_year(self, time: float) -> None:
@@ -110,12 +113,16 @@ class Flows:
         by_age = by_cell.reshape(2, -1, self.per_year).sum(axis=2)
         column[:, self.youngest : self.youngest + by_age.shape[1]] += by_age
 
+    def _by_role(self, by_sex: Array) -> Array:
+        return by_sex[list(self._formation.sexes)] if self._formation.one_sex else by_sex
+
     def led(self, demand: Array, balance: str, heads: Array) -> Array:
-        """The partnerships that one unit of each sex's demand brings, [sex, her cell, his cell].
+        """The partnerships that one unit of each role's demand brings, [role, her cell, his cell].
 
         These are the slopes of the flow in the `demand` [sex, cell], so the flow follows any change
         in who is eligible until the next balance. `heads` are the people, [sex, class, cell].
         """
+        demand = self._by_role(demand)
         women, men, led = demand[FEMALE, :, None], demand[MALE], self._choices.copy()
         if balance == "matrix":
             led /= 2 * max(heads.sum(axis=1)[self._active].sum(), 1)
@@ -151,7 +158,8 @@ class Flows:
         shares = np.empty((2, *demand.shape))
         borrows = self._formation.assortativity > 0 and demand.shape[1] > 1
         scratch = np.empty((4, demand.shape[2]))
-        class_shares(demand, self.demand_rate, heads, self._neighbours, borrows, scratch, shares)
+        demand, rates, heads = map(self._by_role, (demand, self.demand_rate, heads))
+        class_shares(demand, rates, heads, self._neighbours, borrows, scratch, shares)
         return shares
 
     def tabulate_choices(self, led: Array, demand: Array, heads: Array, choices: Times) -> None:
@@ -160,10 +168,12 @@ class Flows:
             self._shares(demand, heads),
             np.empty((2 * len(choices[0]) + 1, len(self.ages))),
         )
-        for sex in range(2):
+        for sex, role in {sex: role for role, sex in enumerate(self._formation.sexes)}.items():
             if self._formation.balance != SEXES[1 - sex] or self._formation.limited:
-                own = led[sex].T.copy() if sex == FEMALE else led[sex]
-                split_by_class(own, shares, sex, self._assortativity(), True, scratch, choices[sex])
+                own = led[role].T.copy() if role == FEMALE else led[role]
+                split_by_class(
+                    own, shares, role, self._assortativity(), True, scratch, choices[sex]
+                )
 
     def split(self, flow: Array, demand: Array, heads: Array) -> Array:
         """A flow as [her class, his class, her cell, his cell], by demand [sex, class, cell]."""

@@ -7,7 +7,7 @@ from abm.market.flows import Flows
 from abm.market.rates import RateMarket, find_edges, index_cells
 from abm.market.yearly import YearlyMarket
 from abm.state import streams
-from abm.state.eligibility import UNBARRED, bars
+from abm.state.eligibility import UNBARRED, barred_states, bars
 from abm.state.records import as_rows
 from abm.world import World
 from agegap_core.model.formation import Clock
@@ -41,9 +41,11 @@ class Markets:
         markets = np.zeros(len(self.flows), MARKET)
         for index, (each, flows) in enumerate(zip(world.inputs.types, self.flows, strict=True)):
             row, count = each.formation, len(flows.ages)
+            weighted = row.weighted and row.weight.at(~barred_states(row)).matters
             markets[index] = (
                 *(len(cells), count, flows.youngest * flows.per_year, flows.per_year, choices),
-                *(bars(index, exclusive=row.concurrency == 0), row.weighted, row.concurrency or 1),
+                *(bars(index, exclusive=row.concurrency == 0), weighted),
+                *(row.one_sex, row.choice is not None, row.concurrency or 1),
             )
             cells += [index] * count
             choices += 2 * (world.people.classes * count) ** 2 * (row.clock is Clock.RATE)
@@ -57,6 +59,7 @@ class Markets:
             chance=np.zeros((len(cells), UNBARRED + 1)),
             choices=np.zeros(choices, np.float32),
             weights=world.weights,
+            acceptance=world.acceptance,
             key=np.uint64(0),
             start=0.0,
             rate=0.0,

@@ -43,7 +43,7 @@ def _join(
     for index, couple in enumerate(couples):
         for later in range(index, len(couples)):
             woman, man = couple[FEMALE], couples[later, MALE]
-            if not has_partner(partnerships, people.rows[woman], man, plan.type):
+            if not has_partner(people, partnerships, woman, man, plan.type):
                 couples[later, MALE] = couple[MALE]
                 form_partnership(
                     people,

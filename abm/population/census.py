@@ -9,7 +9,6 @@ from abm.state.prefetch import prefetch
 from abm.state.tables import index_of
 from abm.world import World
 from agegap_core.compiled import kernel
-from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 
 
@@ -23,17 +22,17 @@ def count_states(people: People, time: float, counts: Array) -> None:
 
 @kernel
 def _count_couples(people: People, partnerships: Partnerships, time: float, counts: Array) -> None:
-    """Add to `counts[type, how many of the two are infected, sex, age]`."""
+    """Add to `counts[type, how many of the two are infected, role, age]`."""
     slots = partnerships.totals[SLOTS]
     for slot in range(slots):
         for row in partnerships.rows[min(slot + 16, slots - 1)].who:
             prefetch(people.rows, row)
         couple = partnerships.rows[slot]
-        if couple.who[FEMALE] != NOBODY:
-            woman, man = people.rows[couple.who[FEMALE]], people.rows[couple.who[MALE]]
-            own = counts[couple.type, is_infected(woman) + is_infected(man)]
-            own[FEMALE, index_of(time - woman.birth, own.shape[1])] += 1
-            own[MALE, index_of(time - man.birth, own.shape[1])] += 1
+        if couple.who[0] != NOBODY:
+            first, second = people.rows[couple.who[0]], people.rows[couple.who[1]]
+            own = counts[couple.type, is_infected(first) + is_infected(second)]
+            own[0, index_of(time - first.birth, own.shape[1])] += 1
+            own[1, index_of(time - second.birth, own.shape[1])] += 1
 
 
 def count_living(world: World) -> Array:
@@ -57,8 +56,10 @@ def census(world: World) -> Array:
         couples = np.zeros((len(inputs.types), 3, *counts.shape[1:]))
         _count_couples(world.people, world.partnerships, world.time, couples)
         for index, (each, own) in enumerate(zip(inputs.types, couples, strict=True)):
-            counts[column_of(inputs, "current_partners", index)] = own.sum(axis=0)
+            sexes, current = each.formation.sexes, column_of(inputs, "current_partners", index)
+            np.add.at(counts[current], list(sexes), own.sum(axis=0))
             if each.separation.lasts:
                 first = inputs.columns.index(f"couples:{each.name}:0")
-                counts[first : first + 3, FEMALE] = own[:, FEMALE]
+                placed = own.mean(axis=1) if each.formation.one_sex else own[:, 0]
+                counts[first : first + 3, sexes[0]] = placed
     return np.asarray(counts * world.weight)

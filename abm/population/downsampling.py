@@ -64,7 +64,8 @@ def _new_couples(world: World, slots: Integers, has_man: Mask) -> tuple[Integers
     """Match partnerships that keep only the woman with similar ones that keep only the man.
 
     They are alike in type, both classes, who is infected and both ages, as far as any can be.
-    His age matters more than hers, since a man of the same age keeps her age gap.
+    His age matters more than hers, since a man of the same age keeps her age gap. In a type of one
+    sex, "the woman" and "the man" are the two roles.
     """
     halves = world.partnerships.rows[slots]
     people, ages = world.rows[halves["who"]], world.whole_ages(halves["who"])
@@ -98,8 +99,9 @@ def _relink(
 ) -> None:
     for couple, end in zip(couples, ends):  # noqa: B905 (Numba has no `strict`)
         woman, man = int(np.int64(couple.who[FEMALE])), int(np.int64(couple.who[MALE]))
-        if not has_partner(partnerships, people.rows[woman], man, int(np.int64(couple.type))):
-            slot = open_partnership(people, partnerships, woman, man, int(np.int64(couple.type)))
+        type_ = int(np.int64(couple.type))
+        if woman != man and not has_partner(people, partnerships, woman, man, type_):
+            slot = open_partnership(people, partnerships, woman, man, type_)
             partnership, partnerships.end[slot] = partnerships.rows[slot], end
             partnership.start, partnership.exposes = time, couple.exposes & BOTH_EXPOSED
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abm.events.formation import opposite, sex_of
+from abm.events.formation import opposite
 from abm.events.pair_rates import NO_EVENT
 from abm.r0.network import Network
 from abm.state.records import Key, Rows
@@ -53,7 +53,7 @@ class Generation(NamedTuple):
 def stratum_of(network: Network, side: int, time: float, band: int) -> int:
     """The stratum of a recorded person, at a time on the record's clock."""
     person, groups = network.sides[side], 2 * network.classes
-    group = sex_of(side) * network.classes + person.activity
+    group = person.sex * network.classes + person.activity
     return 1 + index_of(time - person.birth, network.max_age) // band * groups + group
 
 

@@ -20,7 +20,7 @@ from abm.state.records import Key, Records, as_rows
 from abm.state.streams import branch
 from abm.world import World
 from agegap_core.compiled import kernel
-from agegap_core.errors import require
+from agegap_core.errors import InputError, require
 from agegap_core.history import ratio
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.constants import STAYS
@@ -72,12 +72,20 @@ def _scratch(partners: int) -> Scratch:
 
 def _surroundings(world: World, network: Network) -> Surroundings:
     rates = np.zeros(len(world.inputs.types))
-    return Surroundings(network, world.vital, world.course, world.pair_rates, world.weights, rates)
+    rows = world.vital, world.course, world.pair_rates, world.weights
+    return Surroundings(network, *rows, world.acceptance, world.notifications, rates)
 
 
 def _check_rows(inputs: Inputs) -> None:
     """Refuse what cannot be followed down a tree of cases through a network without infection."""
-    susceptible = inputs.space.stage < 0
+    susceptible, moves = inputs.space.stage < 0, inputs.events.moves
+    for index, notification in enumerate(inputs.events.notifications):
+        own = (moves.notifies == index) & susceptible[moves.source]
+        if own.any() and (notification.ends[susceptible] != STAYS).any():
+            raise InputError(
+                f"{inputs.events.counted[moves.counted_as[own][0]]}: the agents cannot measure R0 "
+                "with a transition in which someone who is not infected moves an uninfected partner"
+            )
     for each in inputs.types:
         problem = f"partnerships of the type {each.name}: the agents cannot measure R0 with"
         require(

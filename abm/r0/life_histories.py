@@ -1,7 +1,8 @@
 """Playing one person's life apart from everyone else's, with partners from a recorded network.
 
 They take partners at the rates that were recorded for their sex, class and age, times their own
-factors. Each is a recorded partner of someone like them, for the duration that was drawn then.
+factors. Each is a recorded partner of someone like them, for the duration that was drawn then
+unless that follows both partners' classes.
 """
 
 import math
@@ -9,18 +10,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from abm.events.choice import Acceptance, chance_of_accepting
 from abm.events.course import Course, destination, next_move
-from abm.events.formation import opposite, sex_of
+from abm.events.formation import opposite, role_of_side
 from abm.events.lives import Vital
+from abm.events.notification import Notifications
 from abm.events.pair_rates import PairRates
 from abm.market.yearly import draw_count, scale_count
 from abm.r0.network import Network
-from abm.r0.partners import SOMEONE, Partner, move_key
+from abm.r0.partners import SOMEONE, Partner, move_key, play_moves
 from abm.state.arrays import NEVER
 from abm.state.records import Key, Rows, Someone
 from abm.state.streams import branch, exponential, uniform
-from abm.state.tables import Factors, factor
+from abm.state.tables import Factors, factor, index_of
 from agegap_core.compiled import helper, subroutine
+from agegap_core.model.events import NOTIFIES_NOBODY
 from agegap_core.types import Array
 
 # What `advance` stops for. A one-off CONTACT is in the first free row of the partners.
@@ -31,7 +35,7 @@ LIFE = np.dtype(
     [
         *SOMEONE,
         *((name, "f8") for name in ("debut", "now", "changes", "dose")),
-        *((name, "i8") for name in ("fatal", "draws", "partners")),
+        *((name, "i8") for name in ("fatal", "draws", "partners", "notifies")),
     ]
 )
 
@@ -48,6 +52,7 @@ class Life(Someone, Protocol):
     moves: int
     draws: int
     partners: int
+    notifies: int  # as their last move does, until their partners have been told
 
 
 class Surroundings(NamedTuple):
@@ -58,6 +63,8 @@ class Surroundings(NamedTuple):
     course: Course
     pair_rates: PairRates
     weights: Factors  # on a person's demand, by type
+    acceptance: Acceptance
+    notifications: Notifications
     rates: Array  # scratch, by type
 
 
@@ -78,7 +85,7 @@ def take_state(course: Course, life: Life, state: int) -> None:
 @helper
 def start_life(course: Course, life: Life, key: Key, state: int) -> None:
     """Give a life its random stream and its state, from `life.now` on."""
-    life.key, life.moves, life.draws = key, 0, 0
+    life.key, life.moves, life.draws, life.notifies = key, 0, 0, NOTIFIES_NOBODY
     take_state(course, life, state)
     life.dose = exponential(next_key(life), 0)
 
@@ -87,10 +94,10 @@ def start_life(course: Course, life: Life, key: Key, state: int) -> None:
 def _describe(network: Network, partner: Partner, index: int, shift: float, key: Key) -> None:
     side = network.sides[index]
     partner.side, partner.type, partner.shift, partner.key = index, side.type, shift, key
-    partner.sex, partner.birth, partner.state = sex_of(index), side.birth + shift, side.state
+    partner.sex, partner.birth, partner.state = side.sex, side.birth + shift, side.state
     partner.since, partner.recovers, partner.moves = side.start + shift, -NEVER, 0
     partner.end = partner.parts = min(side.end, side.death) + shift
-    partner.fresh = False
+    partner.fresh, partner.notifies_at = False, -NEVER
 
 
 @subroutine
@@ -103,13 +110,15 @@ def enter_at(
     """
     network = around.network
     side = network.sides[index]
-    life.sex, life.birth = sex_of(index), side.birth
+    life.sex, life.birth = side.sex, side.birth
     life.now = life.debut = side.start
     start_life(around.course, life, key, int(np.int64(side.state)))
     _describe(network, partners[0], opposite(index), 0.0, key)
     partners[0].end, life.partners = NEVER, 1
     for other in network.others[side.first_other : side.first_other + side.others]:
-        _describe(network, partners[life.partners], int(np.int64(other)), 0.0, key)
+        _describe(
+            network, partners[life.partners], int(np.int64(other)), 0.0, branch(key, -1 - other)
+        )
         life.partners += partners[life.partners].end > life.now
     while life.now < until:
         advance(around, life, partners, 0.0, until)
@@ -129,15 +138,18 @@ def _place(around: Surroundings, life: Life, type_: int) -> int:
 
 
 @helper
-def _meet(network: Network, life: Life, partners: Rows[Partner], place: int) -> bool:
-    """Describe a new partner in the first free row; return whether the life keeps them."""
+def _meet(around: Surroundings, life: Life, partners: Rows[Partner], place: int) -> bool:
+    """Describe a new partner in the first free row; return whether they are a one-off contact."""
+    network = around.network
     key, first = next_key(life), network.first_met[place]
     index = network.met[first + int(uniform(key, 1) * (network.first_met[place + 1] - first))]
     shift, partner = life.now - network.sides[index].start, partners[life.partners]
     _describe(network, partner, int(np.int64(index)), shift, next_key(life))
+    if uniform(key, 2) >= chance_of_accepting(around.acceptance, partner.type, life, partner, 0.0):
+        return False
     partner.since, partner.fresh, kept = life.now, True, network.types.held[partner.type]
     life.partners += kept and life.partners + 1 < len(partners)
-    return bool(kept)
+    return not kept
 
 
 @helper
@@ -151,7 +163,7 @@ def _seek_for_the_year(around: Surroundings, life: Life, partners: Rows[Partner]
             sought = (count - kept) * (life.debut <= life.now)
         for each in range(sought):
             for _ in range(int(network.pairing.flat[place] + uniform(key, 2 + each))):
-                _meet(network, life, partners, place)
+                _meet(around, life, partners, place)
 
 
 @helper
@@ -191,6 +203,32 @@ def _next_change(network: Network, life: Life, partners: Rows[Partner], until: f
 
 
 @helper
+def _most_separation(network: Network, partner: Partner) -> float:
+    """The highest rate at which a partnership can end, where its end was not recorded."""
+    return float(network.fastest[partner.type]) if partner.end < NEVER else 0.0
+
+
+@subroutine
+def _separate(around: Surroundings, life: Life, partners: Rows[Partner], left: float) -> None:
+    """End the partnership, if any, in whose rate by both present classes a draw `left` falls."""
+    network, class_of = around.network, around.course.class_of
+    for partner in partners[: life.partners]:
+        if 0 <= left < _most_separation(network, partner):
+            play_moves(around.course, partner, life.now, False)
+            own, theirs = class_of[life.state], class_of[partner.state]
+            hers, his, born = (
+                (own, theirs, life.birth)
+                if role_of_side(partner.side)
+                else (theirs, own, partner.birth)
+            )
+            sums = network.turnover[partner.type, hers * network.classes + his]
+            age = index_of(life.now - born, network.max_age)
+            if left < sums[age + 1] - sums[age]:
+                partner.end = partner.parts = life.now
+        left -= _most_separation(network, partner)
+
+
+@helper
 def drop_ended(life: Life, partners: Rows[Partner]) -> None:
     """Remove the partners whose time is up."""
     for index in range(life.partners - 1, -1, -1):
@@ -211,10 +249,17 @@ def advance(
     network, course = around.network, around.course
     seeking = _set_rates(around, life, partners)
     stop, total = _next_change(network, life, partners, until), seeking + extra
+    for partner in partners[: life.partners]:
+        total += _most_separation(network, partner)
     if life.dose < total * (stop - life.now):
         key, type_ = next_key(life), 0
         now, life.dose = life.now + life.dose / total, exponential(key, 0)
         left = uniform(key, 1) * total
+        if left >= seeking + extra:
+            life.now = now
+            _separate(around, life, partners, left - seeking - extra)
+            drop_ended(life, partners)
+            return PAUSE
         if left >= seeking:
             life.now = now
             return EXTRA
@@ -222,13 +267,14 @@ def advance(
             left, type_ = left - around.rates[type_], type_ + 1
         place, life.now = _place(around, life, type_), now
         if around.rates[type_]:  # as it is unless rounding has run past the last type
-            return PAUSE if _meet(network, life, partners, place) else CONTACT
+            return CONTACT if _meet(around, life, partners, place) else PAUSE
         return PAUSE
     new_year = network.yearly and stop == math.floor(life.now) + 1
     life.dose, life.now = life.dose - total * (stop - life.now), stop
     drop_ended(life, partners)
     if life.changes <= stop and not life.fatal:
-        state = destination(course, move_key(life.key, life.moves), life, stop, False)[0]
+        key = move_key(life.key, life.moves)
+        state, _, life.notifies = destination(course, key, life, stop, False)
         life.moves += 1
         take_state(course, life, state)
     if new_year:

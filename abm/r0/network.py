@@ -1,11 +1,15 @@
-"""A record of the partnerships that form in an uninfected population, and of how fast they do."""
+"""A record of the partnerships that form in an uninfected population, and of how fast they do.
+
+Two people who refuse each other are recorded as if they had not. An index case chooses anew.
+"""
 
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.events.formation import SIDE, Formations, Side, note_formation, opposite, sex_of
+from abm.events.formation import SIDE, Formations, Side, note_formation, opposite
+from abm.events.separation import LONGEST
 from abm.market.burn_in import burn_in, run_without_infection
 from abm.market.flows import cells_per_year
 from abm.market.markets import Markets
@@ -16,6 +20,7 @@ from abm.state.tables import index_of
 from abm.world import World
 from agegap_core.compiled import kernel
 from agegap_core.history import ratio
+from agegap_core.idle.reach import changes_class
 from agegap_core.model.formation import Clock
 from agegap_core.types import Array, Integers, Mask
 
@@ -30,6 +35,8 @@ class Network(NamedTuple):
     met: Integers  # sides
     cells_per_year: Integers  # by type
     concurrency: Array  # by type
+    fastest: Array  # the highest rate of separation where ends follow class, and else 0, by type
+    turnover: Array  # as in `Durations`, for the first year
     highest: Array  # the peak rate of each pair event, whoever the actor is
     types: Types
     classes: int
@@ -70,7 +77,7 @@ def _list_met(network: Network, first: int, places: Integers, met: Integers) -> 
         if side.exposes:
             age = np.float64(side.start) - side.birth
             cell = index_of(age * network.cells_per_year[side.type], cells)
-            group = sex_of(index) * network.classes + side.activity
+            group = side.sex * network.classes + side.activity
             place = (groups * side.type + group) * cells + cell
             if len(met):
                 met[places[place]] = opposite(index)
@@ -88,6 +95,8 @@ def empty_network(world: World) -> Network:
     at_most = np.ones((*pairing.shape, max((each.shape[3] for each in chances), default=0)))
     for own, each in zip(at_most, chances, strict=False):
         own[..., : each.shape[3]] = each.reshape(*own.shape[:2], -1)
+    turnover, follows = world.durations.turnover[:, 0].copy(), world.durations.follows_class
+    follows = follows & (follows.any() and changes_class(inputs))
     return Network(
         sides=as_rows(np.empty(0, SIDE)),
         others=np.empty(0, np.int32),
@@ -96,6 +105,8 @@ def empty_network(world: World) -> Network:
         met=np.empty(0, np.int32),
         cells_per_year=per_year,
         concurrency=np.array([row.concurrency for row in rows], float),
+        fastest=np.diff(turnover).max(axis=(1, 2)) * follows,
+        turnover=turnover,
         highest=world.pair_rates.peak.max(axis=(1, 2)),
         types=world.partnerships.types,
         classes=classes,
@@ -120,6 +131,8 @@ def record_network(world: World) -> Network:
     markets.balance(world.time)  # this completes the supply
     sides, others, (listed,) = world.formations
     sides = sides[: 2 * world.partnerships.totals[FORMED]]
+    if network.fastest.any():  # these ends are played as lives go on
+        sides["end"][network.fastest[sides["type"]] > 0] = LONGEST
     network, counts = (
         network._replace(sides=sides, others=others[:listed]),
         np.zeros(supply.size, np.int64),

@@ -14,8 +14,8 @@ SOMEONE = [("sex", "i8"), ("birth", "f8"), ("state", "i8"), ("key", "u8"), ("mov
 PARTNER = np.dtype(
     [
         *SOMEONE,
-        *((name, "i8") for name in ("side", "type", "fresh")),
-        *((name, "f8") for name in ("shift", "parts", "end", "since", "recovers")),
+        *((name, "i8") for name in ("side", "type", "fresh", "notifies")),
+        *((name, "f8") for name in ("shift", "parts", "end", "since", "recovers", "notifies_at")),
     ]
 )
 
@@ -33,6 +33,8 @@ class Partner(Someone, Protocol):
     parts: float  # when the partnership ends, unless this partner dies of the infection first
     end: float  # when it ends in either way
     recovers: float  # from when they are susceptible
+    notifies_at: float  # their next move that notifies the life; once past, it is yet to be found
+    notifies: int  # as that move does
 
 
 @helper
@@ -67,4 +69,4 @@ def put_in_state(course: Course, partner: Partner, key: Key, state: int, time: f
     dies = play_moves(course, partner, partner.parts, True)
     partner.end = partner.since if dies else partner.parts
     partner.recovers = partner.since if partner.state < course.susceptible else NEVER
-    partner.state, partner.since, partner.moves = state, time, 0
+    partner.state, partner.since, partner.moves, partner.notifies_at = state, time, 0, -NEVER

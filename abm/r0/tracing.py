@@ -31,6 +31,7 @@ from abm.r0.life_histories import (
     start_life,
     take_state,
 )
+from abm.r0.notices import exchange_notices, next_notice
 from abm.r0.partners import Partner, play_moves, put_in_state
 from abm.state.arrays import NEVER, NOBODY
 from abm.state.records import Key, Rows, Someone
@@ -207,7 +208,7 @@ def follow_generation(
     Return how many of them are kept.
     """
     network, life, new, size = around.network, scratch.lives[0], scratch.new[0], 0
-    partners = scratch.partners
+    partners, notifying = scratch.partners, len(around.notifications.rows) > 0
     for number, case in enumerate(cases):
         _begin(around, branch(stream, number), case, life, partners)
         death = _natural_death(around.vital, next_key(life), life, life.now)
@@ -216,7 +217,8 @@ def follow_generation(
             rate = _fertility(around, life)
             for partner in partners[: life.partners]:
                 rate += _peak(around, life, partner)
-            event = advance(around, life, partners, rate, until)
+            notice = next_notice(around, life, partners) if notifying else NEVER
+            event = advance(around, life, partners, rate, min(until, notice))
             if life.now >= until:
                 break
             chosen = _choose(around, life, partners, rate) if event == EXTRA else len(partners)
@@ -241,4 +243,6 @@ def follow_generation(
                     chance *= math.exp(-generation.discount * waited)
                     size = count_case(generation, size, case.stratum, new, chance)
             drop_ended(life, partners)
+            if notifying:
+                exchange_notices(around, life, partners)
     return size

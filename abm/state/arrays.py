@@ -47,13 +47,13 @@ PERSON = np.dtype(
 
 PARTNERSHIP = np.dtype(
     [
-        ("who", "i4", 2),  # rows of the woman and the man
-        ("next", "i4", 2),  # the next partnership in her list and in his
+        ("who", "i4", 2),  # the two rows, by role; see `Formation.sexes`
+        ("next", "i4", 2),  # the next partnership in each one's list
         ("start", "f4"),
         ("serial", "u4"),
         ("draws", "u2"),
         ("type", "u1"),
-        ("exposes", "u1"),  # bit 0: the woman can be infected; bit 1: the man
+        ("exposes", "u1"),  # a bit for each role: whether that partner can be infected
     ],
     align=True,
 )
@@ -91,6 +91,7 @@ class People(NamedTuple):
     awaited: Integers  # the pair event that is to come, for those who AWAITS_INFECTION
     totals: Integers
     classes: int
+    barred: Integers  # by state, the bits of an eligibility for the types that it takes no part in
 
 
 class Types(NamedTuple):

@@ -16,19 +16,38 @@ from abm.state.arrays import (
 )
 from abm.state.eligibility import group_of, set_full, update_eligibility
 from abm.state.prefetch import prefetch
-from abm.state.records import PersonRecord
+from abm.state.records import PartnershipRecord
 from agegap_core.compiled import helper, kernel
 from agegap_core.types import Integers
 
 
 @helper
-def exposes(sides: int, sex: int) -> bool:
-    """Whether a partnership's `exposes` lets the partner of one sex be infected."""
-    return bool(sides >> sex & 1)
+def exposes(sides: int, role: int) -> bool:
+    """Whether a partnership's `exposes` lets the partner in one role be infected."""
+    return bool(sides >> role & 1)
 
 
 @helper
-def _is_full(people: People, partnerships: Partnerships, person: PersonRecord, type_: int) -> bool:
+def role_of(partnership: PartnershipRecord, row: int) -> int:
+    """Which of a partnership's two roles the person in a row has."""
+    return int(partnership.who[1] == row)
+
+
+@helper
+def partner_in(partnership: PartnershipRecord, row: int) -> int:
+    """The row of someone's partner."""
+    return int(np.int64(partnership.who[1 - role_of(partnership, row)]))
+
+
+@helper
+def next_of(partnership: PartnershipRecord, row: int) -> int:
+    """The slot that follows a partnership in someone's list, or NOBODY."""
+    return int(partnership.next[role_of(partnership, row)])
+
+
+@helper
+def _is_full(people: People, partnerships: Partnerships, row: int, type_: int) -> bool:
+    person = people.rows[row]
     cap = partnerships.types.cap[type_, group_of(people, person)]
     if not 0 < cap <= person.partners:
         return False
@@ -37,15 +56,15 @@ def _is_full(people: People, partnerships: Partnerships, person: PersonRecord, t
     count, slot = 0, person.first_partnership
     while slot != NOBODY and count < cap:
         count += partnerships.rows[slot].type == type_
-        slot = partnerships.rows[slot].next[person.sex]
+        slot = next_of(partnerships.rows[slot], row)
     return bool(count >= cap)
 
 
 @helper
 def open_partnership(
-    people: People, partnerships: Partnerships, woman: int, man: int, type_: int
+    people: People, partnerships: Partnerships, first: int, second: int, type_: int
 ) -> int:
-    """Link two people, and return the slot; the caller sets its times."""
+    """Link two people, by role, and return the slot; the caller sets its times."""
     slot, spare = partnerships.totals[SLOTS], partnerships.totals[SLOTS] - partnerships.totals[OPEN]
     if spare:
         slot, soon = partnerships.free[spare - 1], partnerships.free[max(spare - 16, 0)]
@@ -59,14 +78,14 @@ def open_partnership(
     partnerships.exposure[slot] = NEVER
     partnerships.totals[FORMED] += 1
     partnerships.totals[OPEN] += 1
-    for sex, row in enumerate((woman, man)):
+    for role, row in enumerate((first, second)):
         person = people.rows[row]
-        partnership.who[sex], partnership.next[sex] = row, person.first_partnership
+        partnership.who[role], partnership.next[role] = row, person.first_partnership
         person.first_partnership = slot
         if partnerships.types.held[type_]:
             person.partners += 1
+            set_full(people, row, type_, _is_full(people, partnerships, row, type_))
             update_eligibility(people, row)
-            set_full(people, row, type_, _is_full(people, partnerships, person, type_))
     return int(slot)
 
 
@@ -83,20 +102,20 @@ def close_partnership(people: People, partnerships: Partnerships, slot: int) -> 
         )
         past.start, past.end = partnership.start, partnerships.end[slot]
         past.type, past.exposes = partnership.type, partnership.exposes & BOTH_EXPOSED
-    for sex in range(2):
-        person = people.rows[partnership.who[sex]]
+    for role in range(2):
+        row, type_ = int(np.int64(partnership.who[role])), int(np.int64(partnership.type))
+        person = people.rows[row]
         if person.first_partnership == slot:
-            person.first_partnership = partnership.next[sex]
+            person.first_partnership = partnership.next[role]
         else:
             before = partnerships.rows[person.first_partnership]
-            while before.next[sex] != slot:
-                before = partnerships.rows[before.next[sex]]
-            before.next[sex] = partnership.next[sex]
-        if partnerships.types.held[partnership.type]:
+            while next_of(before, row) != slot:
+                before = partnerships.rows[next_of(before, row)]
+            before.next[role_of(before, row)] = partnership.next[role]
+        if partnerships.types.held[type_]:
             person.partners -= 1
-            update_eligibility(people, partnership.who[sex])
-            full = _is_full(people, partnerships, person, int(np.int64(partnership.type)))
-            set_full(people, partnership.who[sex], partnership.type, full)
+            set_full(people, row, type_, _is_full(people, partnerships, row, type_))
+            update_eligibility(people, row)
     partnerships.end[slot] = partnerships.exposure[slot] = NEVER
     partnership.who[0] = NOBODY
     partnerships.free[partnerships.totals[SLOTS] - partnerships.totals[OPEN]] = slot
@@ -120,14 +139,16 @@ def close_partnerships(people: People, partnerships: Partnerships, slots: Intege
 
 
 @helper
-def has_partner(partnerships: Partnerships, person: PersonRecord, row: int, type_: int) -> bool:
-    """Whether someone is in a partnership of one type with the person in a row."""
-    slot = person.first_partnership if partnerships.types.held[type_] else NOBODY
+def has_partner(
+    people: People, partnerships: Partnerships, row: int, other: int, type_: int
+) -> bool:
+    """Whether the people in two rows are in a partnership of one type."""
+    slot = people.rows[row].first_partnership if partnerships.types.held[type_] else NOBODY
     while slot != NOBODY:
         partnership = partnerships.rows[slot]
-        if partnership.who[1 - person.sex] == row and partnership.type == type_:
+        if partner_in(partnership, row) == other and partnership.type == type_:
             return True
-        slot = partnership.next[person.sex]
+        slot = next_of(partnership, row)
     return False
 
 
@@ -135,9 +156,9 @@ def has_partner(partnerships: Partnerships, person: PersonRecord, row: int, type
 def review_eligibility(people: People, partnerships: Partnerships, row: int) -> None:
     """Work out someone's eligibility afresh, from their record and their partnerships."""
     people.eligibility[row] = 0
-    update_eligibility(people, row)
     for type_ in range(len(partnerships.types.held)):
-        set_full(people, row, type_, _is_full(people, partnerships, people.rows[row], type_))
+        set_full(people, row, type_, _is_full(people, partnerships, row, type_))
+    update_eligibility(people, row)
 
 
 @kernel

@@ -43,7 +43,7 @@ class Storage:
     def __init__(self, rows: int, *, classes: int) -> None:
         self.time = 0.0
         arrays = (np.empty(rows, kind) for kind in (PERSON, np.float32, np.uint16, np.uint8))
-        self.people = People._make((*arrays, np.array([0, 1, 0, 0, 0]), classes))
+        self.people = People._make((*arrays, np.array([0, 1, 0, 0, 0]), classes, None))
         arrays = (np.empty(rows, kind) for kind in (PARTNERSHIP, np.float32, np.float32, np.int32))
         self.partnerships = Partnerships._make(
             (*arrays, np.zeros(4, np.int64), None, np.empty(0, PAST_PARTNERSHIP))
@@ -82,10 +82,10 @@ class Storage:
 
     def slots_of(self, row: int) -> list[int]:
         """Where someone's partnerships are."""
-        slots, (slot, sex) = [], self.rows[row][["first_partnership", "sex"]].item()
+        slots, slot, rows = [], int(self.rows["first_partnership"][row]), self.partnerships.rows
         while slot != NOBODY:
             slots.append(slot)
-            slot = int(self.partnerships.rows["next"][slot, sex])
+            slot = int(rows["next"][slot, int(rows["who"][slot, 1] == row)])
         return slots
 
     def describe_partnerships(self, slots: Integers) -> Records:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.events.separation import differs_by_class, follows_class
 from agegap_core.history import ratio
 from agegap_core.idle.health import asks_for_anything
 from agegap_core.idle.reach import changes_class
@@ -48,15 +49,16 @@ def duration_warnings(inputs: Inputs) -> list[str]:
     keys = [
         f"{description.key}.classes"
         for description, own in zip(describe_types(inputs.scenario), inputs.types, strict=True)
-        if np.ptp(own.separation.duration, axis=(1, 2)).any()
+        if differs_by_class(own.separation) and not follows_class(own.separation)
     ]
     if not (keys and changes_class(inputs)):
         return []
     return [
-        f"People change class, and durations differ by class ({', '.join(keys)}). The agents keep "
-        "the end that a partnership drew when it formed, but the continuum parts couples by their "
-        "present classes, so the two can be far apart. To avoid this, give the briefer "
-        "partnerships a type of their own, with `among`."
+        f"People change class, and durations differ by class ({', '.join(keys)}). Where durations "
+        "are not exponential, or go with yearly counts, the agents keep the end that a partnership "
+        "drew when it formed. The continuum parts couples by their present classes, so the two can "
+        "be far apart. To avoid this, give the briefer partnerships a type of their own, with "
+        "`among`."
     ]
 
 

@@ -63,8 +63,10 @@ def test_a_class_that_only_a_target_fills_is_said_to_be_missing_from_r0():
     assert agegap.r0(moving(0.2), values=grid).warnings == []
 
 
-def test_durations_that_change_with_class_draw_a_warning_whose_remedy_works():
+def test_fixed_durations_that_change_with_class_draw_a_warning_whose_remedy_works():
     own = {"partnering.classes.core.duration": 0.5}
+    assert duration_warnings(Inputs.of(moving(0.5, own))) == []
+    own["partnering.duration_distribution"] = "fixed"
     (warning,) = agegap.simulate(moving(0.5, own), agents=200, workers=1).warnings
     assert "durations differ by class (partnering.classes)" in warning
     assert warning in agegap.check(moving(0.5, own)).warnings
