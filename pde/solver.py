@@ -87,6 +87,12 @@ class Solver:
         other.censuses = list(self.censuses)
         return other
 
+    def infections(self) -> float:
+        """All since the start, those of the year under way included."""
+        self.continuum.people.count_events()
+        past = sum(census["new_infections"].sum() for census in self.censuses[1:])
+        return float(past + self.continuum.so_far.infections.sum())
+
     def by_state(self) -> Array:
         """People now, [state of the scenario, sex, year of age]."""
         layout = self.continuum.layout

@@ -15,23 +15,27 @@ from agegap.reports.display import Part
 from agegap.results import Result
 from agegap.running import open_ensemble
 from agegap_core.errors import InputError, require, whole_number
-from agegap_core.loading.scenarios import ScenarioLike, load_scenario
+from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.words import Words
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.closures import closure_faults
 from comparison.accuracy.figures import prevalence, reproduction
 from comparison.caveats import class_size_notes, unchecked_r0
+from comparison.execution.behaviour import Behaviour
 from comparison.execution.ensemble import MOST_REPLICATES, admit
 from comparison.execution.store import fingerprint, saving
-from comparison.verdict import explanation
+from comparison.verdict.attribution import cause
 from comparison.verdict.checks import AGREE, ERROR_RATE, INCONCLUSIVE, interim_sizes, overall
-from comparison.verdict.criteria import Criterion
+from comparison.verdict.differences import first_to_part, worst
 from comparison.verdict.evidence import Evidence, gather_evidence
+from comparison.verdict.growth import Invasions, belies_r0
+from comparison.verdict.inquiry import Inquiry
 from comparison.verdict.outside import Outside
 from comparison.verdict.partnering import partnering_table
 from comparison.verdict.quantities import Tolerances
 from comparison.verdict.references import Counts, Reference, r0_criterion
+from comparison.verdict.replicates import Epidemics, Generations, Replicates
 from comparison.verdict.sources import grid_errors, sources_of_difference
 from pde.r0.reproduction import Reproduction
 from pde.solver import solve
@@ -39,7 +43,18 @@ from pde.solver import solve
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from abm.person import Person
+    from abm.rules import Rule
+
 _GROWTH = 1.15  # of the replicates, from one interim analysis to the next
+_R0_WITHHELD = (
+    "R0 is withheld. Both engines put it above 1, but from a small seed the agents' new infections "
+    "fell, so it may be no threshold for them."
+)
+_NO_GROWTH_RATE = (
+    "The growth rate is not checked. From a small seed, new infections are too few among this "
+    "many agents, or change too fast, to be measured."
+)
 
 
 class Comparison(Result):
@@ -109,6 +124,8 @@ def compare(
     continuum: str | None = None,
     continuum_values: Values | None = None,
     against: str | Path | pd.DataFrame | None = None,
+    rule: "Rule | None" = None,
+    person_class: "type[Person] | None" = None,
     agents: int = 100_000,
     replicates: int | None = None,
     max_replicates: int = 300,
@@ -130,12 +147,14 @@ def compare(
         continuum_values: Dotted keys to change in the continuum alone.
         against: Another model's output, to judge in place of the continuum: a file or a data
             frame in the layout of `by_age.csv` or `curves.csv`.
+        rule: As for `simulate`. It goes with `against`, which must then have your mechanism too.
+        person_class: Likewise.
         agents: People at the start of each replicate.
         replicates: Run exactly this many. By default they are added until there is a verdict.
         max_replicates: The budget for adding them.
         tolerances: How far apart the engines may be.
-        explain: On a difference, look for its cause with more agents, a shorter step and a finer
-            grid. That takes about three times as long again.
+        explain: On a difference, look for its cause with more agents, a shorter step, a finer
+            grid and another closure. That takes several times as long again.
         seed: As for `simulate`, and so are the rest.
 
     Example:
@@ -152,17 +171,21 @@ def compare(
     fit = admit(scenario, agents, seed, most, r0=against is None, scheduler=scheduler)
     agents, seed, inputs = int(agents), int(seed), Inputs.of(scenario)
     schedule = interim_sizes(budget, growth=_GROWTH) if replicates is None else [int(replicates)]
-    settings = {
+    settings: Record = {
         "agents": agents,
         "seed": seed,
         "looks": schedule,
         "tolerances": asdict(tolerances),
         "continuum_values": dict(continuum_values or {}),
     }
+    behaviour = Behaviour.of(rule, person_class)
+    settings |= behaviour.identity
     identity = {"command": "compare", "scenario": scenario.to_dict(), **settings}
     reference: Reference
     about: Record
+    kinds: list[Replicates]
     if against is None:
+        behaviour.refuse("the continuum", "give your own equations' output as `against`")
         identity["continuum"] = continuum_name(other, continuum)
     else:
         require(
@@ -170,7 +193,7 @@ def compare(
             "--against: this replaces the continuum, so leave out --continuum and --set-continuum",
         )
         outside = Outside.read(against, inputs)
-        reference, r0, solved = outside.reference(agents, tolerances), None, {}
+        reference, kinds, solved = outside.reference(agents, tolerances), [], {}
         about = {"continuum": "outside", "exact": False, "accuracy": None, "notes": outside.notes}
         about["against"], identity["against"] = outside.name, fingerprint(outside.table.to_csv())
     with open_ensemble(
@@ -187,51 +210,63 @@ def compare(
             solved = {"continuum": solve(other, continuum)}
             words = Words.of(scenario)
             reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances, words)
-            figures, withheld, r0 = [prevalence(solved["continuum"])], unchecked_r0(inputs), None
-            if not withheld:
-                computed = Reproduction(other, continuum).r0
-                r0 = r0_criterion(computed, tolerances)
-                figures.append(reproduction(computed))
+            kinds, notes = _thresholds(inputs, other, continuum, agents, tolerances)
+            figures = [prevalence(solved["continuum"])]
+            figures += [reproduction(k.r0) for k in kinds if isinstance(k, Generations)]
             about = describe_continuum(other, continuum, *figures) | {"against": None}
-            about["notes"] = [*about["notes"], *withheld]
-        criteria = [r0, *reference.criteria] if r0 else list(reference.criteria)
+            about["notes"] = [*about["notes"], *notes]
+        kinds.append(epidemics := Epidemics(reference.criteria, behaviour))
         evidence = gather_evidence(
-            *(ensemble, scenario, reference.criteria, r0),
-            agents=agents,
-            seed=seed,
-            interim_sizes=schedule,
+            ensemble, scenario, kinds, agents=agents, seed=seed, interim_sizes=schedule
         )
+        if belies_r0(evidence.checks):
+            evidence.checks = [check for check in evidence.checks if check.subject != "R0"]
+            about["notes"] = [*about["notes"], _R0_WITHHELD]
         explained = None
-        if check := explanation.worst(evidence.checks):
-            inquiry = explanation.Inquiry(
-                *(ensemble, scenario, agents, seed),
-                criterion=next(each for each in criteria if each.name == check.name),
-                replicates=check.replicates,
+        if check := worst(evidence.checks):
+            kind, criterion = next(
+                (k, c) for k in kinds for c in k.criteria if c.name == check.name
+            )
+            inquiry = Inquiry(
+                *(ensemble, scenario, agents, seed, tolerances, kind, criterion),
                 before=evidence.differences[check.name],
             )
             tried = inquiry.experiments(other if solved else None, continuum) if explain else []
             explained = {
                 "check": check.name,
-                "cause": explanation.cause(tried),
+                "cause": cause(tried),
                 "likely": closure_faults(Inputs.of(other)) if about["continuum"] == "pairs" else [],
                 "experiments": tried,
-                "first_to_part": explanation.first_to_part(reference, evidence),
+                "first_to_part": first_to_part(reference, epidemics),
             }
-        grid = grid_errors(other, about["continuum"], criteria) if solved else {}
-    fields = _findings(evidence, criteria, grid) | {"explanation": explained}
+        grid = grid_errors(other, about["continuum"], kinds) if solved else {}
+    fields = _findings(evidence, kinds, grid) | {"explanation": explained}
+    fields |= {"replicates": epidemics.runs.count, "died_out": epidemics.runs.died_out}
     if fields["verdict"] != AGREE:  # else the checks have shown that there were agents enough
         about["notes"] = [*about["notes"], *class_size_notes(inputs, agents)]
     tables = {name: pd.DataFrame(fields[name]) for name in ("checks", "subjects", "sources")} | {
-        "agent_curves": evidence.runs.curves(),
+        "agent_curves": epidemics.runs.curves(),
         "continuum_curves": reference.curves(),
-        "partnering": partnering_table(inputs, {"agents": evidence.runs.mean} | solved),
+        "partnering": partnering_table(inputs, {"agents": epidemics.runs.mean} | solved),
     }
     result = Comparison(scenario, fields | about | settings, tables)
     result.write_to(ensemble.store)
     return result
 
 
-def _findings(evidence: Evidence, criteria: Sequence[Criterion], grid: dict[str, float]) -> Record:
+def _thresholds(
+    ours: Inputs, other: Scenario, continuum: str | None, agents: int, tolerances: Tolerances
+) -> tuple[list[Replicates], list[str]]:
+    """The replicates that check how an infection first spreads, and notes on any that cannot."""
+    kinds, notes = list[Replicates](), unchecked_r0(ours)
+    if not notes:
+        kinds.append(Generations([r0_criterion(Reproduction(other, continuum).r0, tolerances)]))
+    if invasions := Invasions.plan(other, continuum, agents, tolerances):
+        return [*kinds, invasions], notes
+    return kinds, [*notes, _NO_GROWTH_RATE]
+
+
+def _findings(evidence: Evidence, kinds: Sequence[Replicates], grid: dict[str, float]) -> Record:
     checks, verdict = [asdict(check) for check in evidence.checks], overall(evidence.checks)
     needed = [check.replicates_needed for check in evidence.checks if check.replicates_needed]
     judged = {check.name for check in evidence.checks}
@@ -239,12 +274,10 @@ def _findings(evidence: Evidence, criteria: Sequence[Criterion], grid: dict[str,
         "verdict": verdict,
         "subjects": by_subject(checks),
         "checks": checks,
-        "replicates": evidence.runs.count,
         "replicates_needed": max(needed, default=None),
         "gave_up": evidence.gave_up and verdict == INCONCLUSIVE,
         "confidence": 1 - ERROR_RATE,
-        "died_out": evidence.runs.died_out,
-        "r0_unsettled": evidence.unsettled,
-        "rare": [each.name for each in criteria if each.rare and each.name in judged],
+        "r0_unsettled": sum(kind.unsettled for kind in kinds if isinstance(kind, Generations)),
+        "rare": [c.name for kind in kinds for c in kind.criteria if c.rare and c.name in judged],
         "sources": sources_of_difference(evidence.checks, grid),
     }

@@ -10,6 +10,7 @@ _HALF_WIDTH, _RANGE = 10, 2  # a drawn interval has 10 characters a side, for tw
 _VERDICTS = ("agree", "inconclusive", "disagree")
 _PERCENT = {"share": " (%)", "per person-year": " (% a year)"}
 _UNITS = {"share": "points", "per person-year": "points a year", "people": "people"}
+_UNITS |= {"couples": "couples", "per year": "a year"}
 
 
 def checks_of(summary: Record) -> list[Record]:
@@ -102,6 +103,8 @@ def relative(check: Record) -> str:
     gap = check["agents"] - check["continuum"]
     if math.isnan(gap):
         return "-"
+    if check["unit"] == "per year":  # a growth rate may well be near 0
+        return f"{difference(check)} {unit(check)}"
     if abs(check["continuum"]) <= max(check["tolerance"], abs(gap) / 10):
         return difference(check) + " points" * (check["unit"] in _PERCENT)
     share = gap / abs(check["continuum"])

@@ -20,14 +20,20 @@ from agegap.reports.checks import (
     worst_first,
 )
 from agegap_core.types import Record
+from comparison.verdict import inquiry
+from comparison.verdict.attribution import NOT_RUN, OPEN, UNEXPLAINED, suspects
 from comparison.verdict.checks import INCONCLUSIVE
 
 _MOST_NAMED, _MOST_ROWS = 5, 12
 _ADVICE = {
-    "too few agents": "More replicates do not mend that; use more --agents.",
-    "the agents' step": "Raise steps_per_year.",
-    "the continuum's grid": "Raise continuum.cells_per_year.",
+    inquiry.TOO_FEW: "More replicates do not mend that; use more --agents.",
+    inquiry.STEP: "Raise steps_per_year.",
+    inquiry.GRID: "Raise continuum.cells_per_year.",
+    inquiry.REDUCED: 'Set continuum.pair_states to "exact".',
+    inquiry.PHASES: "Raise continuum.duration_phases.",
+    inquiry.CLOSURE: "The pair equations are only an approximation; rely on the agents' runs.",
 }
+_MEASURED = {"R0": "measurements of R0", "growth rate": "runs from a small seed"}
 
 
 def other(summary: Record) -> str:
@@ -61,10 +67,13 @@ def finding(summary: Record) -> str:
 
 def effort(summary: Record) -> str:
     """What was run, and against what."""
-    runs, other = f"{summary['replicates']} runs", summary.get("against")
-    for check in summary["checks"]:
-        runs += f" and {check['replicates']} measurements of R0" * (check["name"] == "R0")
-    other = other or f"the {summary['continuum']} continuum"
+    counts = {check["subject"]: check["replicates"] for check in checks_of(summary)}
+    *first, last = [
+        f"{summary['replicates']} runs",
+        *(f"{counts[subject]} {what}" for subject, what in _MEASURED.items() if subject in counts),
+    ]
+    runs = f"{', '.join(first)} and {last}" if first else last
+    other = summary.get("against") or f"the {summary['continuum']} continuum"
     return f"{runs}, each with {summary['agents']:,} agents, against {other}."
 
 
@@ -89,6 +98,8 @@ def remarks(summary: Record, most: int) -> Iterator[str]:
     yield from summary["notes"]
     if changes := [f"{key} = {value}" for key, value in summary["continuum_values"].items()]:
         yield f"The continuum alone has {', '.join(changes)}."
+    if code := [summary[key].split()[0] for key in ("rule", "person_class") if key in summary]:
+        yield f"The agents ran with {' and '.join(code)}."
     if summary["died_out"] and any(
         c["continuum"] for c in summary["checks"] if "prev" in c["name"]
     ):
@@ -141,9 +152,11 @@ def explanation(summary: Record) -> Explanation:
 
 def _cause(found: Record) -> str:
     advice = [text for cause, text in _ADVICE.items() if cause in found["cause"]]
-    if found["cause"] != "unexplained":
+    if found["cause"] != UNEXPLAINED:
         return " ".join([f"Cause, by experiment: {found['cause']}.", *advice])
     why = "no experiment took most of it away" if found["experiments"] else "no experiment was run"
+    if left := suspects(found["experiments"], OPEN, NOT_RUN, "unclear"):  # as older results have it
+        why += f". Still open: {', '.join(left)}"
     if likely := " and ".join(found.get("likely", ())):
         cause = f"the pair equations' closure, which is poor with {likely} and concurrent partners"
         return f"Likely cause: {cause}; {why}. Rely on the agents' runs."

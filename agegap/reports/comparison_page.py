@@ -26,12 +26,13 @@ _ON_THE_INTERVALS = (
     "The first interval is wide enough to hold together with every other check's. Each of the rest "
     "is a 95% interval by itself."
 )
+_ON_GROWTH = " The growth rate has the share for incidence, of the rate at which cases turn over."
 _TOLERATED = {
     "r0": "R0",
     "population": "the population",
     "prevalence": "prevalence",
-    "events": "incidence, deaths and births",
-    "states": "the people in each state",
+    "events": "incidence, deaths, births and moves",
+    "states": "the people in each state and class, and couples",
     "partnerships": "partners, duration and age gaps",
 }
 
@@ -44,6 +45,8 @@ def _tolerances(summary: Record) -> str:
     return (
         f"Tolerances, as shares of {whose} value: {shares}. For prevalence in one year it is at "
         f"least {adults:g} percentage points at 15-49, and {band:g} in a narrower band of age."
+        + _ON_GROWTH
+        * any(check["unit"] == "per year" for check in checks_of(summary))
     )
 
 

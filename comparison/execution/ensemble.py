@@ -118,6 +118,28 @@ class R0Replicate(Replicate):
         return pd.DataFrame([{"replicate": self.replicate, **row}])
 
 
+@dataclass(frozen=True)
+class InvasionReplicate(Replicate):
+    """One run under what R0 takes: a row with the `infections` so far at each of some times."""
+
+    times: tuple[float, ...]
+
+    @property
+    def name(self) -> str:
+        """See `Task`."""
+        return f"invasion{fingerprint(self.times)[:6]}-{super().name}"
+
+    def run(self) -> "pd.DataFrame":
+        """See `Task`."""
+        import pandas as pd
+
+        from abm.r0.invasion import infections_by
+
+        options = {"agents": self.agents, "seed": self.seed, "replicate": self.replicate}
+        found = infections_by(self.scenario, self.times, **options)
+        return pd.DataFrame({"replicate": self.replicate, "time": self.times, "infections": found})
+
+
 def _run(job: tuple[Task, bool]) -> "pd.DataFrame":
     task, estimate = job
     with time_left.estimates(shown=estimate):

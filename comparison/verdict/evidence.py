@@ -3,18 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
-from agegap_core.types import Array
-from comparison.execution.ensemble import Ensemble, R0Replicate, Replicate
+from comparison.execution.ensemble import Ensemble
 from comparison.verdict.checks import DISAGREE, INCONCLUSIVE, Check, Estimate, overall
-from comparison.verdict.criteria import Criterion
+from comparison.verdict.replicates import Replicates
 from comparison.verdict.sequential import SequentialDesign
-from comparison.verdict.summaries import Summary
-
-_KEPT_BYTES = 100e6  # of histories, for finding what parts first
 
 
 @dataclass
@@ -22,95 +15,56 @@ class Evidence:
     """What the replicates have shown.
 
     Attributes:
-        checks: R0 first, if it was measured.
-        histories: The first of the epidemics that were simulated.
-        runs: All of them.
-        weight: The most people that an agent stood for.
-        unsettled: Measurements of R0 whose mix of cases was still drifting.
+        checks: In the order of their kinds of replicate.
         gave_up: Whether replicates stopped because the budget could not have decided.
         differences: Agents less reference, by the name of the check.
     """
 
     checks: list[Check] = field(default_factory=list)
-    histories: list[History] = field(default_factory=list)
-    runs: Summary = field(default_factory=Summary)
-    weight: float = 0.0
-    unsettled: int = 0
     gave_up: bool = False
     differences: dict[str, Estimate] = field(default_factory=dict)
-
-
-@dataclass
-class _Series:
-    """Replicates of one kind, and the checks that rest on them."""
-
-    kind: type[Replicate]
-    criteria: Sequence[Criterion]
-    values: list[list[float]] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-    finished: bool = False
-
-    def columns(self) -> list[tuple[Criterion, Array]]:
-        return list(zip(self.criteria, np.array(self.values).T, strict=True))
 
 
 def gather_evidence(
     ensemble: Ensemble,
     scenario: Scenario,
-    criteria: Sequence[Criterion],
-    r0: Criterion | None,
+    kinds: Sequence[Replicates],
     *,
     agents: int,
     seed: int,
     interim_sizes: Sequence[int],
 ) -> Evidence:
-    """Run replicates up to each interim analysis in turn, until one gives a verdict.
+    """Add replicates to each kind, up to each interim analysis in turn, until there is a verdict.
 
-    R0 and the epidemic take separate replicates. Each stops once its own checks are decided, or
-    the budget has almost no chance of deciding them.
+    A kind stops once its own checks are decided, or the budget has almost no chance to decide them.
     """
-    tracing, epidemic = _Series(R0Replicate, [r0] if r0 else []), _Series(Replicate, criteria)
-    both = [series for series in (tracing, epidemic) if series.criteria]
-    plan, evidence = SequentialDesign.of(interim_sizes, len(criteria) + bool(r0)), Evidence()
+    plan = SequentialDesign.of(interim_sizes, sum(len(kind.criteria) for kind in kinds))
+    evidence, going = Evidence(), dict(enumerate(kinds))
+    checks: list[list[Check]] = [[] for _ in kinds]
     for size in interim_sizes:
-        going = [series for series in both if not series.finished]
-        ensemble.expect(sum(plan.likely_size(s.checks) - size for s in going if s.checks))
-        tasks = [
-            s.kind(scenario, agents, seed, i) for s in going for i in range(len(s.values), size)
-        ]
-        for task, table in zip(tasks, ensemble.tables(tasks, read_once=True), strict=True):
-            if isinstance(task, R0Replicate):
-                tracing.values.append([float(table["r0"].iloc[0])])
-                evidence.unsettled += int(not table["settled"].iloc[0])
-                continue
-            history = History.from_frame(table)
-            evidence.weight = max(evidence.weight, table.attrs["weight"])
-            evidence.runs.add(history)
-            epidemic.values.append([criterion.of(history) for criterion in criteria])
-            if len(evidence.histories) * history.counts.nbytes < _KEPT_BYTES:
-                evidence.histories.append(history)
-        for series in going:
-            earlier, series.checks = {check.name: check for check in series.checks}, []
-            for criterion, values in series.columns():
-                if series is tracing:
-                    least_sd = criterion.expected.mean / agents**0.5
-                elif values.any() or not criterion.absent:
-                    least_sd = criterion.least_sd(evidence.runs.mean, evidence.weight)
-                else:
-                    continue  # neither has any, so the model does not do this
-                series.checks.append(
-                    plan.judge(criterion, values, least_sd, earlier.get(criterion.name))
-                )
-                difference = Estimate.of(values, least_sd).less(criterion.expected)
-                evidence.differences[criterion.name] = difference
-            hopeless = plan.hopeless(series.checks, series.criteria, evidence.differences)
-            series.finished = hopeless or overall(series.checks) != INCONCLUSIVE
+        ensemble.expect(sum(plan.likely_size(checks[at]) - size for at in going if checks[at]))
+        due = [(kind, index) for kind in going.values() for index in range(len(kind.rows), size)]
+        tasks = [kind.task(scenario, agents, seed, index) for kind, index in due]
+        for (kind, _), table in zip(due, ensemble.tables(tasks, read_once=True), strict=True):
+            kind.add(table)
+        for at, kind in list(going.items()):
+            earlier, checks[at] = {check.name: check for check in checks[at]}, []
+            for criterion, values, least_sd in kind.samples(agents):
+                name = criterion.name
+                checks[at].append(plan.judge(criterion, values, least_sd, earlier.get(name)))
+                evidence.differences[name] = Estimate.of(values, least_sd).less(criterion.expected)
+            hopeless = plan.hopeless(checks[at], kind.criteria, evidence.differences)
             evidence.gave_up |= hopeless
-        if evidence.unsettled > len(tracing.values) / 2:  # biased, and more will not help
-            biased = replace(tracing.checks[0], verdict=INCONCLUSIVE, replicates_needed=None)
-            tracing.checks, tracing.finished = [replace(biased, differs=False)], True
-        evidence.checks = tracing.checks + epidemic.checks
-        if overall(evidence.checks) == DISAGREE or all(series.finished for series in both):
+            if kind.biased:
+                checks[at] = list(map(_undecidable, checks[at]))
+            if hopeless or kind.biased or overall(checks[at]) != INCONCLUSIVE:
+                del going[at]
+        evidence.checks = [check for own in checks for check in own]
+        if overall(evidence.checks) == DISAGREE or not going:
             break
     ensemble.expect(0)
     return evidence
+
+
+def _undecidable(check: Check) -> Check:
+    return replace(check, verdict=INCONCLUSIVE, replicates_needed=None, differs=False)

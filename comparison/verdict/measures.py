@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agegap_core.history import CASCADE, PARTNERING, History
+from agegap_core.history import CASCADE, PARTNERING, History, class_column
 from agegap_core.scenario.tables import SEXES
 from agegap_core.scenario.words import Words
-from comparison.verdict.criteria import NUMBER, PEOPLE, RISK
+from comparison.verdict.criteria import COUPLES, NUMBER, PEOPLE, RISK, SHARE
 from comparison.verdict.quantities import Tolerances
 
 _LEAST_GAP_TOLERANCE = 0.1  # years; a share of a mean gap near 0 could never be met
@@ -59,7 +59,7 @@ class Measure:
         by_age: Whether it is checked by age as well as by period.
         children_apart: Whether ages 0-14 have a check of their own, however few they are.
         adults_only: Whether ages 0-14 are left to other measures.
-        only: The one sex that its columns are kept under, if so.
+        one_side: Whether it is taken from one sex: women, unless only men have any.
         absolute: The least tolerance.
         scales: Whether it is in proportion to `counted`, or else a mean over those counted.
     """
@@ -75,7 +75,7 @@ class Measure:
     by_age: bool = False
     children_apart: bool = False
     adults_only: bool = False
-    only: str | None = None
+    one_side: bool = False
     absolute: float = 0.0
     scales: bool = True
 
@@ -111,6 +111,27 @@ def _people(
 def _incidence(cell: Cell, history: History) -> float:
     at_risk = cell.lived(history, "population") - cell.lived(history, "infected")
     return _share(cell.total(history, "new_infections"), at_risk)
+
+
+def _classes(name: str, relative: float) -> Iterator[Measure]:
+    """Those of one activity class."""
+    people, infected = (class_column(column, name) for column in ("population", "infected"))
+    label = f"class {name.removeprefix('class.')}"
+
+    def prevalence(cell: Cell, history: History) -> float:
+        return _share(cell.total(history, infected), cell.total(history, people))
+
+    yield _people(f"people in {label}", "classes", people, relative)
+    yield Measure(
+        f"prevalence in {label}", "classes", SHARE, infected, prevalence, relative, (people,), True
+    )
+
+
+def _couples(kind: str, relative: float) -> Measure:
+    """The partnerships of one type in which so many are infected, as in "main:2"."""
+    what, _, infected = kind.rpartition(":")
+    name = f"{what} couples with {('neither', 'one', 'both')[int(infected)]} infected"
+    return replace(_people(name, "couples", f"couples:{kind}", relative), unit=COUPLES)
 
 
 def _partnerships(what: str, suffix: str, relative: float) -> Iterator[Measure]:
@@ -151,7 +172,7 @@ def _partnerships(what: str, suffix: str, relative: float) -> Iterator[Measure]:
         yield Measure(
             *(f"{name} of {what} partnerships", subject, NUMBER, new, formula, relative, needs),
             by_age=by_age,
-            only="female",
+            one_side=True,
             absolute=least,
             scales=False,
         )
@@ -182,6 +203,11 @@ def _every_measure(
     for state in named("state"):
         trait, _, name = state.partition(":")
         yield _people(f"{trait}: {name}", f"states: {trait}", f"state:{state}", states)
+    for name in dict.fromkeys(column.rpartition(":")[0] for column in named("class")):
+        yield from _classes(name, states)
+    for name in named("moves"):
+        yield _events(f"moves by {name}", "transitions", f"moves:{name}", events)
+    yield from (_couples(kind, states) for kind in named("couples"))
     yield from _partnerships(routes[0] if routes else "main", "", tolerances.partnerships)
     for what in named("new_partners"):
         yield from _partnerships(what, f":{what}", tolerances.partnerships)

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from agegap_core.history import History
-from agegap_core.scenario.tables import SEXES
+from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array
 from comparison.verdict.checks import Estimate
 from comparison.verdict.criteria import Criterion
@@ -77,6 +77,13 @@ class Pooling:
             rare=least > tolerance,
         )
 
+    def whose(self, measure: Measure) -> str:
+        """The sex that a measure is taken from, or "both"."""
+        if not measure.one_side:
+            return "both"
+        counts = np.nansum(self.reference[measure.counted], axis=(0, 2))
+        return SEXES[MALE if counts[MALE] and not counts[FEMALE] else FEMALE]
+
     def _count(self, measure: Measure, cell: Cell) -> float:
         """The agents or events that one run would have."""
         counts = self.reference[measure.counted] / self.weights[:, None, None]
@@ -101,7 +108,7 @@ class Pooling:
         return worth * math.sqrt(agents + 1) / 2
 
     def _cells(self, measure: Measure) -> Iterator[Cell]:
-        whole, oldest = Cell(self.censuses, measure.only or "both"), self.reference.counts.shape[3]
+        whole, oldest = Cell(self.censuses, self.whose(measure)), self.reference.counts.shape[3]
         if not (measure.children_apart or measure.adults_only) or oldest <= ADULT:
             yield from self._parts(measure, whole, [a for a in _AGE_CUTS if a < oldest])
             return
@@ -111,7 +118,7 @@ class Pooling:
         yield from self._parts(measure, adults, [a for a in _AGE_CUTS if a < oldest])
 
     def _parts(self, measure: Measure, whole: Cell, cuts: Sequence[int]) -> Iterator[Cell]:
-        sexes = [] if measure.only else [replace(whole, sex=sex) for sex in SEXES]
+        sexes = [] if measure.one_side else [replace(whole, sex=sex) for sex in SEXES]
         apart = sexes and min(self._count(measure, cell) for cell in sexes) >= ENOUGH
         for cell in sexes if apart else [whole]:
             periods = self._periods(measure, cell)

@@ -1,6 +1,5 @@
 """What the agents are judged against: a continuum's history, or another model's."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Protocol
@@ -39,9 +38,7 @@ class Reference(Protocol):
 def r0_criterion(r0: float, tolerances: Tolerances) -> Criterion:
     """The check of R0, which is measured apart from the epidemic and so from no history."""
     tolerance = max(tolerances.r0 * r0, _LEAST_R0_TOLERANCE)
-    return Criterion(
-        "R0", "R0", NUMBER, Estimate(r0), tolerance, lambda _: math.nan, lambda *_: math.nan
-    )
+    return Criterion("R0", "R0", NUMBER, Estimate(r0), tolerance)
 
 
 class Counts:
@@ -88,7 +85,8 @@ class Counts:
         """See `Reference`."""
         for measure, census, children in product(self._measures, self._listed, (False, True)):
             if (census or measure.stock) and (measure.children_apart or not children):
-                cell = Cell((census,), measure.only or "both", end_age=ADULT if children else None)
+                sex = self._pooling.whose(measure)
+                cell = Cell((census,), sex, end_age=ADULT if children else None)
                 if criterion := self._pooling.criterion(measure, cell):
                     year = self.history.start_year + census - (not measure.stock)
                     yield measure.name + " at 0-14" * children, year, criterion

@@ -7,13 +7,11 @@ from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
 from comparison.verdict.checks import Check
-from comparison.verdict.criteria import Criterion
+from comparison.verdict.replicates import Replicates
 from pde.choice import make_grid, resolve
-from pde.r0.reproduction import Reproduction
-from pde.solver import solve
 
 
-def grid_errors(scenario: Scenario, name: str, criteria: Sequence[Criterion]) -> dict[str, float]:
+def grid_errors(scenario: Scenario, name: str, kinds: Sequence[Replicates]) -> dict[str, float]:
     """What an exact solution would add to each value, by Richardson's estimate from a second grid.
 
     A model with traits or types that is already on the coarsest grid gets none: a finer one would
@@ -22,20 +20,17 @@ def grid_errors(scenario: Scenario, name: str, criteria: Sequence[Criterion]) ->
     inputs = Inputs.of(scenario)
     per_year = make_grid(inputs, resolve(inputs, name)).per_year
     if not per_year:
-        return {criterion.name: 0.0 for criterion in criteria}
+        return {criterion.name: 0.0 for kind in kinds for criterion in kind.criteria}
     if per_year == 1 and (scenario.traits or scenario.partnering.types):
         return {}
     other = per_year // 2 or 2
     second = scenario.with_values({"continuum.cells_per_year": other})
-    history, scale = solve(second, name), (per_year / other) ** 2 - 1
-
-    def value(criterion: Criterion) -> float:
-        if criterion.name != "R0":
-            return criterion.of(history)
-        yearly = any(each.formation.yearly for each in inputs.types)
-        return criterion.expected.mean if yearly else Reproduction(second, name).r0
-
-    return {each.name: (each.expected.mean - value(each)) / scale for each in criteria}
+    scale = (per_year / other) ** 2 - 1
+    return {
+        criterion.name: (criterion.expected.mean - value) / scale
+        for kind in kinds
+        for criterion, value in zip(kind.criteria, kind.solved(second, name), strict=True)
+    }
 
 
 def sources_of_difference(checks: Sequence[Check], grid: dict[str, float]) -> list[Record]:

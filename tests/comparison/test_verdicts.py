@@ -10,7 +10,6 @@ from scipy import stats
 import agegap
 from agegap.reports.comparison_page import comparison_page
 from comparison.verdict.checks import Estimate, interim_sizes, judge
-from comparison.verdict.explanation import outcome_of
 
 # A brief, large epidemic, which few agents can pin down.
 BRIEF = {"years": 3, "infection.initial_prevalence": {"15-49": 0.2}, "partnering.age_gap.sd": 10}
@@ -48,14 +47,6 @@ def test_a_clear_difference_is_marked_even_within_the_tolerance():
     noise = np.tile([-0.01, 0.01], 5)
     small, none = (judge("x", centre + noise, 0, 1, 0.05) for centre in (0.2, 0))
     assert (small.verdict, small.differs, none.differs) == ("agree", True, False)
-
-
-@pytest.mark.parametrize(
-    ("after", "error", "outcome"),
-    [(2, 0.5, "explains"), (9, 0.5, "ruled out"), (-9, 0.5, "ruled out"), (2, 6, "unclear")],
-)
-def test_an_experiment_explains_only_what_it_clearly_takes_away(after, error, outcome):
-    assert outcome_of(Estimate(10, 0.5, 7), Estimate(after, error, 7)) == outcome
 
 
 def test_the_suggested_effort_usually_decides():
@@ -118,8 +109,8 @@ def test_a_small_route_is_not_waved_through():
 def test_the_cause_is_the_one_whose_experiment_removed_the_difference(no_infected_births):
     found = no_infected_births.explanation
     assert {row["cause"]: row["outcome"] for row in found["experiments"]} == {
-        "too few agents": "ruled out",
-        "the agents' step": "ruled out",
+        "too few agents": "open",  # so few births leave too much noise to rule these out
+        "the agents' step": "open",
         "the continuum's grid": "ruled out",
         "the continuum's own values": "explains",
     }
