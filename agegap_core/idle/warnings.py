@@ -1,7 +1,7 @@
 """Warnings on keys that a scenario accepts, but that can have no effect in its run."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -82,8 +82,12 @@ def _shipped(folder: Path) -> list[Values]:
 
 @cache
 def _parts_transitions() -> list[Transition]:
-    written = (each for part in _shipped(PARTS) for each in part.get("transitions", ()))
-    return list(map(Transition.model_validate, written))
+    """Those that a part gives whole, in a list or by name. It may also change another's."""
+    written = []
+    for part in _shipped(PARTS):
+        own = part.get("transitions", ())
+        written += [{"name": n, **t} for n, t in own.items()] if isinstance(own, Mapping) else own
+    return [Transition.model_validate(each) for each in written if {"from", "to"} <= {*each}]
 
 
 def _came_with_agegap(scenario: Schema, key: str) -> bool:
