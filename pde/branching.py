@@ -11,6 +11,7 @@ from pde.arrays.state import State
 from pde.choice import make_continuum
 from pde.continuum import Continuum
 from pde.layout import Layout
+from pde.pair_table.kinds import regrouped
 
 
 def _counterparts(old: Layout, inputs: Inputs) -> list[int]:
@@ -27,6 +28,10 @@ def _counterparts(old: Layout, inputs: Inputs) -> list[int]:
     return list(space.find(codes) // space.strata)
 
 
+def _sexes(inputs: Inputs) -> list[tuple[int, int]]:
+    return [each.formation.sexes for each in inputs.types]
+
+
 def carried_over(
     old: Continuum, state: State, inputs: Inputs, name: str, time: float
 ) -> tuple[Continuum, State]:
@@ -36,6 +41,7 @@ def carried_over(
         (np.array_equal(old.inputs.active, inputs.active), "partnering.ages and max_age"),
         (np.array_equal(old.inputs.class_share, inputs.class_share), "the classes' shares"),
         (old.inputs.routes == inputs.routes, "the types of partnership"),
+        (_sexes(old.inputs) == _sexes(inputs), "a type's `between`"),
         (old.inputs.space.strata == inputs.space.strata, "having a debut"),
     ):
         require(same, f"{what} cannot change part-way through a run")
@@ -60,6 +66,9 @@ def carried_over(
     for index, table in new.layout.tables.items():
         before, now = state.partnerships[index], carried.partnerships[index]
         if table.reduced:
+            kinds = was.tables[index].kind, table.kind[moves.argmax(axis=0)]
+            if table.kinds != was.tables[index].kinds or not np.array_equal(*kinds):
+                before = regrouped(before, table.roles, *kinds, table.kinds)
             now.pairs[:], now.ends[:] = before.pairs, moves @ before.ends
         else:
             now.pairs[:] = np.einsum(

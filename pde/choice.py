@@ -139,15 +139,7 @@ def make_continuum(
         by_degree = like.counts.views == 2 or (by_degree and like.counts.counted == followed)
     views = 1 + (by_degree and not one_view and len(positions) > positions.susceptible)
     tables = {
-        i: PairTable(
-            inputs,
-            inputs.types[i],
-            grid,
-            positions,
-            reduced=reduced,
-            views=views,
-            like=others.get(i),
-        )
+        i: PairTable(inputs, i, grid, positions, reduced=reduced, views=views, like=others.get(i))
         for i in followed
     }
     counts = PartnerCounts(

@@ -29,8 +29,12 @@ def _years_to_cure(inputs: Inputs) -> float:
         links += [
             (np.arange(size), ends, np.full(size, 1e3)) for ends in (target.onward, target.back)
         ]
+    for place, row in enumerate(events.notifications):
+        often = links[0][2][moves.notifies == place].max(initial=0)
+        share = row.share.tables.max(axis=(1, 2, 3))[row.share.index]
+        links.append((np.arange(size), row.ends, often * share))
     source, end, rate = map(np.concatenate, zip(*links, strict=True))
-    lives = end >= 0
+    lives = (end >= 0) & (rate > 0)
     graph = csr_array((rate[lives], (source[lives], end[lives])), shape=(size, size))
     graph.data = 1 / graph.data
     used = np.asarray(events.infection.shares.any(axis=(1, 2, 3)))

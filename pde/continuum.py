@@ -5,7 +5,6 @@ import numpy as np
 from agegap_core.errors import require
 from agegap_core.history import class_column
 from agegap_core.model.formation import Clock
-from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Mask, Record
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
@@ -15,12 +14,13 @@ from pde.mixing import Mixing
 from pde.terms.contacts import Contacts
 from pde.terms.encounters import Encounters, Moment
 from pde.terms.kept import Kept
+from pde.terms.notification import Notified
 from pde.terms.pairs import Pairs
 from pde.terms.people import People
 from pde.terms.term import Columns, Shared, Term, TypeTerm, YearSoFar
 from pde.terms.yearly import Yearly
 
-Sums = tuple[list[Array], Record]
+Sums = tuple[list[Array], Record, Columns]
 
 
 def _term(shared: Shared, index: int, simplified: bool) -> TypeTerm:
@@ -39,6 +39,11 @@ def _term(shared: Shared, index: int, simplified: bool) -> TypeTerm:
         followed or all(event.infects(inputs.space) for event in own.events),
         f"{own.name} partnerships: partners do more than infect each other, as under an effect on "
         "separation. That needs --continuum pairs, and a duration of 0.005 years or more",
+    )
+    require(
+        followed or not any(index in row.types for row in inputs.events.notifications),
+        f"{own.name} partnerships: a transition's `partners` acts on current partners. That needs "
+        "--continuum pairs, and a duration of 0.005 years or more in each of its `types`",
     )
     return Pairs(shared, index) if followed else Contacts(shared, index, simplified=simplified)
 
@@ -59,7 +64,9 @@ class Continuum:
         shared = Shared(layout, self.encounters, self.so_far)
         self.types = [_term(shared, index, simplified) for index in range(len(self.inputs.types))]
         self.people = People(shared)
-        self._terms: list[Term] = [*self.types, self.people]
+        followed = [term for term in self.types if isinstance(term, Pairs)]
+        notified = [Notified(shared, row, followed) for row in self.inputs.events.notifications]
+        self._terms: list[Term] = [*self.types, *notified, self.people]
         self._read_year(0)
 
     def enter_year(self, year: int) -> None:
@@ -123,23 +130,27 @@ class Continuum:
     def sums(self) -> Sums:
         """A copy of all that steps add to, for `restore`."""
         memory = {name: dict(own) for name, own in self.so_far.memory.items()}
-        return [each.copy() for each in (self.so_far.infections, *self.people.sums)], memory
+        arrays = [each.copy() for each in (self.so_far.infections, *self.people.sums)]
+        return arrays, memory, dict(self.so_far.columns)
 
     def restore(self, sums: Sums) -> None:
         """Forget the steps since those were taken."""
         for array, saved in zip((self.so_far.infections, *self.people.sums), sums[0], strict=True):
             array[:] = saved
         self.so_far.memory.update(sums[1])
+        self.so_far.columns = dict(sums[2])
 
     def infectivity(self) -> Array:
         """The mean over ages and types of partnership, [sex, stratum, health]."""
         positions, types = self.layout.positions, self.inputs.types
         mean, infected = np.zeros((2, *positions.states.shape)), positions.infected
         for own in types:
-            actor = own.transmission.actor
-            tables = actor.tables[:, self.rates.year].mean(axis=2).T / len(types)
-            states = positions.states[: positions.classes, infected]
-            mean[:, : positions.classes, infected] += tables[:, actor.index[states]]
+            rows = [event for event in own.events if event.infects(self.inputs.space)]
+            risks = np.array([self.rates.of(event.other).mean() for event in rows]) + 1e-300
+            for event, risk in zip(rows, risks / risks.max(), strict=True):
+                tables = event.actor.tables[:, self.rates.year].mean(axis=2).T * risk / len(types)
+                states = positions.states[: positions.classes, infected]
+                mean[:, : positions.classes, infected] += tables[:, event.actor.index[states]]
         return mean
 
     def stocks(self, state: State) -> Columns:
@@ -154,7 +165,8 @@ class Continuum:
                 columns["current_partners" + f":{name}" * (term.index > 0)] = partners.sum(
                     axis=(0, 1)
                 )
-                hers = partners * (np.arange(2) == FEMALE)[:, None]
+                roles = term.mixing.roles  # a couple is counted under the sex of its first role
+                hers = partners * (np.arange(2) == roles.sexes[0])[:, None] / (1 + roles.one_sex)
                 for infected, couples in enumerate(
                     [hers[0, 0], hers[0, 1] + hers[1, 0], hers[1, 1]]
                 ):

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from agegap_core.compiled import kernel
 from agegap_core.types import Array, Integers, Mask
-from pde.arrays.edges import Edges, add_product, add_scaled, is_empty, make_edges, spread
+from pde.arrays.edges import Edges, add_moved, add_product, add_scaled, make_edges
 from pde.arrays.state import State
 from pde.continuum import Continuum
 from pde.layout import Layout
@@ -26,16 +26,16 @@ _TERMS = 8  # of Taylor's series, for a matrix of norm 1/8 at most
 def fast_among(continuum: Continuum, *, neutral: bool) -> Mask:
     """Which of `Rates.moves` to take exactly; if `neutral`, only those that keep infectivity."""
     layout, moves = continuum.layout, continuum.rates.moves
-    fast = (moves.rates.max(axis=(1, 2), initial=0) > _FAST)[moves.table]
+    fast = (moves.rates.max(axis=(1, 2), initial=0) > _FAST)[moves.table] & ~continuum.rates.notify
     if not fast.any():
         return np.asarray(fast)
     health, ends = len(layout.positions), np.array([moves.source, moves.end])
-    # What else is known of a person or a pair may hang on who is susceptible, or on their class.
-    reduced = any(table.reduced for table in layout.tables.values())
-    if neutral or reduced or layout.counts.views == 2:
+    # What else is known of a person or a pair may hang on their infection, kind or class.
+    if neutral or layout.counts.views == 2:
         fast &= np.equal(*(ends % health < layout.positions.susceptible))
-    if reduced:
-        fast &= np.equal(*(ends // health))
+    for table in layout.tables.values():
+        if table.reduced:
+            fast &= np.equal(*table.kind[ends % health]) & np.equal(*(ends // health))
     if neutral:
         fast &= np.equal(*continuum.infectivity().sum(axis=0).ravel()[ends])
     return np.asarray(fast)
@@ -57,15 +57,6 @@ def _phis(matrices: Array) -> Array:
             (e @ third + first / 2 + second + third) / 8,
         )
     return np.maximum([e, first, 2 * second, 6 * third], 0)
-
-
-@kernel
-def _add_moved(people: Array, in_use: Integers, edges: Edges, out: Array) -> None:
-    """Both are [sex, partners, position, cell]."""
-    health = people.shape[2] // in_use.shape[1]
-    for sex, k, position in np.ndindex(people.shape[:3]):
-        if k < in_use[sex, position // health] and not is_empty(people[sex, k, position]):
-            spread(edges, sex, position, people[sex, k, position], 1.0, out[sex, k])
 
 
 @kernel
@@ -129,12 +120,7 @@ class FastMoves:
 
     def add_people(self, chances: Edges, people: Array, out: Array) -> None:
         """Add to `out` where some people [sex, ..., stratum, health, cell] go."""
-        *_, strata, health, cells = people.shape
-        shape = (2, -1, strata * health, cells)
-        in_use = self._layout.in_use
-        if people.ndim != 5:
-            in_use = np.full((2, strata), people.size)
-        _add_moved(people.reshape(shape), in_use, chances, out.reshape(shape))
+        add_moved(people, chances, out, self._layout.in_use if people.ndim == 5 else None)
 
     def add(self, chances: Edges, state: State, out: State) -> None:
         """Add to `out` where a whole state goes."""
@@ -145,5 +131,6 @@ class FastMoves:
                 later.pairs += now.pairs
                 self.add_people(chances, now.ends, later.ends)
                 continue
+            by_role = chances.at(table.roles.of(chances.rates, axis=1))
             for pairs, into in zip(by_sides(now.pairs), by_sides(later.pairs), strict=True):
-                _add_moved_pairs(pairs, chances, table.band, np.empty(pairs.shape[1:]), into)
+                _add_moved_pairs(pairs, by_role, table.band, np.empty(pairs.shape[1:]), into)

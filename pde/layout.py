@@ -75,6 +75,10 @@ class Layout:
         """Take from people's counts, as their pairs have lost a share, with the same axes."""
         self._change_each(state, index, self.counts.down, chance)
 
+    def switch_partners(self, state: State, index: int, chance: Array) -> None:
+        """Count a share of people's partners in the other view, likewise."""
+        self._change_each(state, index, self.counts.switch, chance)
+
     def remove(self, state: State, share: Array) -> None:
         """Take a share [sex, cell] of people out of the population; their partners are left."""
         for index, table in self.tables.items():
@@ -96,7 +100,7 @@ class Layout:
         for index, table in self.tables.items() if self.counts.views == 2 else ():
             partners = table.partners(state.partnerships[index])
             chance = np.stack([ratio(partners[1], partners.sum(axis=0)), 0 * partners[1]], axis=1)
-            self._change_each(state, index, self.counts.switch, chance)
+            self.switch_partners(state, index, chance)
 
     def shift(self, state: State) -> None:
         """Move every cohort on by one cell; the oldest dies."""
@@ -124,6 +128,6 @@ class Layout:
         for index, table in self.tables.items():
             if crossing and len(crossing.source):
                 chance = table.partners_mean(state.partnerships[index], crossing.leaving())
-                self._change_each(state, index, self.counts.switch, chance)
+                self.switch_partners(state, index, chance)
             table.move(state.partnerships[index], edges)
         return transfer(state.people, edges, self.in_use)

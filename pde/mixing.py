@@ -10,6 +10,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, MALE
 from agegap_core.types import Array
 from pde.arrays.edges import add_scaled, dot
+from pde.arrays.roles import Roles
 from pde.grid import AgeGrid
 
 _RULES = {"female": 0, "male": 1, "harmonic": 2, "matrix": 3}
@@ -77,17 +78,19 @@ def newborn_can_pair(formation: Formation, grid: AgeGrid) -> bool:
 
 
 class Mixing:
-    """One type's partnering in one year.
+    """One type's partnering in one year, before anyone is refused for their state.
 
     Attributes:
+        roles: Arrays of couples are by these, and arrays of people by sex.
         demand_rate: Partners sought per person, [sex, class, cell].
-        women: The cells in which women seek partners.
-        men: Likewise.
+        women: The cells in which those in the first role seek partners.
+        men: Likewise for the second.
         duration: [her class, his class, her cell].
     """
 
     def __init__(self, inputs: Inputs, own: PartnershipType, grid: AgeGrid, year: int) -> None:
         formation = self.formation = own.formation
+        self.roles = Roles(formation)
         self.duration = grid.average(own.separation.duration[year])
         self.demand_rate, self.active = (
             grid.average(formation.demand_rate[year]),
@@ -95,7 +98,8 @@ class Mixing:
         )
         if not newborn_can_pair(formation, grid):
             self.demand_rate[..., 0] = self.active[:, 0] = 0
-        self.women, self.men = (slice(c[0], c[-1] + 1) for c in map(np.flatnonzero, self.active))
+        cells = map(np.flatnonzero, self.roles.of(self.active))
+        self.women, self.men = (slice(own[0], own[-1] + 1) for own in cells)
         self.gaps = grid.middles[self.men] - grid.middles[self.women, None]
         if formation.preference is None:
             assert formation.matrix is not None
@@ -110,7 +114,7 @@ class Mixing:
 
     def _between_groups(self, inputs: Inputs, grid: AgeGrid, year: int) -> tuple[Array, Array]:
         assert self.formation.preference
-        active = inputs.active.repeat(_FINE, axis=1)
+        active = inputs.active[self.roles.sexes].repeat(_FINE, axis=1)
         ages = (np.arange(active.shape[1]) + 0.5) / _FINE
         hers, his = self.formation.preference.choices(
             year, ages[active[FEMALE]], ages[active[MALE]]
@@ -131,7 +135,7 @@ class Mixing:
             balance: A rule other than the type's own.
             capped: Whether those with capacity can run out.
         """
-        balance = balance or self.formation.balance
+        balance, demand = balance or self.formation.balance, self.roles.shared(demand)
         totals = demand.sum(axis=1)
         women, men = totals[FEMALE, self.women], totals[MALE, self.men]
         hers, his = self.choices
@@ -184,9 +188,9 @@ class Mixing:
 
     def meetings(self, flow: Array, traits: Array) -> Array:
         """Sum partners' traits [sex, class, trait, cell] over each side's new partnerships."""
-        out = np.zeros(traits.shape)
-        _meet(flow, np.ascontiguousarray(traits), int(self.women.start), int(self.men.start), out)
-        return out
+        out, traits = np.zeros(traits.shape), np.ascontiguousarray(self.roles.of(traits))
+        _meet(flow, traits, int(self.women.start), int(self.men.start), out)
+        return self.roles.summed(out)
 
     def realised(self, flow: Array) -> Array:
         """New partners per year, [sex, class, cell]."""
@@ -195,14 +199,15 @@ class Mixing:
             flow.sum(axis=(1, 3)),
             flow.sum(axis=(0, 2)),
         )
-        return out
+        return self.roles.summed(out)
 
     def summary(self, demand: Array, flow: Array) -> dict[str, Array]:
         """The partnering columns of a history, per year, [sex, cell]."""
         new, by_ages = self.realised(flow).sum(axis=1), flow.sum(axis=(0, 1))
         gaps = np.zeros((2, *new.shape))
-        for power in (1, 2):
-            gaps[power - 1, FEMALE, self.women] = (by_ages * self.gaps**power).sum(axis=1)
+        by_ages *= 1 + self.roles.one_sex  # the second role's gaps mirror the first's
+        for power, sums in enumerate(gaps[:, self.roles.sexes[0]], 1):
+            sums[self.women] = (by_ages * self.gaps**power).sum(axis=1)
         wanted = new if self.formation.matrix is not None else demand.sum(axis=1)
         return {
             "wanted_partners": wanted,

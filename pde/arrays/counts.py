@@ -149,16 +149,19 @@ class PartnerCounts:
     def weight(self, index: int, event: PairEvent, view: int = -1) -> Array:
         """The factor on the force of one type's event: diluted partners, or else openness.
 
-        With two views every event that moves people infects, so its actors are in the last.
+        `view` is that of its actors: the last for an event that infects.
         """
         if index not in self.counted:
             return np.asarray(self.openness[index])
         return self.held(index, view) * event.diluted(self.numbers.sum(axis=0))
 
-    def others(self, index: int, event: PairEvent, beside: int, view: int) -> Array:
-        """`weight` without one partner of the type `beside`, summed over those `held` in a view."""
-        own = index == beside and index in self.counted and view == self.views - 1
-        return (self.held(beside, view) - own) * self.weight(index, event)
+    def others(self, index: int, event: PairEvent, actors: int, beside: int, view: int) -> Array:
+        """`weight` without one partner of the type `beside`, summed over those `held` in a view.
+
+        `actors` is the view of the event's actors.
+        """
+        own = index == beside and index in self.counted and view == actors % self.views
+        return (self.held(beside, view) - own) * self.weight(index, event, actors)
 
     def _totals(
         self, inputs: Inputs, most: Integers, like: "PartnerCounts | None"

@@ -119,6 +119,22 @@ def _add_rates(edges: Edges, out: Array) -> None:
 
 
 @kernel
+def _add_moved(people: Array, in_use: Integers, edges: Edges, out: Array) -> None:
+    health = people.shape[2] // in_use.shape[1]
+    for sex, k, position in np.ndindex(people.shape[:3]):
+        if k < in_use[sex, position // health] and not is_empty(people[sex, k, position]):
+            spread(edges, sex, position, people[sex, k, position], 1.0, out[sex, k])
+
+
+def add_moved(people: Array, edges: Edges, out: Array, in_use: Integers | None = None) -> None:
+    """Add to `out` what people send along each edge. The arguments are as in `transfer`."""
+    *_, strata, health, cells = people.shape
+    flat = people.reshape(2, -1, strata * health, cells)
+    in_use = np.full((2, strata), flat.shape[1]) if in_use is None else in_use
+    _add_moved(flat, in_use, edges, out.reshape(flat.shape))
+
+
+@kernel
 def _transfer(people: Array, in_use: Integers, edges: Edges, moved: Array) -> None:
     health = people.shape[2] // in_use.shape[1]
     for sex, k, edge in np.ndindex(2, people.shape[1], len(edges.source)):

@@ -36,6 +36,7 @@ class Forces(NamedTuple):
     force: Array  # [event, sex, partners, class, the first few places of health, cell]
     weight: Array  # [event, sex, class, partners]
     outcomes: Edges  # whose source is `event * positions + position`
+    after: Integers  # where an event leads along the axis of partners, [event, partners]
     rate: Array  # [change, sex, partners, class, place, cell]
     place: Integers  # [change, health]
     how_often: Array  # [change, sex, class, partners]
@@ -87,7 +88,7 @@ def _play_pair_events(
         for c in range(len(row)):  # a cell where partners pile up can be emptied, but not overdrawn
             caught[c] = min(row[c] * force[c] * factor, max(stay[c], 0.0))
             stay[c] -= caught[c]
-        spread(forces.outcomes, sex, source, caught, 1.0, out[sex, k])
+        spread(forces.outcomes, sex, source, caught, 1.0, out[sex, forces.after[event, k]])
         add_scaled(moved[event, sex, g], caught, 1.0)
 
 

@@ -27,6 +27,7 @@ def _links(inputs: Inputs, first_year: bool = False) -> Integers:
         yield np.array([moves.source, moves.end])[:, made | (not first_year)]
         for target in events.targets:
             yield from (np.array([every, ends]) for ends in (target.onward, target.back))
+        yield from (np.array([every, row.ends]) for row in events.notifications)
         for own in events.types:
             yield from (_outcome_links(event.outcomes)[1:] for event in own.events)
 
@@ -83,7 +84,7 @@ class Positions:
     @classmethod
     def of_run(cls, inputs: Inputs, also: Iterable[int] = ()) -> "Positions":
         """Those that a run can reach from its start."""
-        at_start = np.flatnonzero(inputs.initial[:: inputs.space.strata].any(axis=(1, 2)))
+        at_start = np.flatnonzero(inputs.initial.any(axis=(1, 2))) // inputs.space.strata
         return cls(inputs, reachable(inputs, [*at_start, *also]))
 
     def __len__(self) -> int:
@@ -117,8 +118,13 @@ class Positions:
         return np.concatenate([links, again], axis=1)
 
     def outcomes(self, outcomes: Outcomes) -> Integers:
-        """As `linked`, with the outcome in the first row, for those past debut and not exposed."""
+        """As `linked`, with the outcome in the first row, for those past debut.
+
+        The exposed are not infected again.
+        """
         outcome, sources, ends = _outcome_links(outcomes)
-        links = self._between(sources, ends)
-        links[0] = outcome[links[0]]
-        return links[:, links[1] < self.classes * len(self)]
+        links = self.linked(sources, ends)
+        links[0], (source, end) = outcome[links[0]], links[1:] % len(self)
+        exposed = (source >= self.susceptible) & (source < self.infected.start)
+        again = exposed & (links[2] >= 0) & (end >= self.infected.start)
+        return links[:, (links[1] < self.classes * len(self)) & ~again]

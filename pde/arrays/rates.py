@@ -6,10 +6,10 @@ import numpy as np
 
 from agegap_core.model.by_state import ByState
 from agegap_core.model.constants import DIES, UNCOUNTED
-from agegap_core.model.events import Moves, Outcomes, PairEvent
+from agegap_core.model.events import NOTIFIES_NOBODY, Moves, Outcomes, PairEvent
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
-from agegap_core.types import Array, Mask
+from agegap_core.types import Array, Integers, Mask
 from pde.arrays.edges import Edges, make_edges
 from pde.arrays.positions import Positions
 from pde.grid import AgeGrid
@@ -22,7 +22,8 @@ class Rates:
         year: Its index.
         every_move: Those of the person rows, with DIES as an end.
         counted_as: Of each of those, as in `Moves`.
-        moves: Those that the person survives.
+        moves: Those that the person survives, and that change their state or notify.
+        notify: Whether each of the `moves` does so.
         aids: Rate of death from the infection, [sex, stratum, health, cell].
         moving: The sum of the `moves` out of each position, likewise.
         ageing: The grid's.
@@ -40,7 +41,7 @@ class Rates:
     ) -> None:
         """During the `burn_in`, debut is the only move."""
         self._grid, self._positions, self.year = grid, positions, year
-        self.ageing = grid.ageing
+        self.ageing, self._space = grid.ageing, inputs.space
         self._whole: Rates | None = None
         self._read_moves(inputs, burn_in)
         self._read_births(inputs)
@@ -54,7 +55,8 @@ class Rates:
     def risk(self, event: PairEvent) -> Array:
         """Of being moved by an actor whose factor is 1, [sex, class, health, cell]."""
         risk = self._grid.average(event.risk[self.year])[:, None, None] * self.of(event.other)
-        risk[:, :, self._positions.exposed] = 0
+        if event.infects(self._space):
+            risk[:, :, self._positions.exposed] = 0
         return risk
 
     def outcomes(self, outcomes: Outcomes) -> Edges:
@@ -63,33 +65,40 @@ class Rates:
         shares = self._grid.average(outcomes.shares[:, self.year])
         return make_edges(source, end, outcome, rates=shares, positions=self._positions.size)
 
+    def among(self, notifying: Integers) -> Edges:
+        """Some moves that notify, given by their positions in `EventTable.moves`."""
+        return self.every_move.only(self._notifies & np.isin(self._listed_at, notifying))
+
     def _read_moves(self, inputs: Inputs, burn_in: bool) -> None:
         events, positions = inputs.events, self._positions
         rows = [] if burn_in else [events.moves]
         if debut := events.debut:
             plain = np.full_like(debut.end, UNCOUNTED), np.full_like(debut.end, debut.notifies)
             rows.append(Moves(debut.source, debut.end, debut.rate, *plain))
-        columns, tables = np.zeros((4, 0), np.int64), np.zeros((0, 2, self._grid.size))
+        columns, tables = np.zeros((6, 0), np.int64), np.zeros((0, 2, self._grid.size))
         for row in rows:
             which, source, end = positions.linked(row.source, row.end)
             own = [source, end, len(tables) + row.rate.index[which], row.counted_as[which]]
-            columns = np.concatenate([columns, own], axis=1)
+            columns = np.concatenate([columns, [*own, which, row.notifies[which]]], axis=1)
             tables = np.concatenate([tables, self._grid.hazard(row.rate.tables[:, self.year])])
-        *moves, self.counted_as = columns[:, np.argsort(columns[0], kind="stable")]
+        columns = columns[:, np.argsort(columns[0], kind="stable")]
+        *moves, self.counted_as, self._listed_at, notifies = columns
         self.every_move = every = make_edges(*moves, rates=tables, positions=positions.size)
+        self._notifies = notifies != NOTIFIES_NOBODY
+        self._made = (every.end != DIES) & ((every.end != every.source) | self._notifies)
         shape = (2, *positions.states.shape, -1)
         self.aids = every.only(every.end == DIES).leaving().reshape(shape)
         self._keep_moves(np.zeros(len(every.end), bool))
 
     def _keep_moves(self, left_out: Mask) -> None:
-        self.left_out = left_out
-        self.moves = self.every_move.only((self.every_move.end != DIES) & ~left_out)
+        self.left_out, kept = left_out, self._made & ~left_out
+        self.moves, self.notify = self.every_move.only(kept), self._notifies[kept]
         self.moving = self.moves.leaving().reshape(self.aids.shape)
         self.leaving = self.aids + self.moving + self.ageing
 
     def without(self, moves: Mask) -> "Rates":
         """A copy that lacks some of the `moves`."""
-        other, left_out = copy.copy(self), self.every_move.end != DIES
+        other, left_out = copy.copy(self), self._made.copy()
         left_out[left_out.copy()] = moves
         other._whole = self
         other._keep_moves(left_out)

@@ -11,7 +11,7 @@ class PairState:
     """The partnerships of one type. See `pde.pair_table.table.PairTable` for the kinds of health.
 
     Attributes:
-        pairs: [phase, her class, her kind, his class, his kind, her cell, his cell].
+        pairs: [phase, her class, her kind, his class, his kind, her cell, his cell], by `Roles`.
         ends: The same partnerships seen from each side, [sex, phase, partner's kind, class, health,
             cell]; empty where each state of health is a kind of its own.
     """

@@ -19,6 +19,7 @@ class EventRates(NamedTuple):
     risk: Array
     outcomes: Edges
     by_couple: Array  # [her class, his class, her cell]
+    actor_moves: Edges | None = None  # made at the same moment; they are among `Rates.moves` too
 
 
 class Action(NamedTuple):
@@ -32,6 +33,8 @@ class Action(NamedTuple):
         share: The part of that force, and of the event's risk, that takes this way.
         ends: Where each side goes.
         switches: Whether that infects or cures them.
+        shift: In the reduced form, how many kinds on that takes them, counted in a circle.
+        actor_ends: Where each side goes at the same moment, as the actor.
     """
 
     plain: int
@@ -41,6 +44,8 @@ class Action(NamedTuple):
     share: Array
     ends: Integers
     switches: bool
+    shift: int
+    actor_ends: Integers
 
     @property
     def separates(self) -> bool:
@@ -50,20 +55,29 @@ class Action(NamedTuple):
 
 def _ways(table: PairTable, edges: Edges) -> Iterator[tuple[Integers, Array]]:
     """Edges in lots that take each side to one place: those places, and each position's rate."""
-    side_of, sides = table.side_of, table.side_of[-1] // table.kinds * table.kinds + table.kinds
+    side_of, kinds, sides = table.side_of, table.kinds, len(table.infected)
     edges = edges.only(edges.source < len(side_of))
     source = side_of[edges.source]
     end = np.where(edges.end < 0, edges.end, side_of[np.maximum(edges.end, 0)])
-    lot = 2 * edges.table + (table.infected[source] != table.infected[np.maximum(end, 0)]) * (
-        end >= 0
-    )
+    switches = (table.infected[source] != table.infected[np.maximum(end, 0)]) & (end >= 0)
+    lot = 2 * edges.table + switches
     if table.reduced:  # by the change of class and of kind
-        lot = np.where(end < 0, -1, (end // 2 - source // 2) % sides * 2 + (end - source) % 2)
+        change = (end // kinds - source // kinds) % sides * kinds + (end - source) % kinds
+        lot = np.where(end < 0, -1, 2 * change + switches)
     for each in np.unique(lot[end != source]):
         chosen, ends = (lot == each) & (end != source), np.arange(sides)
         ends[source[chosen]] = end[chosen]
         rates = edges.only(chosen).leaving()[:, : len(side_of)]
         yield ends, rates.reshape(2, -1, len(table.kind), rates.shape[2])
+
+
+def actor_ends(table: PairTable, moves: Edges | None) -> Integers:
+    """Where each side goes by some `EventRates.actor_moves`."""
+    ends = np.arange(len(table.infected))
+    if moves is not None:
+        own = moves.source < len(table.side_of)
+        ends[table.side_of[moves.source[own]]] = table.side_of[moves.end[own]]
+    return ends
 
 
 def list_actions(
@@ -82,19 +96,23 @@ def list_actions(
 
     def add(edges: Edges, plain: bool, event: int, key: int | None) -> None:
         nonlocal rows
+        onward = actor_ends(table, None if event == NOTHING else own[event][1].actor_moves)
         for ends, share in _ways(table, edges):
             risk = NOTHING if event == NOTHING else rows + plain
             switches = bool(
                 ((ends >= 0) & (table.infected[np.maximum(ends, 0)] != table.infected)).any()
             )
-            own_row = rows if plain else NOTHING
-            actions.append(Action(own_row, risk, event, key, share[:, None], ends, switches))
+            shifts = (ends - np.arange(len(ends))) % table.kinds * (ends >= 0)
+            own_row, shift = rows if plain else NOTHING, int(shifts.max()) * table.reduced
+            actions.append(
+                Action(own_row, risk, event, key, share[:, None], ends, switches, shift, onward)
+            )
             rows += plain + (event != NOTHING)
 
     add(moves, True, NOTHING, None)
     unmatched = dict(outside)
     for event, (key, rates) in enumerate(own):
-        from_outside = unmatched.pop(key, None) is not None
+        from_outside = rates.actor_moves is None and unmatched.pop(key, None) is not None
         add(rates.outcomes, from_outside, event, key if from_outside else None)
     for key, edges in unmatched.items():
         add(edges, True, NOTHING, key)

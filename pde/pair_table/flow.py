@@ -10,7 +10,14 @@ from pde.arrays.edges import Edges
 from pde.arrays.rates import Rates
 from pde.arrays.state import PairState
 from pde.pair_table import kernels
-from pde.pair_table.actions import Action, EventRates, actor_row, couple_row, list_actions
+from pde.pair_table.actions import (
+    Action,
+    EventRates,
+    actor_ends,
+    actor_row,
+    couple_row,
+    list_actions,
+)
 from pde.pair_table.ends import EndFlow
 from pde.pair_table.kernels import ALIKE, DEATH, MOVING, NOTHING, SEPARATION, Sides
 from pde.pair_table.reduced import kind_means, sum_by_health
@@ -47,7 +54,11 @@ class PairFlow:
     ) -> None:
         """See `list_actions`. `separation` is its rate, [her class, his class, her cell]."""
         self._table, self._rates, self._events = table, rates, [each for _, each in events]
-        self._keys, self._susceptible = [key for key, _ in events], int((table.kind == 0).sum())
+        # An event in which the actor moves too has an effect of its own, whatever its outcomes.
+        self._keys = [
+            key if own.actor_moves is None else -1 - event
+            for event, (key, own) in enumerate(events)
+        ]
         moves, classes, health = rates.moves, len(separation), len(table.kind)
         infected = table.infected[table.kind[np.array(moves[:2]) % health]]
         # Moves that the partner must be told of are actions, and in the reduced form all are.
@@ -68,14 +79,28 @@ class PairFlow:
         self._from_outside = [each for each in self._actions if each.outside is not None]
         later = [each.plain for each in self._from_outside]
         self._rows = [np.setdiff1d(range(rows), [MOVING, *later]), np.array(later, np.int64)]
-        self._tells_kinds = table.reduced or table.views == 2
         self._sides = self._lay_out(separation, untold)
         self._list_sums()
         self._scratch = np.zeros((2, 4, len(table.band)))
         if table.reduced:
-            outcomes = {key: own.outcomes for key, own in events} | dict(outside)
-            switches = any(each.switches for each in self._actions)
-            self._ends = EndFlow(table, rates, outcomes, switches, bool(self._separating))
+            self._ends = self._end_flow(outside)
+
+    def _end_flow(self, outside: Mapping[int, Edges]) -> EndFlow:
+        table, events = self._table, dict(zip(self._keys, self._events, strict=True))
+        actor_kinds = {}
+        for key, own in events.items():
+            if own.actor_moves is not None:
+                shifts = actor_ends(table, own.actor_moves) - np.arange(len(table.infected))
+                by_kind = (shifts % table.kinds).reshape(-1, table.kinds).max(axis=0)
+                actor_kinds[key] = (np.arange(table.kinds) + by_kind) % table.kinds
+        return EndFlow(
+            table,
+            self._rates,
+            outcomes={key: own.outcomes for key, own in events.items()} | dict(outside),
+            actor_kinds=actor_kinds,
+            shifts={each.shift for each in self._actions},
+            ends_by_health=bool(self._separating),
+        )
 
     def take_death_rates(self) -> None:
         """Follow a change in the death rate from other causes."""
@@ -87,32 +112,32 @@ class PairFlow:
         rows = [(a.plain, a.risk, actor_row(a.event), couple_row(a.event)) for a in actions]
         return Sides(
             own=np.empty(0),
-            seen_as=table.infected * int(self._tells_kinds),
+            sexes=table.roles.sexes,
+            seen_as=sides % table.kinds if table.reduced else table.view[sides % table.kinds],
             by_couple=np.array(
                 [0 * separation + 1, separation, *(e.by_couple for e in self._events)]
             ),
             moves=moves,
             actions=np.array(rows, np.int64).reshape(-1, 4),
             ends=np.array([each.ends for each in actions], np.int64).reshape(-1, len(sides)),
+            actor_ends=np.array([a.actor_ends for a in actions], np.int64).reshape(-1, len(sides)),
             first=table.first,
             band=table.band,
         )
 
     def _list_sums(self) -> None:
         """After the first sums come the partner's risks of each action that the actor feels."""
-        risky = [a for a in self._actions if a.risk != NOTHING]
-        self._felt = [a for a in risky if a.separates] + [
-            a for a in risky if self._tells_kinds and a.switches
-        ]
+        seen = [a for a in self._actions if a.shift or (a.switches and self._table.views == 2)]
+        self._felt = [a for a in self._actions if a.separates] + seen
+        self._felt = [a for a in self._felt if a.risk != NOTHING]
         wanted = [(NOTHING, SEPARATION), (NOTHING, ALIKE), (DEATH, ALIKE)]
         wanted += [(actor_row(event), couple_row(event)) for event in range(len(self._events))]
         self._wanted = np.array(wanted + [(a.risk, couple_row(a.event)) for a in self._felt])
         self._separating = [
             (_LOAD + len(self._events) + i, a) for i, a in enumerate(self._felt) if a.separates
         ]
-        switching = [a.plain for a in self._actions if a.plain != NOTHING and a.switches]
-        wanted = [(row, ALIKE) for row in switching if self._tells_kinds]
-        self._switching = np.array(wanted, np.int64).reshape(-1, 2)
+        self._seen = [a for a in seen if a.plain != NOTHING]
+        self._switching = np.array([(a.plain, ALIKE) for a in self._seen], np.int64).reshape(-1, 2)
 
     def _sum(self, pairs: Array, sides: Sides, wanted: np.ndarray) -> Array:
         sums = np.zeros((len(wanted), *sides.own.shape[1:]))
@@ -121,7 +146,7 @@ class PairFlow:
 
     def _means(self, state: PairState, phase: int, values: Array, later: bool, out: Array) -> None:
         total, rows = np.empty(values.shape[-1]), self._rows[later]
-        kind_means(state.ends, phase, values, rows, self._susceptible, total, out)
+        kind_means(state.ends, phase, values, rows, self._table.kind, self._table.view, total, out)
 
     def partners(self, state: PairState, dilution: Sequence[Array | None] = ()) -> PartnerSums:
         """Sum over partnerships. `dilution` has each person's mean factor on each event."""
@@ -141,7 +166,7 @@ class PairFlow:
         for phase, pairs in enumerate(by_sides(state.pairs)):
             own = values.reshape(rows, 2, views, -1, cells)
             if table.reduced:
-                own = np.zeros((rows, 2, 2, 2 * classes, cells))
+                own = np.zeros((rows, 2, table.kinds, table.kinds * classes, cells))
                 self._means(state, phase, values, False, own)
             every_side.append(self._sides._replace(own=own))
             every_sum.append(sums := self._sum(pairs, every_side[-1], self._wanted))
@@ -154,7 +179,7 @@ class PairFlow:
         for action, risk in zip(self._felt, totals[first_felt:], strict=False):
             if action.separates:
                 totals[_LOSS] += self._by_either(action, values, load[action.event], risk)
-            else:
+            elif action.switches:
                 felt[action.event] += risk
         return PartnerSums(
             totals[_PARTNERS], totals[_LOSS], load, values, felt, risks, every_side, every_sum
@@ -164,8 +189,8 @@ class PairFlow:
         self, state: PairState, phase: int, sums: Array, pairs: Array, out: Array
     ) -> None:
         """Add some `sums` over a number of `pairs` to `out`, whose rows are as in `PartnerSums`."""
-        if self._table.reduced:
-            sum_by_health(state.ends, phase, sums / (pairs + 1e-300), self._susceptible, out)
+        if (table := self._table).reduced:
+            sum_by_health(state.ends, phase, sums / (pairs + 1e-300), table.kind, table.view, out)
         else:
             out += sums.reshape(out.shape)
 
@@ -203,27 +228,35 @@ class PairFlow:
             fastest = max(fastest, own)
             if phase + 1 < len(now):
                 kernels.pass_on(now[phase], sides, step * rate, later[phase + 1])
-            sums = found.sums[phase]
-            if len(self._switching):
-                switching = self._sum(now[phase], sides, self._switching).sum(axis=0, keepdims=True)
-                sums = np.concatenate([sums, switching])
-                if table.views == 2:
-                    self._add_by_health(state, phase, switching, sums[_PARTNERS], switched)
+            switching = found.sums[phase][:0]
+            if self._seen:
+                switching = self._sum(now[phase], sides, self._switching)
+            if self._seen and table.views == 2:
+                views = switching[[a.switches for a in self._seen]].sum(axis=0, keepdims=True)
+                self._add_by_health(state, phase, views, found.sums[phase][_PARTNERS], switched)
             if table.reduced:
-                self._set_ends(sums, found, phase, outside)
+                means = np.concatenate([found.sums[phase], switching])
+                means /= means[_PARTNERS] + 1e-300
+                means = means.reshape(*means.shape[:3], -1, table.kinds, means.shape[-1])
+                self._set_ends(means, found, phase, outside)
+                self._notify(state.ends[:, phase], means, step, out.ends[:, phase])
         if table.reduced:
             fastest = max(fastest, self._ends.advance(state.ends, step, out.ends))
         return np.asarray(switched[0]), fastest
 
     def _set_ends(
-        self, sums: Array, found: PartnerSums, phase: int, outside: Mapping[int, Array]
+        self, means: Array, found: PartnerSums, phase: int, outside: Mapping[int, Array]
     ) -> None:
-        """Give one phase's ends the mean rates of the pairs of their kinds."""
-        ends, kind = self._ends, self._table.kind
-        means = sums / (sums[_PARTNERS] + 1e-300)
-        means = means.reshape(*means.shape[:3], -1, 2, means.shape[-1])
-        values, ending = found.values, means[_LOSS]
-        switching = means[-1][..., kind, :] if len(self._switching) else np.zeros(1)
+        """Give one phase's ends the `means` over the pairs of their kinds.
+
+        Those are of the sums, and then of the rate of each action that the partner sees.
+        """
+        ends, kind, by_kind = self._ends, self._table.kind, self._table.by_partners_kind
+        values, ending = by_kind(found.values), means[_LOSS]
+        plain: dict[int, Array] = {}
+        for action, rate in zip(self._seen, means[len(self._wanted) :], strict=True):
+            plain[action.shift] = plain.get(action.shift, 0) + rate
+        switching = {shift: rate[..., kind, :] for shift, rate in plain.items()}
         if self._separating:
             ending = ending[..., kind, :]
         for row, action in enumerate(self._felt, _LOAD + len(self._events)):
@@ -231,9 +264,17 @@ class PairFlow:
             if action.separates:
                 load = means[_LOAD + action.event][..., kind, :]
                 ending = ending + self._by_either(action, values, load, risk)
-            else:
-                switching = switching + values[actor_row(action.event)] * risk
+            elif self._events[action.event].actor_moves is None:
+                rate = values[actor_row(action.event)] * risk
+                switching[action.shift] = switching.get(action.shift, 0) + rate
         ends.set_changes(phase, ending, switching, means[_SEPARATING])
-        ends.set_forces(phase, outside)
+        ends.set_forces(phase, {key: by_kind(force) for key, force in outside.items()})
         for event, key in enumerate(self._keys):
-            ends.add_force(phase, key, found.risks[event], means[_LOAD + event])
+            ends.add_force(phase, key, by_kind(found.risks[event]), means[_LOAD + event])
+
+    def _notify(self, ends: Array, means: Array, step: float, out: Array) -> None:
+        """Change the partner's kind in one phase's ends, where they move along with the actor."""
+        for row, action in enumerate(self._felt, _LOAD + len(self._events)):
+            if (moves := self._events[action.event].actor_moves) is not None:
+                chance = step * means[row][..., self._table.kind, :]
+                self._ends.move_partners(ends, moves, action.shift, chance, out)

@@ -21,22 +21,25 @@ class Sides(NamedTuple):
     """The rates of both partners.
 
     An action moves one side, or ends the pair, at the rate
-    `own[plain] + own[risk] * partner's own[actor] * by_couple[couple]`.
+    `own[plain] + own[risk] * partner's own[actor] * by_couple[couple]`. If the actor moves as well,
+    those pairs are taken from among the ones in which the actor moves alone.
     """
 
     own: Array  # [row, sex, partner's kind, side, cell]
+    sexes: Integers  # of each role
     seen_as: Integers  # each side's place on that axis of the partner's kind
     by_couple: Array  # [which, her class, his class, her cell]
     moves: Edges
     actions: Integers  # [action, (plain, risk, actor, couple)]
     ends: Integers  # [action, side]; the side itself for none, and below 0 to end the pair
+    actor_ends: Integers  # likewise, for the actor
     first: int
     band: Integers
 
 
 @view_helper
-def _own(sides: Sides, row: int, sex: int, side: int, partner: int) -> Array:
-    values: Array = sides.own[row, sex, sides.seen_as[partner], side]
+def _own(sides: Sides, row: int, role: int, side: int, partner: int) -> Array:
+    values: Array = sides.own[row, sides.sexes[role], sides.seen_as[partner], side]
     return values[sides.first :]
 
 
@@ -60,8 +63,8 @@ def sum_pairs(pairs: Array, sides: Sides, wanted: Integers, totals: Array, sums:
             totals[a] = total_of(block[a, band[a, 0] : band[a, 1]])
         for n in range(len(wanted) * (not is_empty(totals))):
             which, couple = wanted[n, 0], _of_couple(sides, wanted[n, 1], u, v)
-            hers = sums[n, 0, sides.seen_as[v], u, first:]
-            his = sums[n, 1, sides.seen_as[u], v, first:]
+            hers = sums[n, sides.sexes[0], sides.seen_as[v], u, first:]
+            his = sums[n, sides.sexes[1], sides.seen_as[u], v, first:]
             her_value, his_value = _own(sides, which, 0, u, v), _own(sides, which, 1, v, u)
             by_hers = which == NOTHING or not is_empty(her_value)
             by_his = which != NOTHING and not is_empty(his_value)
@@ -116,16 +119,16 @@ def _bound(terms: Array) -> float:
 
 
 @helper
-def _action_terms(sides: Sides, action: int, sex: int, u: int, v: int, terms: Array) -> bool:
+def _action_terms(sides: Sides, action: int, role: int, u: int, v: int, terms: Array) -> bool:
     """Set the `terms` of one side's action; return whether it has a product."""
     plain, risk, actor, couple = sides.actions[action]
-    side, partner = (v, u) if sex else (u, v)
+    side, partner = (v, u) if role else (u, v)
     terms[:] = 0
     if plain != NOTHING:
-        add_scaled(terms[sex], _own(sides, plain, sex, side, partner), 1.0)
-    if risk == NOTHING or is_empty(_own(sides, actor, 1 - sex, partner, side)):
+        add_scaled(terms[role], _own(sides, plain, role, side, partner), 1.0)
+    if risk == NOTHING or is_empty(_own(sides, actor, 1 - role, partner, side)):
         return False
-    hers, his = (actor, risk) if sex else (risk, actor)
+    hers, his = (actor, risk) if role else (risk, actor)
     add_product(terms[2], _own(sides, hers, 0, u, v), _of_couple(sides, couple, u, v), 1.0)
     add_scaled(terms[3], _own(sides, his, 1, v, u), 1.0)
     return True
@@ -150,14 +153,19 @@ def advance_pairs(
     for u, v in np.ndindex(pairs.shape[:2]):
         block, has_product, products = pairs[u, v], False, 0.0
         leaving[:] = 0
-        for action, sex in np.ndindex(len(sides.actions), 2):
-            side = v if sex else u
-            end = sides.ends[action, side]
+        for action, role in np.ndindex(len(sides.actions), 2):
+            side, actor = (v, u) if role else (u, v)
+            end, onward = sides.ends[action, side], sides.actor_ends[action, actor]
             if end == side:
                 continue
-            product = _action_terms(sides, action, sex, u, v, terms)
-            if end >= 0 and (product or not is_empty(terms[sex])):
-                _send(block, band, terms, step, out[u, end] if sex else out[end, v])
+            product = _action_terms(sides, action, role, u, v, terms)
+            if onward != actor:
+                if product:
+                    _send(block, band, terms, step, out[onward, end] if role else out[end, onward])
+                    _send(block, band, terms, -step, out[onward, v] if role else out[u, onward])
+                continue
+            if end >= 0 and (product or not is_empty(terms[role])):
+                _send(block, band, terms, step, out[u, end] if role else out[end, v])
             if product and has_product:  # the one pass below has room for one
                 _send(block, band, terms, -step, out[u, v])
                 products += _bound(terms)
@@ -174,11 +182,11 @@ def advance_pairs(
             leaving[0, a] -= 1 / step
         _send(block, band, leaving, -step, out[u, v])
         for e in range(moves.starts[u], moves.starts[u + 1]):
-            rate = moves.rates[moves.table[e], 0, first:]
+            rate = moves.rates[moves.table[e], sides.sexes[0], first:]
             if not is_empty(rate):
                 _send_hers(block, band, rate, step, out[moves.end[e], v])
         for e in range(moves.starts[v], moves.starts[v + 1]):
-            rate = moves.rates[moves.table[e], 1, first:]
+            rate = moves.rates[moves.table[e], sides.sexes[1], first:]
             if not is_empty(rate):
                 _send_his(block, band, rate, step, out[u, moves.end[e]])
     return fastest
@@ -195,7 +203,7 @@ def pass_on(pairs: Array, sides: Sides, factor: float, out: Array) -> None:
 def add_pairs(
     flow: Array, shares: Array, starts: Integers, band: Integers, factor: float, out: Array
 ) -> None:
-    """Add new pairs: `flow` by classes and cells, shared by each side's [sex, side, cell].
+    """Add new pairs: `flow` by classes and cells, shared by each side's [role, side, cell].
 
     The cells of `shares` are those of the pairs, and the flow's begin at `starts` among them.
     """

@@ -1,7 +1,7 @@
-"""Kernels between one phase's ends of partnerships and the two kinds of the reduced form.
+"""Kernels between one phase's ends of partnerships and the kinds of the reduced form.
 
-Ends are [sex, phase, partner's kind, class, health, cell]. Kind 0 is the susceptible, and kind 1 is
-everyone else.
+Ends are [sex, phase, partner's kind, class, health, cell]. `kind` is that of each place of health,
+and `view` that of each kind.
 """
 
 import numpy as np
@@ -17,7 +17,8 @@ def kind_means(
     phase: int,
     values: Array,
     rows: Integers,
-    susceptible: int,
+    kind: Integers,
+    view: Integers,
     total: Array,
     out: Array,
 ) -> None:
@@ -25,41 +26,40 @@ def kind_means(
 
     Those are [row, sex, view, class, health, cell]. `total` is a row of scratch.
     """
-    for sex, v, g, u in np.ndindex(2, 2, ends.shape[3], 2):
+    kinds = len(view)
+    for sex, v, g, u in np.ndindex(2, kinds, ends.shape[3], kinds):
         total[:] = 1e-300
         for row in rows:
-            out[row, sex, v, 2 * g + u] = 0
-        for h in range(u * susceptible, ends.shape[4] if u else susceptible):
-            held = ends[sex, phase, v, g, h]
-            if not is_empty(held):
+            out[row, sex, v, kinds * g + u] = 0
+        for h in range(len(kind)):
+            if kind[h] == u and not is_empty(ends[sex, phase, v, g, h]):
+                held = ends[sex, phase, v, g, h]
                 add_scaled(total, held, 1.0)
                 for row in rows:
-                    add_product(
-                        out[row, sex, v, 2 * g + u],
-                        held,
-                        values[row, sex, v % values.shape[2], g, h],
-                        1.0,
-                    )
+                    own = values[row, sex, view[v], g, h]
+                    add_product(out[row, sex, v, kinds * g + u], held, own, 1.0)
         for row in rows:
-            mean = out[row, sex, v, 2 * g + u]
+            mean = out[row, sex, v, kinds * g + u]
             for c in range(len(total)):
                 mean[c] /= total[c]
 
 
 @kernel
-def sum_by_health(ends: Array, phase: int, means: Array, susceptible: int, out: Array) -> None:
+def sum_by_health(
+    ends: Array, phase: int, means: Array, kind: Integers, view: Integers, out: Array
+) -> None:
     """Add to `out` [row, sex, view, class, health, cell] the ends times their kinds' `means`."""
-    for sex, v, g, h in np.ndindex(2, 2, ends.shape[3], ends.shape[4]):
-        held, side = ends[sex, phase, v, g, h], 2 * g + int(h >= susceptible)
+    for sex, v, g, h in np.ndindex(2, len(view), ends.shape[3], len(kind)):
+        held, side = ends[sex, phase, v, g, h], len(view) * g + kind[h]
         if not is_empty(held):
             for row in range(len(out)):
-                add_product(
-                    out[row, sex, v % out.shape[2], g, h], held, means[row, sex, v, side], 1.0
-                )
+                add_product(out[row, sex, view[v], g, h], held, means[row, sex, v, side], 1.0)
 
 
 @kernel
-def add_ends(met: Array, shares: Array, phase: int, factor: float, ends: Array) -> None:
-    """Add new ends: `met` [sex, class, partner's kind, cell] by `shares` of the own health."""
-    for sex, v, g, h in np.ndindex(2, 2, ends.shape[3], ends.shape[4]):
-        add_product(ends[sex, phase, v, g, h], met[sex, g, v], shares[sex, g, h], factor)
+def add_ends(
+    met: Array, shares: Array, sexes: Integers, phase: int, factor: float, ends: Array
+) -> None:
+    """Add new ends: `met` [role, class, partner's kind, cell] by `shares` of the own health."""
+    for role, v, g, h in np.ndindex(2, ends.shape[2], ends.shape[3], ends.shape[4]):
+        add_product(ends[sexes[role], phase, v, g, h], met[role, g, v], shares[role, g, h], factor)

@@ -2,9 +2,9 @@
 
 Pairs are counted by both partners' ages, classes and kinds of health. In the exact form each state
 of health is a kind of its own, so the unknowns grow with the square of the states. The reduced form
-has two kinds, the susceptible and the rest, and follows each side's health beside that, by their
-own age and class and their partner's kind. It is linear in the states. It takes someone's health to
-say no more about their partner than their kind does.
+has the few of `pde.pair_table.kinds`, and follows each side's health beside that, by their own age
+and class and their partner's kind. It is linear in the states. It takes someone's health to say no
+more about their partner than their kind does.
 """
 
 import numpy as np
@@ -16,13 +16,16 @@ from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Array
 from pde.arrays.edges import Edges, transfer
+from pde.arrays.partner_choice import PartnerChoice
 from pde.arrays.phases import Phases, duration_phases
 from pde.arrays.positions import Positions
+from pde.arrays.roles import Roles
 from pde.arrays.state import PairState
 from pde.grid import AgeGrid
 from pde.mixing import Mixing, newborn_can_pair
 from pde.pair_table.jumps import change_sides, move_pairs
 from pde.pair_table.kernels import add_pairs
+from pde.pair_table.kinds import reduced_kinds
 from pde.pair_table.reduced import add_ends
 
 _MOST_UNKNOWNS = 60_000_000
@@ -55,10 +58,12 @@ class PairTable:
     """The layout of one type's `PairState`.
 
     Attributes:
+        roles: Its pairs are by these, and its ends by sex.
         reduced: Whether it has the reduced form.
         views: Of a partner, as in `PartnerCounts`.
         infected: Whether each side is, or is exposed.
         kind: Of each place on the axis of health.
+        view: Of each kind.
         side_of: Each position past debut as `class * kinds + kind`.
         phases: Those that a partnership passes through; just one where its length is exponential.
         first: The youngest cell of the pairs array.
@@ -69,7 +74,7 @@ class PairTable:
     def __init__(
         self,
         inputs: Inputs,
-        own: PartnershipType,
+        index: int,
         grid: AgeGrid,
         positions: Positions,
         *,
@@ -79,15 +84,18 @@ class PairTable:
     ) -> None:
         """It can hold whatever a table that it is `like` holds."""
         self._grid, self._positions, self.reduced = grid, positions, reduced
-        self.views, health = views, np.arange(len(positions))
-        self.kind = (health >= positions.susceptible).astype(int) if reduced else health
-        self.kinds = 2 if reduced else len(health)
+        own = inputs.types[index]
+        self.roles, self.views = Roles(own.formation), views
+        self.kind = (
+            reduced_kinds(inputs, index, positions) if reduced else np.arange(len(positions))
+        )
+        self.kinds = int(self.kind.max()) + 1
         self.side_of = (self.kinds * np.arange(positions.classes)[:, None] + self.kind).ravel()
-        uninfected = 1 if reduced else positions.susceptible
-        self.infected = np.tile(np.arange(self.kinds) >= uninfected, positions.classes)
-        self._in_kind = 1.0 * (np.arange(2)[:, None] == self.kind)
+        infected = np.arange(self.kinds) > self.kind[: positions.susceptible].max()
+        self.infected, self.view = np.tile(infected, positions.classes), infected * (views - 1)
+        self._in_kind = 1.0 * (np.arange(self.kinds)[:, None] == self.kind)
         self.phases: Phases = like.phases if like else duration_phases(inputs, own)
-        youngest = int(np.argmax(inputs.active.any(axis=0)))
+        youngest = int(np.argmax(inputs.active[self.roles.sexes].any(axis=0)))
         from_birth = youngest == 0 and newborn_can_pair(own.formation, grid)
         self.first = 0 if from_birth else 1 + youngest * grid.per_year
         span = grid.size - self.first
@@ -106,33 +114,46 @@ class PairTable:
             f"{_MOST_UNKNOWNS:,}; lower continuum.cells_per_year or continuum.duration_phases, "
             'set continuum.pair_states = "reduced", or use --continuum classic',
         )
-        ends = (2, phases * self.reduced, 2, classes, len(self.kind), self._grid.size)
+        ends = (2, phases * self.reduced, self.kinds, classes, len(self.kind), self._grid.size)
         return PairState(np.zeros(shape), np.zeros(ends))
 
     def _by_kind(self, table: Array) -> Array:
         """Sums over an axis of health, the last but one, within kinds."""
         return np.asarray(self._in_kind @ table) if self.reduced else table
 
-    def add(self, state: PairState, flow: Array, seekers: Array, women: slice, men: slice) -> None:
-        """Add new pairs, drawn from `seekers` [sex, class, health, cell] regardless of health."""
-        shares = seekers * (1 / (seekers.sum(axis=2, keepdims=True) + 1e-300))
-        kinds = self._by_kind(shares)
-        if self.reduced:
-            met = np.zeros(kinds.shape)
-            met[0, :, :, women] = (kinds[1, None, :, :, men] @ flow.swapaxes(2, 3)).sum(axis=1)
-            met[1, :, :, men] = (kinds[0, :, None, :, women] @ flow).sum(axis=0)
-        sides = np.ascontiguousarray(kinds[..., self.first :]).reshape(2, -1, len(self.band))
+    def by_partners_kind(self, table: Array) -> Array:
+        """A table [..., view, class, health, cell] as it broadcasts over a partner's kinds."""
+        return table if self.kinds == 2 or table.shape[-4] == 1 else table.take(self.view, axis=-4)
+
+    def add(
+        self,
+        state: PairState,
+        flow: Array,
+        seekers: Array,
+        women: slice,
+        men: slice,
+        choice: PartnerChoice | None = None,
+    ) -> None:
+        """Add new pairs, from a flow of meetings among `seekers` [sex, class, health, cell]."""
+        meeting = self.roles.of(seekers * (1 / (seekers.sum(axis=2, keepdims=True) + 1e-300)))
         starts, pairs = np.array([women.start, men.start]) - self.first, by_sides(state.pairs)
-        for phase, share in enumerate(self.phases.entry):
-            if share:
-                add_pairs(flow, sides, starts, self.band, share, pairs[phase])
-                if self.reduced:
-                    add_ends(met, shares, phase, share, state.ends)
+        for shares in choice.couples(meeting) if choice else [meeting]:
+            kinds = self._by_kind(shares)
+            if self.reduced:
+                met = np.zeros(kinds.shape)
+                met[0, :, :, women] = (kinds[1, None, :, :, men] @ flow.swapaxes(2, 3)).sum(axis=1)
+                met[1, :, :, men] = (kinds[0, :, None, :, women] @ flow).sum(axis=0)
+            sides = np.ascontiguousarray(kinds[..., self.first :]).reshape(2, -1, len(self.band))
+            for phase, share in enumerate(self.phases.entry):
+                if share:
+                    add_pairs(flow, sides, starts, self.band, share, pairs[phase])
+                    if self.reduced:
+                        add_ends(met, shares, self.roles.sexes, phase, share, state.ends)
 
     def seeded(self, settled: PairState, shares: Array) -> PairState:
         """Pairs of one state of health, given health by `shares` [sex, class, health, cell]."""
         state = self.empty()
-        hers, his = self._by_kind(shares)[..., self.first :]
+        hers, his = self.roles.of(self._by_kind(shares))[..., self.first :]
         state.pairs[:] = settled.pairs * hers[:, :, None, None, :, None] * his[:, :, None]
         if self.reduced:
             held = self._each_side(state.pairs).sum(axis=4, keepdims=True)
@@ -141,11 +162,12 @@ class PairTable:
 
     def _each_side(self, pairs: Array, weights: Array | None = None) -> Array:
         """Sums of partners' `weights` [sex, cell], laid out as `PairState.ends` but by kind."""
-        hers, his = np.ones((2, pairs.shape[-1])) if weights is None else weights[:, self.first :]
+        weights = np.ones((2, self._grid.size)) if weights is None else self.roles.of(weights)
+        hers, his = weights[:, self.first :]
         sums = np.zeros((2, len(pairs), self.kinds, *pairs.shape[1:3], self._grid.size))
         sums[0, ..., self.first :] = np.moveaxis((pairs @ his).sum(axis=3), 3, 1)
         sums[1, ..., self.first :] = (hers @ pairs).sum(axis=1)
-        return sums
+        return self.roles.summed(sums)
 
     def _by_health(self, state: PairState, sums: Array) -> Array:
         """Sums from `_each_side`, laid out as `PairState.ends`."""
@@ -171,11 +193,13 @@ class PairTable:
         if self.reduced:
             ends = state.ends.sum(axis=1)
             values = ratio(self._by_kind(ends * values), self._by_kind(ends))
-        seen = np.broadcast_to(values, (2, self.kinds, *values.shape[2:]))[..., self.first :]
+        shape = (2, self.kinds, *values.shape[2:])
+        seen = np.broadcast_to(self.roles.of(values), shape)[..., self.first :]
         sums = np.zeros((2, 1, self.kinds, *state.pairs.shape[1:3], self._grid.size))
         sums[0, 0, ..., self.first :] = np.einsum("pgukvab,ukvb->vgua", state.pairs, seen[1])
         sums[1, 0, ..., self.first :] = np.einsum("pgukvab,vgua->ukvb", state.pairs, seen[0])
-        totals = (self._by_view(each, self.views) for each in (sums, self._each_side(state.pairs)))
+        both = self.roles.summed(sums), self._each_side(state.pairs)
+        totals = (self._by_view(each, self.views) for each in both)
         return np.asarray(ratio(*totals)[..., self.kind, :])
 
     def holding(self, uninfected: Array) -> PairState:
@@ -184,9 +208,13 @@ class PairTable:
         if not self.reduced:
             state.pairs[:, :, :first, :, :first] = uninfected
             return state
-        state.pairs[:, :, 0, :, 0] = uninfected.sum(axis=(2, 4))
-        state.ends[0, :, 0, :, :first, self.first :] = uninfected.sum(axis=(3, 4, 6))
-        state.ends[1, :, 0, :, :first, self.first :] = uninfected.sum(axis=(1, 2, 5))
+        kinds, ends = self._in_kind[:, :first], state.ends[..., :first, self.first :]
+        state.pairs[:] = np.einsum(
+            "uh,vj,pghkjab->pgukvab", kinds, kinds, uninfected, optimize=True
+        )
+        hers = np.einsum("vj,pghja->pvgha", kinds, uninfected.sum(axis=(3, 6)))
+        his = np.einsum("uh,phkjb->pukjb", kinds, uninfected.sum(axis=(1, 5)))
+        ends[:] = self.roles.summed(np.array([hers, his]))
         return state
 
     def remove(self, state: PairState, share: Array) -> Array:
@@ -200,7 +228,7 @@ class PairTable:
             state.ends[:] = np.maximum(state.ends - lost, 0) * (
                 1 - share[:, None, None, None, None]
             )
-        state.pairs *= np.outer(*(1 - share[:, self.first :]))
+        state.pairs *= np.outer(*(1 - self.roles.of(share)[:, self.first :]))
         return self._by_view(lost, self.views)
 
     def separate(self, state: PairState, chance: Array) -> Array:
@@ -228,9 +256,14 @@ class PairTable:
             return
         shape = (2, len(self.side_of), self._grid.size)
         per_load, load = by_load or (np.zeros(edges.rates.shape), np.zeros(shape))
+        roles, edges = self.roles, edges.at(self.roles.of(edges.rates, axis=1))
+        per_load, load = roles.of(per_load, axis=1), roles.of(load).reshape(shape)
         for phase, pairs in enumerate(by_sides(state.pairs)):
-            if self.reduced:
-                ends = state.ends.reshape(2, -1, 2, *shape[1:])[:, phase]
-                change_sides(pairs, ends, self.side_of, edges, per_load, load.reshape(shape))
-            else:
-                move_pairs(pairs, edges, per_load, load.reshape(shape), self.band)
+            if not self.reduced:
+                move_pairs(pairs, edges, per_load, load, self.band)
+                continue
+            ends = state.ends.reshape(2, -1, self.kinds, *shape[1:])[:, phase]
+            by_role = roles.shared(ends)
+            change_sides(pairs, by_role, self.side_of, edges, per_load, load)
+            if roles.one_sex:  # the roles took their turns, which must leave no trace
+                ends[:], pairs[:] = roles.summed(by_role), (pairs + pairs.transpose(1, 0, 3, 2)) / 2

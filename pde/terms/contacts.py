@@ -64,12 +64,11 @@ class Contacts(TypeTerm):
         # Risk saturates with infectivity, so a state's mean over active ages goes inside, and
         # only its variation with age is left outside.
         active, separation = mixing.active[:, None], self.type.separation
-        typical = ratio((actor.mean(axis=1) * active).sum(axis=2), active.sum(axis=2))[
-            :, None, :, None
-        ]
+        in_any_class = ratio(actor.sum(axis=1), (actor > 0).sum(axis=1))
+        typical = ratio((in_any_class * active).sum(axis=2), active.sum(axis=2))[:, None, :, None]
         by_couple = self.layout.grid.average(event.by_couple[self.rates.year])
         exposure = mixing.per_person(by_couple * mixing.duration) * dilution
-        dose = risk * typical[::-1, None] * exposure[:, :, None, None]
+        dose = risk * typical[mixing.roles.partner, None] * exposure[:, :, None, None]
         return partnership_risk(dose, separation.distribution, separation.shape), ratio(
             actor, typical
         )
@@ -84,12 +83,18 @@ class Contacts(TypeTerm):
     ) -> Array:
         """On each susceptible state, from the `infected` among `seekers` [sex, class, cell]."""
         (risk, actor), each = self._risks[place], 1 / (seekers[:, :, None] + 1e-300)
-        if risk.shape[3] == 1:
-            load = np.einsum("sghc,sghc->sgc", infected, actor)[:, :, None]
-            infections = self.mixing.meetings(flow, load * each) * risk[:, :, :, 0]
-        else:
+
+        def caught(infected: Array) -> Array:
+            if risk.shape[3] == 1:
+                load = np.einsum("sghc,sghc->sgc", infected, actor)[:, :, None]
+                return np.asarray(self.mixing.meetings(flow, load * each) * risk[:, :, :, 0])
             met = self.mixing.meetings(flow, infected * actor * each)
-            infections = (met[:, :, None] * risk).sum(axis=3)
+            return np.asarray((met[:, :, None] * risk).sum(axis=3))
+
+        positions = self.layout.positions
+        infections = self.accepted(
+            caught, infected, (slice(positions.susceptible), positions.infected)
+        )
         return self.weighed(infections / (among[:, :, None] + 1e-300))
 
     def _seekers(self, moment: Moment) -> tuple[Array, Array]:
@@ -106,7 +111,7 @@ class Contacts(TypeTerm):
         (seekers, total), positions = self._seekers(moment), self.layout.positions
         flow, among = self._flow(total, moment.heads)
         if not self._classic:
-            self.add_to_sums(total, flow, moment.years)
+            self.add_to_sums(seekers, total, flow, moment.years)
         for place in self._slots:
             force = self._force(place, flow, among, seekers[:, :, positions.infected], total)
             self.encounters.forces.force[place, :, 0, :, : positions.susceptible] = force
@@ -138,20 +143,21 @@ class Contacts(TypeTerm):
         """See `Term`."""
         self.begin_sums()
         if self._classic:
-            self.add_to_sums(*self._now(state)[1:], 1 / 2)
+            self.add_to_sums(*self._now(state), 1 / 2)
 
     def year_of_partnering(self, state: State) -> Columns:
         """See `TypeTerm`."""
         if self._classic:
-            self.add_to_sums(*self._now(state)[1:], 1 / 2)
+            self.add_to_sums(*self._now(state), 1 / 2)
         return super().year_of_partnering(state)
 
     def current(self, state: State) -> Array:
         """In the classic continuum, those that the rates and durations imply."""
         if not (self._classic and self.type.separation.lasts):
             return super().current(state)
-        (seekers, total, flow), mixing = self._now(state), self.mixing
-        infected = ratio(seekers[:, :, self.layout.positions.infected].sum(axis=2), total)
-        shares = np.stack([1 - infected, infected], axis=2)
-        met = mixing.meetings(flow * mixing.duration[:, :, mixing.women, None], shares)
-        return np.asarray(np.einsum("sguc,sgvc->uvsc", shares, met))
+        (seekers, _, flow), mixing = self._now(state), self.mixing
+        held = seekers * self.partners_got(
+            flow * mixing.duration[:, :, mixing.women, None], seekers
+        )
+        sides = np.split(held.sum(axis=2), [self.layout.positions.susceptible], axis=2)
+        return np.array([each.sum(axis=2) for each in sides])

@@ -15,6 +15,7 @@ from pde.arrays.people_kernels import Forces
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
 from pde.layout import Layout
+from pde.terms.notifying import Notifying, notifying_rows
 
 _TINY = 1e-300
 # The changes of a counted type. With two views, a partner can switch between them, by their own
@@ -36,12 +37,17 @@ class Slot(NamedTuple):
     key: int
     moves: bool
 
+    @property
+    def view(self) -> int:
+        """That of its actors. With two views, an event that moves people infects or notifies."""
+        return self.event.view if isinstance(self.event, Notifying) else -1
+
 
 class Encounters:
     """The events that can befall anyone on the axes of a layout.
 
     Attributes:
-        slots: Those events, as `forces` orders them.
+        slots: Those events, as `forces` orders them. Those that notify come last.
         reach: How many places of health hold all whom they move.
         forces: Its rates are set anew in each Euler step. Its changes are each counted type's.
         outcomes: Of each slot, in the present year.
@@ -51,19 +57,15 @@ class Encounters:
         self.layout, positions, counts = layout, layout.positions, layout.counts
         self.slots: list[Slot] = []
         self.reach, types = 0, layout.inputs.types
-        for index, own in enumerate([] if layout.burn_in else types):
-            for event in own.events:
-                _, source, end = positions.outcomes(event.outcomes)
-                if event.clock is not Clock.NEW_YEAR and len(source):
-                    same = (
-                        slot.key for slot in self.slots if slot.event.outcomes is event.outcomes
-                    )
-                    self.slots.append(
-                        Slot(index, event, next(same, len(self.slots)), end.max() >= 0)
-                    )
-                    places = source[end >= 0] % len(positions)
-                    self.reach = max(self.reach, int(places.max(initial=-1)) + 1)
-        self.weights = [counts.weight(slot.type, slot.event) for slot in self.slots]
+        events = [(index, event) for index, own in enumerate(types) for event in own.events]
+        for index, event in [] if layout.burn_in else [*events, *notifying_rows(layout)]:
+            _, source, end = positions.outcomes(event.outcomes)
+            if event.clock is not Clock.NEW_YEAR and (len(source) or isinstance(event, Notifying)):
+                same = (slot.key for slot in self.slots if slot.event.outcomes is event.outcomes)
+                places = source[end >= 0] % len(positions)
+                self.slots.append(Slot(index, event, next(same, len(self.slots)), len(places) > 0))
+                self.reach = max(self.reach, int(places.max(initial=-1)) + 1)
+        self.weights = [counts.weight(slot.type, slot.event, slot.view) for slot in self.slots]
         how_often: list[Array] = []
         to: list[Integers] = []
         self._changes = {}
@@ -78,11 +80,19 @@ class Encounters:
             force=np.zeros((len(self.slots), 2, 1, layout.classes, self.reach, cells)),
             weight=np.array(self.weights).reshape(-1, *shape),
             outcomes=stacked([], positions.size, cells),
+            after=np.array([*map(self._after, self.slots)], np.int64).reshape(-1, len(counts)),
             rate=np.zeros((changes, 2, 1, layout.classes, len(positions), cells)),
             place=np.tile(np.arange(len(positions)), (changes, 1)),
             how_often=np.array(how_often).reshape(-1, *shape),
             to=np.array(to, np.int64).reshape(changes, len(counts)),
         )
+
+    def _after(self, slot: Slot) -> Integers:
+        """A slot's part of `Forces.after`: an actor who switches views is counted so at once."""
+        counts = self.layout.counts
+        if isinstance(slot.event, Notifying) and slot.event.switches:
+            return np.asarray(counts.switch[counts.counted.index(slot.type), slot.view])
+        return np.arange(len(counts))
 
     def _list_changes(self, index: int) -> Iterator[tuple[Array, Integers]]:
         """`Forces.how_often` and `Forces.to` of each change of a type, in each view."""
@@ -95,10 +105,8 @@ class Encounters:
         if counts.views == 2:
             yield from ((counts.held(index, v), counts.switch[t, v]) for v in views)
             for place, v in product(self.of_type(index), views):
-                yield (
-                    counts.weight(index, self.slots[place].event, v) * (v == 0),
-                    counts.switch[t, v],
-                )
+                if not isinstance(event := self.slots[place].event, Notifying):
+                    yield counts.weight(index, event, v) * (v == 0), counts.switch[t, v]
 
     def enter_year(self, rates: Rates) -> None:
         """Take up the outcomes' shares."""
@@ -123,7 +131,10 @@ class Encounters:
             {index: dict[int, Array]() for index in self.layout.tables},
         )
         for index, (place, slot) in product(found, enumerate(self.slots)):
-            weights = [counts.others(slot.type, slot.event, index, v) for v in range(counts.views)]
+            weights = [
+                counts.others(slot.type, slot.event, slot.view, index, v)
+                for v in range(counts.views)
+            ]
             if slot.moves and np.any(weights):
                 found[index][place] = np.stack(weights, axis=2)
         return found

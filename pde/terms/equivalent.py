@@ -36,4 +36,4 @@ def equivalent_dilution(
     others = np.sum(held, axis=0) - held[index] * ratio(1, formation.cap)[:, :, None]
     diluted = event.diluted(1 + others * min(formation.concurrency, 1))
     mean = ratio((diluted * rate).sum(axis=(1, 2)), rate.sum(axis=(1, 2)))
-    return np.asarray(diluted * mean[::-1, None, None])
+    return np.asarray(diluted * mean[mixings[index].roles.partner, None, None])

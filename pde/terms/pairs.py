@@ -16,6 +16,7 @@ from pde.mixing import Mixing
 from pde.pair_table.actions import EventRates
 from pde.pair_table.flow import PairFlow
 from pde.terms.encounters import GAIN, LOSS, SWITCH, Moment
+from pde.terms.notifying import Notifying
 from pde.terms.term import Shared, TypeTerm
 
 _TINY = 1e-300
@@ -27,6 +28,7 @@ class Pairs(TypeTerm):
     Attributes:
         events: This year's rates of the type's slots.
         pair_flow: Its pairs under those rates.
+        found: What they mean for people, in the present Euler step.
     """
 
     def __init__(self, shared: Shared, index: int) -> None:
@@ -43,6 +45,7 @@ class Pairs(TypeTerm):
                 rates.risk(event),
                 outcomes[place],
                 self.layout.grid.average(event.by_couple[rates.year]),
+                rates.among(event.moves) if isinstance(event, Notifying) else None,
             )
             for place in self.slots
             for event in [slots[place].event]
@@ -64,12 +67,12 @@ class Pairs(TypeTerm):
         self.begin_sums()
 
     def market(self, moment: Moment) -> tuple[Array, Array, Array]:
-        """The seekers by health, their flow, and the partners each gets, [sex, class, cell]."""
+        """The seekers by health, their flow of meetings, and each one's, [sex, class, cell]."""
         seekers = self.weighed(moment.open_to(self.index))
         total = seekers.sum(axis=2)
         flow = self.mixing.flow_among(total, moment.heads, capped=self.type.formation.limited)
         if moment.years:
-            self.add_to_sums(total, flow, moment.years)
+            self.add_to_sums(seekers, total, flow, moment.years)
         return seekers, flow, self.mixing.realised(flow) / (total + _TINY)
 
     def act_on_people(self, moment: Moment) -> None:
@@ -77,31 +80,26 @@ class Pairs(TypeTerm):
         encounters, reach = self.encounters, self.encounters.reach
         self._seekers, self._flow, gain = self.market(moment)
         dilution = [moment.dilution(place) for place in self.slots]
-        found = self._found = self.pair_flow.partners(
+        found = self.found = self.pair_flow.partners(
             moment.state.partnerships[self.index], dilution
         )
-        shared_by = moment.people
-        if self.index in self.layout.counts.counted:
-            shared_by = found.number[:, -1]
+        counted = self.index in self.layout.counts.counted
+        if counted:
             self._set_changes(gain)
-        for place, event, load in zip(self.slots, self.events, found.load[:, :, -1], strict=True):
-            force = (
-                load[:, :, :reach] * event.risk[:, :, :reach] / (shared_by[:, :, :reach] + _TINY)
-            )
+        for place, event, load in zip(self.slots, self.events, found.load, strict=True):
+            view = encounters.slots[place].view
+            shared_by = (found.number[:, view] if counted else moment.people)[:, :, :reach]
+            force = load[:, view, :, :reach] * event.risk[:, :, :reach] / (shared_by + _TINY)
             encounters.forces.force[place, :, 0] = force
 
     def _set_changes(self, gain: Array) -> None:
         """The rates at which people's counts change, but for SWITCH."""
-        changes, found = self.encounters.changes(self.index), self._found
-        by_view = gain[:, None]
-        if self.table.views == 2:
-            parts = np.split(self._seekers, [self.layout.positions.susceptible], axis=2)
-            seekers = np.stack([part.sum(axis=2) for part in parts], axis=2)
-            each = 1 / (seekers.sum(axis=2, keepdims=True) + _TINY)
-            by_view = (self.mixing.meetings(self._flow, seekers * each) * each).swapaxes(1, 2)
-        changes[GAIN] = by_view[:, :, :, None] * (
-            1 if self.weight is None else self.weight[:, None]
-        )
+        changes, found = self.encounters.changes(self.index), self.found
+        by_view = gain[:, None, :, None]
+        if self.table.views == 2 or self.choice:
+            by_view = self.partners_got(self._flow, self._seekers).swapaxes(0, 1)
+            by_view = by_view if self.table.views == 2 else by_view.sum(axis=1, keepdims=True)
+        changes[GAIN] = by_view * (1 if self.weight is None else self.weight[:, None])
         np.divide(found.loss, found.number + _TINY, out=changes[LOSS])
         for change, event, felt in zip(
             changes[SWITCH + 1 :], self.events, found.felt, strict=False
@@ -113,7 +111,17 @@ class Pairs(TypeTerm):
         outside, step = moment.outside(self.index), moment.step
         bearable = {key: np.minimum(force, 0.4 / step) for key, force in outside.items()}
         now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
-        switched, self.fastest = self.pair_flow.advance(now, self._found, bearable, step, later)
+        switched, self.fastest = self.pair_flow.advance(now, self.found, bearable, step, later)
         if self.table.views == 2:
-            self.encounters.changes(self.index)[SWITCH] = switched / (self._found.number + _TINY)
-        self.table.add(later, self._flow * step, self._seekers, self.mixing.women, self.mixing.men)
+            self._set_switches(switched)
+        cells = self.mixing.women, self.mixing.men
+        self.table.add(later, self._flow * step, self._seekers, *cells, self.choice)
+
+    def _set_switches(self, switched: Array) -> None:
+        """The rate at which a partner switches views, unless they move the person as they do."""
+        encounters = self.encounters
+        rate = encounters.changes(self.index)[SWITCH]
+        np.divide(switched, self.found.number + _TINY, out=rate)
+        for place in self.slots:
+            if isinstance(event := encounters.slots[place].event, Notifying) and event.switches:
+                rate[:, event.view, :, : encounters.reach] -= encounters.forces.force[place, :, 0]

@@ -1,12 +1,14 @@
 """What a term of the continuum is, and the year's record that terms write to."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from agegap_core.types import Array, Record
+from pde.arrays.partner_choice import PartnerChoice
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
 from pde.layout import Layout
@@ -79,6 +81,7 @@ class TypeTerm(Term):
     Attributes:
         index: The type's.
         weight: The factor on demand, [sex, class, health, cell]; None where it is 1 for all.
+        choice: Who accepts whom; None where anyone will do.
         fastest: The greatest rate at which its pairs left their place, in the last Euler step.
     """
 
@@ -99,20 +102,64 @@ class TypeTerm(Term):
         super().enter_year(rates, mixings)
         self.mixing, formation = mixings[self.index], self.type.formation
         self.weight = rates.of(formation.weight) if formation.weighted else None
+        self.choice = None
+        if formation.choice:
+            self.choice = PartnerChoice(formation.choice, self.layout.positions, rates.year)
 
     def weighed(self, people: Array) -> Array:
         """People [sex, class, the first few of health, cell] times the factors on their demand."""
         return people if self.weight is None else people * self.weight[:, :, : people.shape[2]]
 
+    def accepted(
+        self,
+        total: Callable[[Array], Array],
+        partners: Array,
+        places: tuple[slice, slice] = (slice(None), slice(None)),
+    ) -> Array:
+        """A `total` over the partners whom people meet, of those with whom they form a couple.
+
+        Both end in the axes [class, health, cell], where the total's health may have length 1.
+        `places` are the parts of that axis that the total and the partners have.
+        """
+        if self.choice is None:
+            return total(partners)
+        own, theirs = places
+        groups = self.choice.by_partner
+        parts = [chance[:, own] * total(partners * group[:, theirs]) for chance, group in groups]
+        return np.asarray(np.sum(parts, axis=0))
+
+    def partners_got(self, flow: Array, seekers: Array) -> Array:
+        """For each unit of seeking, [partner infected?, sex, class, health or 1, cell]."""
+        each = 1 / (seekers.sum(axis=2, keepdims=True) + 1e-300)
+
+        def met(partners: Array) -> Array:
+            parts = np.split(partners, [self.layout.positions.susceptible], axis=2)
+            shares = np.stack([part.sum(axis=2) for part in parts], axis=2) * each
+            return np.moveaxis(self.mixing.meetings(flow, shares) * each, 2, 0)[:, :, :, None]
+
+        return self.accepted(met, seekers)
+
+    def _formed(self, flow: Array, seekers: Array) -> Array:
+        """The part of a flow of meetings that become couples."""
+        if self.choice is None:
+            return flow
+        mixing, shares = self.mixing, seekers / (seekers.sum(axis=2, keepdims=True) + 1e-300)
+        lots = np.array([lot.sum(axis=2) for lot in self.choice.couples(mixing.roles.of(shares))])
+        hers, his = lots[:, 0, :, mixing.women], lots[:, 1, :, mixing.men]
+        return np.asarray(flow * (hers.transpose(1, 2, 0)[:, None] @ his.swapaxes(0, 1)))
+
     def begin_sums(self) -> None:
         """Start the year's sums of demand and of flows."""
         self.memory["demand"] = self.memory["flow"] = 0.0
 
-    def add_to_sums(self, seekers: Array, flow: Array, years: float) -> None:
-        """Count the demand of some seekers [sex, class, cell], and their flow, over a time."""
+    def add_to_sums(self, seekers: Array, total: Array, flow: Array, years: float) -> None:
+        """Count the demand of some seekers, and the couples that their flow gives, over a time.
+
+        The seekers are [sex, class, health, cell], and their `total` is over health.
+        """
         memory = self.memory  # never changed in place, so that a refused step can be undone
-        memory["demand"] = memory["demand"] + seekers * self.mixing.demand_rate * years
-        memory["flow"] = memory["flow"] + flow * years
+        memory["demand"] = memory["demand"] + total * self.mixing.demand_rate * years
+        memory["flow"] = memory["flow"] + self._formed(flow, seekers) * years
 
     def year_of_partnering(self, state: State) -> Columns:
         """The type's partnering columns for the year just stepped."""
