@@ -19,12 +19,12 @@ def reduced_kinds(inputs: Inputs, index: int, positions: Positions) -> Integers:
     who can notify, and those whom it can move, are told from the others.
     """
     events, states = inputs.events, positions.states[: positions.classes]
-    marks = [np.arange(len(positions)) >= positions.susceptible]
+    marks = np.array([np.arange(len(positions)) >= positions.susceptible])
     for place, notification in enumerate(events.notifications):
         if index in notification.types:
             notifies = np.isin(states, events.moves.source[events.moves.notifies == place])
-            marks += [notifies.any(axis=0), (notification.ends[states] != STAYS).any(axis=0)]
-    return np.unique(np.transpose(marks), axis=0, return_inverse=True)[1].ravel()
+            marks = np.r_[marks, np.any([notifies, notification.ends[states] != STAYS], axis=1)]
+    return np.unique(marks.T, axis=0, return_inverse=True)[1].ravel()
 
 
 def regrouped(
