@@ -7,7 +7,7 @@ from agegap_core.errors import InputError, suggestion
 from agegap_core.model.events import PartnershipType
 from agegap_core.model.formation import Clock, Formation
 from agegap_core.model.inputs import Inputs
-from pde.arrays.counts import PartnerCounts
+from pde.arrays.counts import PartnerCounts, counts_every_type
 from pde.arrays.phases import duration_phases
 from pde.arrays.positions import Positions
 from pde.closures import EFFECTIVE_DEGREE, choose_closure
@@ -45,7 +45,12 @@ def resolve(inputs: Inputs, continuum: str | None) -> str:
 
 def _followed(inputs: Inputs, continuum: str) -> list[int]:
     """The types whose pairs are followed."""
-    lasting = [i for i, own in enumerate(inputs.types) if own.separation.duration.max() >= _BRIEF]
+    every = counts_every_type(inputs)
+    lasting = [
+        index
+        for index, own in enumerate(inputs.types)
+        if (own.lasts or every if own.formation.yearly else own.separation.duration.max() >= _BRIEF)
+    ]
     return lasting if continuum == "pairs" else []
 
 
@@ -169,7 +174,7 @@ def approximations(inputs: Inputs, continuum: str) -> dict[str, str]:
         return notes | {
             "afresh": "Partnerships last, but this continuum draws every partner afresh."
         }
-    if len(followed) < sum(bool(own.separation.duration.any()) for own in inputs.types):
+    if any(own.lasts and not any(own is each for each in followed) for own in inputs.types):
         notes["brief"] = "Partnerships this brief are solved as their limit, one-off contacts."
     if followed and not _monogamous([own.formation for own in followed]):
         notes["closure"] = "People can have several partners, so the pair equations are a closure."
@@ -178,7 +183,8 @@ def approximations(inputs: Inputs, continuum: str) -> dict[str, str]:
             "There are many health states, so pairs follow each partner's health apart from the "
             "other's (continuum.pair_states)."
         )
-    if shaped := [own for own in followed if own.separation.distribution != "exponential"]:
+    kept = [own for own in followed if own.separation.lasts]
+    if shaped := [own for own in kept if own.separation.distribution != "exponential"]:
         notes["durations"] = " ".join(_on_durations(inputs, own) for own in shaped)
     return notes
 

@@ -9,7 +9,6 @@ from scipy.sparse.csgraph import dijkstra
 from agegap_core.errors import require
 from agegap_core.idle.reach import can_be_cured
 from agegap_core.model.events import PartnershipType
-from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from pde.arrays.counts import most_combinations
 from pde.arrays.positions import Positions
@@ -47,7 +46,7 @@ def closure_matters(inputs: Inputs, types: Sequence[PartnershipType]) -> list[st
 
     A cure does so if it often comes while a partnership lasts.
     """
-    longest = max(own.separation.duration.max() for own in types)
+    longest = max(max(own.separation.duration.max(), own.formation.yearly) for own in types)
     cure = can_be_cured(inputs) and _years_to_cure(inputs) < _SLOW_CURE * longest
     dilution = any(event.dilution for own in types for event in own.events)
     return ["cure"] * bool(cure) + ["dilution"] * dilution
@@ -64,7 +63,8 @@ def choose_closure(inputs: Inputs, followed: Sequence[int]) -> str:
         return PAIR
     obstacle = ""
     moving = [event for event in events if not event.separates]
-    if not all(event.clock is Clock.RATE and event.infects(inputs.space) for event in moving):
+    yearly = any(own.formation.yearly for own in inputs.types)
+    if yearly or not all(event.infects(inputs.space) for event in moving):
         obstacle = (
             "has no counterpart of partnering.yearly_counts, or of other moves than infection"
         )

@@ -15,7 +15,7 @@ from pde.terms.contacts import Contacts
 from pde.terms.encounters import Encounters, Moment
 from pde.terms.kept import Kept
 from pde.terms.notification import Notified
-from pde.terms.pairs import Pairs
+from pde.terms.pairs import Followed, Pairs
 from pde.terms.people import People
 from pde.terms.term import Columns, Shared, Term, TypeTerm, YearSoFar
 from pde.terms.yearly import Yearly
@@ -27,13 +27,14 @@ def _term(shared: Shared, index: int, simplified: bool) -> TypeTerm:
     """The one for a type's clock, and for whether its pairs are followed."""
     inputs, followed = shared.layout.inputs, index in shared.layout.tables
     own = inputs.types[index]
+    clock = own.transmission.clock
     require(
-        all(event.clock is own.separation.clock for event in own.events)
-        and (len(own.events) == 1 or not own.formation.yearly),
+        all(event.clock is clock for event in own.events)
+        and (len(own.events) == 1 or clock is not Clock.NEW_YEAR),
         f"{own.name} partnerships: the continuum needs one clock for all that partners do to each "
         "other, and on 1 January one row; use the agents",
     )
-    if own.formation.yearly:
+    if own.formation.yearly and (followed or clock is Clock.NEW_YEAR):
         return Kept(shared, index) if followed else Yearly(shared, index)
     require(
         followed or all(event.infects(inputs.space) for event in own.events),
@@ -64,7 +65,7 @@ class Continuum:
         shared = Shared(layout, self.encounters, self.so_far)
         self.types = [_term(shared, index, simplified) for index in range(len(self.inputs.types))]
         self.people = People(shared)
-        followed = [term for term in self.types if isinstance(term, Pairs)]
+        followed = [term for term in self.types if isinstance(term, Followed)]
         notified = [Notified(shared, row, followed) for row in self.inputs.events.notifications]
         self._terms: list[Term] = [*self.types, *notified, self.people]
         self._read_year(0)
@@ -78,7 +79,8 @@ class Continuum:
         inputs, layout = self.inputs, self.layout
         self.rates = Rates(inputs, layout.grid, layout.positions, year, burn_in=layout.burn_in)
         grids = {Clock.RATE: layout.grid, Clock.NEW_YEAR: AgeGrid(inputs.max_age, per_year=1)}
-        mixings = [Mixing(inputs, own, grids[own.formation.clock], year) for own in inputs.types]
+        types = [term.type for term in self.types]
+        mixings = [Mixing(inputs, own, grids[own.formation.clock], year) for own in types]
         self._mixings = mixings
         self.encounters.enter_year(self.rates)
         for term in self._terms:
@@ -160,7 +162,7 @@ class Continuum:
         members = np.array([each[states] for each in self.inputs.stocks.values()], float)
         columns = dict(zip(self.inputs.stocks, (members @ people).swapaxes(0, 1), strict=True))
         for term in self.types:
-            if term.type.separation.duration.any():
+            if self.inputs.types[term.index].separation.lasts:
                 partners, name = in_years(term.current(state)), term.type.name
                 columns["current_partners" + f":{name}" * (term.index > 0)] = partners.sum(
                     axis=(0, 1)

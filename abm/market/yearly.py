@@ -7,7 +7,8 @@ from abm.market.flows import Flows, total_flow
 from abm.market.matching import Matching, match
 from abm.market.sampling import Pools, empty_pools, gather
 from abm.state import streams
-from abm.state.arrays import BOTH_EXPOSED, ROWS, People
+from abm.state.arrays import BOTH_EXPOSED, NOBODY, ROWS, Partnerships, People
+from abm.state.links import next_of
 from abm.state.memory import sparse_table
 from abm.state.prefetch import prefetch
 from abm.state.records import Key
@@ -42,9 +43,22 @@ def scale_count(key: Key, count: int, weight: float) -> int:
     return min(int(count * weight + uniform(key, 0)), _MOST_SOUGHT)
 
 
+@helper
+def _kept(people: People, partnerships: Partnerships, row: int, type_: int) -> int:
+    """How many partners of one type someone has."""
+    if not partnerships.types.several:
+        return int(np.int64(people.rows[row].partners))
+    count, slot = 0, people.rows[row].first_partnership
+    while slot != NOBODY:
+        count += partnerships.rows[slot].type == type_
+        slot = next_of(partnerships.rows[slot], row)
+    return count
+
+
 @kernel
 def _draw_demand(
     people: People,
+    partnerships: Partnerships,
     factors: Factors,
     type_: int,
     pools: Pools,
@@ -70,7 +84,8 @@ def _draw_demand(
                 if by_health:
                     key = branch(stream, person.id)
                     count = scale_count(key, count, factor(factors, type_, person, time))
-                wanted[np.uint32(row)] = sought = max(0, count - person.partners)
+                kept = _kept(people, partnerships, row, type_)
+                wanted[np.uint32(row)] = sought = max(0, count - kept)
                 total += sought
             demand[pool, cell] = total
 
@@ -172,12 +187,13 @@ class YearlyMarket:
         at_most = self.formation.count_chances[flows.year][:, :, flows.ages, :-1].cumsum(axis=3)
         _draw_demand(
             world.people,
+            world.partnerships,
             world.weights,
             self._index,
             pools,
             np.ascontiguousarray(at_most.reshape(*demand.shape, -1)),
             self.formation.weighted,
-            world.occasion(streams.COUNTS, time, 1),
+            world.occasion(streams.COUNTS, time, 2 * self._index + 1),
             time,
             wanted,
             demand,
@@ -190,6 +206,6 @@ class YearlyMarket:
         groups, cells = pools.size.shape
         longest = int((np.ceil(copies) * demand).sum(axis=2).max())
         sought = empty_pools(np.empty((groups, longest + 2), np.int32), groups, cells)
-        key = self._world.occasion(streams.COUNTS, time)
+        key = self._world.occasion(streams.COUNTS, time, 2 * self._index)
         _list_sought(pools, wanted, copies.reshape(groups, cells), key, sought)
         return sought

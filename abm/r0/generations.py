@@ -88,10 +88,6 @@ def _check_rows(inputs: Inputs) -> None:
             )
     for each in inputs.types:
         problem = f"partnerships of the type {each.name}: the agents cannot measure R0 with"
-        require(
-            each.formation.clock is inputs.types[0].formation.clock,
-            f"{problem} partners that are sought both at a rate and by the year",
-        )
         for row in each.events:
             acts = row.actor.tables.max(axis=(1, 2, 3))[row.actor.index]
             require(

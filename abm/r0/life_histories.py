@@ -154,8 +154,13 @@ def _meet(around: Surroundings, life: Life, partners: Rows[Partner], place: int)
 
 @helper
 def _seek_for_the_year(around: Surroundings, life: Life, partners: Rows[Partner]) -> None:
-    network, kept = around.network, life.partners
+    network = around.network
     for type_ in range(len(around.rates)):
+        if not network.by_count[type_]:
+            continue
+        kept = 0
+        for partner in partners[: life.partners]:
+            kept += partner.type == type_
         sought, key, place = 1, next_key(life), _place(around, life, type_)
         if not network.one_way[type_]:
             count = draw_count(network.at_most[place], uniform(key, 1))
@@ -170,10 +175,10 @@ def _seek_for_the_year(around: Surroundings, life: Life, partners: Rows[Partner]
 def _set_rates(around: Surroundings, life: Life, partners: Rows[Partner]) -> float:
     """Fill in the rate of taking a partner of each type, and return their sum."""
     network, total = around.network, 0.0
-    if network.yearly or life.debut > life.now:
+    if life.debut > life.now:
         return total
     for type_ in range(len(around.rates)):
-        rate = network.pairing.flat[_place(around, life, type_)]
+        rate = network.pairing.flat[_place(around, life, type_)] * (not network.by_count[type_])
         rate *= factor(around.weights, type_, life, life.now + MOMENT)
         if life.partners:
             held, cap = 0, network.types.cap[type_, _group(around, life)]

@@ -21,7 +21,6 @@ from abm.world import World
 from agegap_core.compiled import kernel
 from agegap_core.history import ratio
 from agegap_core.idle.reach import changes_class
-from agegap_core.model.formation import Clock
 from agegap_core.types import Array, Integers, Mask
 
 
@@ -41,7 +40,8 @@ class Network(NamedTuple):
     types: Types
     classes: int
     max_age: int
-    yearly: bool  # whether partners are sought at New Year
+    yearly: bool  # whether any partners are sought at New Year
+    by_count: Mask  # by type: whether its are
     one_way: Mask  # by type: whether people are picked as partners whatever they want themselves
     at_most: Array  # chance of each yearly count or fewer, [flat index of `pairing`, count]
 
@@ -57,7 +57,7 @@ def _note_matched(
 
 def _note_years_partners(world: World) -> None:
     """Record the partnerships of a 1 January together, so that each has the others beside it."""
-    lasting = any(each.separation.lasts for each in world.inputs.types)
+    lasting = world.inputs.lasting
     world.reserve_formations(int((world.rows["partners"].astype(int) ** 2).sum()) * lasting)
     formations = world.formations
     if not lasting:  # none of the others will be there when they are infected
@@ -90,11 +90,12 @@ def empty_network(world: World) -> Network:
     rows = [each.formation for each in inputs.types]
     per_year = np.array([cells_per_year(inputs, row) for row in rows])
     pairing = np.zeros((len(per_year), 2 * classes, inputs.max_age * per_year.max()))
-    yearly = all(row.clock is Clock.NEW_YEAR for row in rows)
-    chances = [row.count_chances[0].cumsum(axis=3)[..., :-1] for row in rows] if yearly else []
-    at_most = np.ones((*pairing.shape, max((each.shape[3] for each in chances), default=0)))
-    for own, each in zip(at_most, chances, strict=False):
-        own[..., : each.shape[3]] = each.reshape(*own.shape[:2], -1)
+    by_count = np.array([row.yearly for row in rows])
+    chances = {t: rows[t].count_chances[0].cumsum(axis=3) for t in np.flatnonzero(by_count)}
+    at_most = np.ones((*pairing.shape, max((c.shape[3] - 1 for c in chances.values()), default=0)))
+    for type_, each in chances.items():
+        ages, counts = each.shape[2], each.shape[3] - 1
+        at_most[type_, :, :ages, :counts] = each[..., :-1].reshape(2 * classes, ages, counts)
     turnover, follows = world.durations.turnover[:, 0].copy(), world.durations.follows_class
     follows = follows & (follows.any() and changes_class(inputs))
     return Network(
@@ -111,7 +112,8 @@ def empty_network(world: World) -> Network:
         types=world.partnerships.types,
         classes=classes,
         max_age=inputs.max_age,
-        yearly=yearly,
+        yearly=bool(by_count.any()),
+        by_count=by_count,
         one_way=np.array([row.balance == "none" for row in rows]),
         at_most=at_most.reshape(pairing.size, at_most.shape[3]),
     )

@@ -176,6 +176,9 @@ def _expose(
             happens, on_partner = event, left < rate * share
         left -= (rate + back) * share
         spared -= rate * share * scale * (clock != AT_A_RATE)
+    if chance and infected > now:  # they may change class before the infection's date
+        play_moves(around.course, partner, infected, False)
+        new.state = partner.state
     if happens != NO_EVENT and not rates.rows[happens].infects:
         _play_event(around, happens, key, life, partner, on_partner)
     elif happens != NO_EVENT and partner.end > now + (clock == AT_NEW_YEAR):

@@ -145,7 +145,7 @@ class HealthKeys:
             "fertility": mothers,
             "mother_to_child": infected & mothers,
             "partners": partnered,
-            "separation": partnered & inputs.lasting,
+            "separation": partnered & any(each.separation.lasts for each in inputs.types),
         }
 
     def _transition(self, route: _Route) -> Iterator[Finding]:

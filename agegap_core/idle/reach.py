@@ -129,7 +129,7 @@ class Partnered:
         roles = np.array([each.formation.sexes for each in types])
         forms = np.take_along_axis(np.asarray(seeking.any(axis=2)), roles, 1).all(axis=1) | one_way
         self.forming: Mask = seeking & forms[:, None, None]
-        lasts = np.array([each.separation.lasts for each in types])
+        lasts = np.array([each.lasts or each.formation.yearly for each in types])
         moved = (self.forming[..., None] & _class_reach(inputs, held)).any(axis=2)
         self.holding: Mask = np.where(lasts[:, None, None], moved, self.forming)
         self.room = np.zeros((len(types),) * 2, bool)

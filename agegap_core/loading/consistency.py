@@ -16,7 +16,8 @@ def check_consistency(scenario: Schema) -> None:
     """Raise InputError for the first pair of keys that do not go together."""
     types = describe_types(scenario)
     for description in types:
-        _check_type_keys(scenario, description, alone=len(types) == 1)
+        _check_type_keys(scenario, description)
+    _check_yearly(scenario, types)
     _check_other_keys(scenario, types)
     inputs = Inputs.of(scenario)
     for sex in sorted({sex for each in types for sex in each.keys.sexes}):
@@ -29,11 +30,6 @@ def check_consistency(scenario: Schema) -> None:
         inputs.events.birth.mother_to_child.tables.max() <= 1 + 1e-12,
         "infection.mother_to_child: times the states' effects, this is a probability above 1",
     )
-    for rows in inputs.types:
-        require(
-            not (rows.formation.yearly and rows.separation.lasts and rows.formation.weighted),
-            "effects on partners: these do not go with yearly_counts where partners are kept",
-        )
     classes = {each.name for each in scenario.partnering.activity}
     for index, given in enumerate(scenario.transitions):
         require(
@@ -73,7 +69,7 @@ def _check_rules(rules: dict[str, object]) -> None:
         require(holds, message)
 
 
-def _check_type_keys(scenario: Schema, description: Description, *, alone: bool) -> None:
+def _check_type_keys(scenario: Schema, description: Description) -> None:
     own, key, partnering = description.keys, description.key, scenario.partnering
     yearly, matrix = own.yearly_counts is not None, own.contact_matrix is not None
     one_sex = own.sexes[0] == own.sexes[1]
@@ -116,11 +112,6 @@ def _check_type_keys(scenario: Schema, description: Description, *, alone: bool)
             f"{key}.concurrency: this goes with new_partners_per_year": (
                 own.concurrency is None or not (yearly or matrix)
             ),
-            "partnering.casual: yearly_counts already includes casual partners": (
-                not (yearly and partnering.casual)
-            ),
-            f"{key}.yearly_counts: this counts all of a person's partners, so it must be the only "
-            "type; give new_partners_per_year instead": alone or not yearly,
             f"{key}.duration_shape: give it with weibull and lognormal durations, and only then": (
                 shaped == (own.duration_shape is not None)
             ),
@@ -129,6 +120,33 @@ def _check_type_keys(scenario: Schema, description: Description, *, alone: bool)
             ),
         }
     )
+
+
+def _check_yearly(scenario: Schema, types: list[Description]) -> None:
+    """Yearly counts against their rule, and against the other types."""
+    rule, yearly = scenario.infection.yearly_rule, [t for t in types if t.clock is Clock.NEW_YEAR]
+    require(
+        yearly or rule == "per_partner", "infection.yearly_rule: this applies to yearly_risk only"
+    )
+    counts_partners = any(t.keys.dilution or t.keys.concurrency not in (None, 1) for t in types)
+    for each in yearly:
+        one_way = each.keys.balance == "none"
+        _check_rules(
+            {
+                f'{each.key}.yearly_counts: under yearly_rule = "{rule}" only one type can have '
+                'them; set infection.yearly_rule = "continuous"': (
+                    rule == "continuous" or each is yearly[0]
+                ),
+                f'{each.key}.balance: one-way exposure ("none") makes no couples, which '
+                'yearly_rule = "continuous" needs; use "harmonic"': (
+                    not (one_way and rule == "continuous")
+                ),
+                f'{each.key}.balance: one-way exposure ("none") makes no couples for the '
+                'concurrency or dilution of another type to count; use "harmonic"': (
+                    not (one_way and counts_partners)
+                ),
+            }
+        )
 
 
 def _check_other_keys(scenario: Schema, types: list[Description]) -> None:
@@ -141,9 +159,6 @@ def _check_other_keys(scenario: Schema, types: list[Description]) -> None:
         )
     _check_rules(
         {
-            "infection.yearly_rule: this applies to yearly_risk only": (
-                types[0].keys.yearly_counts or infection.yearly_rule == "per_partner"
-            ),
             f"infection.{infection.risk_key}: every type has a risk of its own; remove this one": (
                 not infection.risk_key
                 or any(each.risk_key == f"infection.{infection.risk_key}" for each in types)
@@ -197,5 +212,7 @@ def _check_risk(description: Description, row: PairEvent) -> None:
     require(
         row.clock is Clock.RATE or highest.max() <= 1 + 1e-12,
         f"{description.risk_key}: times susceptibility and the stages' infectivity, "
-        "this is a probability above 1",
+        "this is a probability above 1"
+        + '; lower it, or set infection.yearly_rule = "continuous"'
+        * (row.clock is Clock.NEW_YEAR),
     )

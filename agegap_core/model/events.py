@@ -185,6 +185,11 @@ class PartnershipType:
         """The first row that infects. Any others differ from it only in `actor` and `other`."""
         return self.events[0]
 
+    @property
+    def lasts(self) -> bool:
+        """Whether partners meet again: they are kept, or are at risk all through the year."""
+        return self.separation.lasts or self.transmission.clock is Clock.RATE
+
 
 @dataclass(frozen=True)
 class Birth:

@@ -34,7 +34,7 @@ class Inputs:
         types: The types of partnership, from that table.
         initial: Shares of the states within each stratum at the start, [state, sex, age].
         stocks: The states that each such column of a history counts.
-        lasting: Whether any partnership outlasts the moment, or the year, in which it forms.
+        lasting: Whether any type of partnership `lasts`.
         course: The stages of infection.
         mortality: Death rate from other causes than the infection; from all causes if `all_cause`.
         all_cause: Whether each review takes the model's own rate of AIDS deaths, within each of
@@ -62,7 +62,7 @@ class Inputs:
         self.space, self.events = compiler.space, compiler.table(basic=basic)
         self.types, self.initial = self.events.types, compiler.initial
         self.class_share = compiler.class_share
-        self.lasting = any(each.separation.lasts for each in self.types)
+        self.lasting = any(each.lasts for each in self.types)
         self._read_demography(basic)
         self.stocks = stocks_of(scenario, self.space, compiler.interventions)
         self.routes = (*(each.name for each in self.types), *OTHER_ROUTES)

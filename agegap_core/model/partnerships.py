@@ -58,14 +58,14 @@ class TypeReader:
             self._scenario, self._calendar, description, separation.duration, lasts
         )
         transmission = PairEvent(
-            clock=separation.clock,
+            clock=Clock.RATE if _is_spread(self._scenario, description) else separation.clock,
             risk=risk * self._unprotected,
             actor=self._infectivity,
             other=self._susceptibility,
             outcomes=self._infection,
             by_couple=by_couple,
             dilution=description.keys.dilution or 0.0,
-            one_chance=self._scenario.infection.yearly_rule == "any_partner",
+            one_chance=formation.yearly and self._scenario.infection.yearly_rule == "any_partner",
         )
         events = [*couples.transmission(transmission, self._condom_efficacy)]
         if self._haste.matters and separation.lasts:
@@ -188,6 +188,11 @@ def _activity(
     return np.asarray(np.stack(rates, axis=2) * multiplier[:, :, None])
 
 
+def _is_spread(scenario: Schema, description: Description) -> bool:
+    """Whether a type's yearly risk acts through the year, as a hazard."""
+    return description.clock is Clock.NEW_YEAR and scenario.infection.yearly_rule == "continuous"
+
+
 def _risk(
     scenario: Schema, calendar: Calendar, description: Description, duration: Array, lasts: bool
 ) -> tuple[Array, Array]:
@@ -198,6 +203,9 @@ def _risk(
     own, key, by_couple = description.keys, description.risk_key, np.ones_like(duration)
     exposed = calendar.active & np.isin(range(2), own.sexes)[:, None]
     risk = calendar.complete(getattr(own, str(own.risk_key)), key, exposed)
+    if _is_spread(scenario, description):
+        require(risk.max() <= 0.99, f'{key}: at most 0.99 under yearly_rule = "continuous"')
+        risk = -np.log1p(-risk)
     if lasts and own.per_act is not None:
         risk = risk * calendar.table(own.acts_per_year or 0.0, 0)
     if lasts and own.per_partnership is not None:

@@ -43,7 +43,7 @@ class Infection(Risks):
     """Transmission and the course of infection."""
 
     name: kind.Name | None = None
-    yearly_rule: Literal["per_partner", "any_partner"] = "per_partner"
+    yearly_rule: Literal["per_partner", "any_partner", "continuous"] = "per_partner"
     per_casual_partner: kind.Probability | None = None
     susceptibility: kind.Factor = 1.0
     mortality: kind.DeathRate = 0.0

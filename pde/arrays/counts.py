@@ -41,6 +41,14 @@ def greatest_gain(formation: Formation, demand_rate: Array) -> float:
     return 2 * float(demand_rate.max()) if harmonic else formation.follower_limit
 
 
+def counts_every_type(inputs: Inputs) -> bool:
+    """Whether anything depends on a person's lasting partners of all types together."""
+    return any(
+        own.formation.concurrency != 1 or any(event.dilution for event in own.events)
+        for own in inputs.types
+    )
+
+
 def _number_matters(own: PartnershipType) -> bool:
     """Whether it sets a yearly demand, or over a millionth of people could be at their cap."""
     formation, cap = own.formation, own.formation.cap
@@ -55,7 +63,9 @@ def _most_partners(inputs: Inputs, own: PartnershipType, any_class: bool) -> Int
     """[sex, class]: the cap, or without one, a number that hardly anyone passes."""
     formation = own.formation
     if formation.clock is Clock.NEW_YEAR:  # people can get more than they want
-        sought = formation.count_chances.shape[-1]
+        sought = math.ceil(
+            formation.count_chances.shape[-1] * max(formation.weight.tables.max(), 1)
+        )
         most = min(sought + 4 if formation.balance == "harmonic" else 3 * sought, _MOST_COUNTED)
         return np.full(formation.cap.shape, most - 1)
     longest = own.separation.duration.max(axis=(0, 2, 3))
@@ -109,10 +119,7 @@ class PartnerCounts:
     ) -> None:
         """`followed` are the types with pairs. All totals of `like` are kept, in order."""
         types, shape, self.views = inputs.types, inputs.class_share.shape, views
-        every_type |= any(
-            own.formation.concurrency != 1 or any(event.dilution for event in own.events)
-            for own in types
-        )
+        every_type |= counts_every_type(inputs)
         self.counted = [i for i in followed if every_type or _number_matters(types[i])]
         if like is not None:
             require(
@@ -136,6 +143,16 @@ class PartnerCounts:
         for t, i in enumerate(self.counted):
             self.openness[i] *= self.numbers[t] < most[t, :, :, None]
             self.openness[i] *= self.up[t, 0] != np.arange(len(self))
+
+    def chains(self, index: int) -> list[Integers]:
+        """With one view, the combinations that differ only in one type's number, from 0 up."""
+        t, chains = self.counted.index(index), []
+        for first in np.flatnonzero(self.numbers[t] == 0):
+            chain = [first]
+            while (more := self.up[t, 0, chain[-1]]) != chain[-1]:
+                chain.append(more)
+            chains.append(np.array(chain))
+        return chains
 
     def held(self, index: int, view: int | None = None) -> Array:
         """Someone's partners of a type, [sex, class, combination]; 1 if they are not counted."""

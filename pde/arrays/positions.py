@@ -118,13 +118,8 @@ class Positions:
         return np.concatenate([links, again], axis=1)
 
     def outcomes(self, outcomes: Outcomes) -> Integers:
-        """As `linked`, with the outcome in the first row, for those past debut.
-
-        The exposed are not infected again.
-        """
+        """As `linked`, with the outcome in the first row, for those past debut."""
         outcome, sources, ends = _outcome_links(outcomes)
         links = self.linked(sources, ends)
-        links[0], (source, end) = outcome[links[0]], links[1:] % len(self)
-        exposed = (source >= self.susceptible) & (source < self.infected.start)
-        again = exposed & (links[2] >= 0) & (end >= self.infected.start)
-        return links[:, (links[1] < self.classes * len(self)) & ~again]
+        links[0] = outcome[links[0]]
+        return links[:, links[1] < self.classes * len(self)]

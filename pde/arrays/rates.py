@@ -7,6 +7,7 @@ import numpy as np
 from agegap_core.model.by_state import ByState
 from agegap_core.model.constants import DIES, UNCOUNTED
 from agegap_core.model.events import NOTIFIES_NOBODY, Moves, Outcomes, PairEvent
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers, Mask
@@ -41,7 +42,7 @@ class Rates:
     ) -> None:
         """During the `burn_in`, debut is the only move."""
         self._grid, self._positions, self.year = grid, positions, year
-        self.ageing, self._space = grid.ageing, inputs.space
+        self.ageing = grid.ageing
         self._whole: Rates | None = None
         self._read_moves(inputs, burn_in)
         self._read_births(inputs)
@@ -55,7 +56,7 @@ class Rates:
     def risk(self, event: PairEvent) -> Array:
         """Of being moved by an actor whose factor is 1, [sex, class, health, cell]."""
         risk = self._grid.average(event.risk[self.year])[:, None, None] * self.of(event.other)
-        if event.infects(self._space):
+        if event.clock is Clock.NEW_YEAR:
             risk[:, :, self._positions.exposed] = 0
         return risk
 

@@ -17,16 +17,32 @@ from pde.steady.flows import MID_CELL, Flows, Role, Row, Vector
 from pde.steady.system import NONE
 from pde.terms.yearly import Yearly
 
+STEPS_PER_YEAR = 4
 # The turns of the jumps on 1 January. Partners are lost one by one between the second and third.
 FORGET, SEPARATE, FORM, INFECT, ARISE = 0, 1, 1000, 2000, 3000
 
 
 class Route(NamedTuple):
-    """A row that infects, with its type, and its slot unless it acts on 1 January."""
+    """A row that infects, with its type, and its slot unless it acts on 1 January.
+
+    Where partners are matched on 1 January, a case's time of year matters. Each quarter's
+    infections are then a route of their own, and `quarter` is a step of the cell.
+    """
 
     type: int
     event: PairEvent
     slot: int | None
+    quarter: int | None = None
+
+    def during(self, factor: Array | float, *, gathered: bool = False) -> Array | float:
+        """A factor by cell, for the route's part of the year, as `Flows.add` takes it.
+
+        With `gathered`, that part gets all of an input that is spread over the year.
+        """
+        if self.quarter is None:
+            return factor
+        window = np.eye(STEPS_PER_YEAR)[self.quarter] * (STEPS_PER_YEAR if gathered else 1)
+        return np.reshape(factor, (-1, 1)) * window
 
     def when(self, turn: int) -> tuple[int, int]:
         """The `jump` of one of its flows."""
@@ -36,9 +52,17 @@ class Route(NamedTuple):
 def routes_of(continuum: Continuum) -> list[Route]:
     """All by which partners infect each other."""
     inputs, slots = continuum.inputs, enumerate(continuum.encounters.slots)
-    routes = [Route(s.type, s.event, place) for place, s in slots if s.event.infects(inputs.space)]
-    yearly = (term for term in continuum.types if isinstance(term, Yearly))
-    return routes + [Route(term.index, term.type.transmission, None) for term in yearly]
+    yearly = [term for term in continuum.types if isinstance(term, Yearly)]
+    return [
+        Route(slot.type, slot.event, place, quarter)
+        for place, slot in slots
+        if slot.event.infects(inputs.space)
+        for quarter in (range(STEPS_PER_YEAR) if yearly else [None])
+    ] + [
+        Route(term.index, term.type.transmission, None)
+        for term in yearly
+        if term.type.transmission.clock is Clock.NEW_YEAR
+    ]
 
 
 def edges_from(edges: Edges, position: int, sex: int) -> Iterator[tuple[int, Array]]:
@@ -142,4 +166,4 @@ class Case:
             self.flows.add(("case", position), output, depletes=False, jump=route.when(INFECT))
         elif stratum < self.layout.classes:
             openness = self.weights(self.layout.counts.openness[route.type], position)
-            self.flows.add(("case", position), output, 1.0, openness, depletes=False)
+            self.flows.add(("case", position), output, route.during(1.0), openness, depletes=False)

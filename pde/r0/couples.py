@@ -6,6 +6,7 @@ import numpy as np
 
 from agegap_core.model.constants import SEPARATES
 from agegap_core.model.events import PairEvent
+from agegap_core.model.formation import Clock
 from agegap_core.types import Array
 from pde.arrays.edges import Edges
 from pde.r0.case import FORM, INFECT, Case, edges_from
@@ -19,7 +20,7 @@ class _Event(NamedTuple):
 
     given: PairEvent
     slot: int | None
-    route: int | None  # its number, if it infects
+    routes: list[int]  # their numbers, if it infects
     actor: Array
     risk: Array
     diluted: Array  # the factor of a partner's own partners
@@ -39,7 +40,10 @@ class Couples:
         own = [
             (slots[place].event, place) for place in case.continuum.encounters.of_type(self._index)
         ]
-        kept = [(self._term.type.transmission, None)] * isinstance(self._term, Kept)
+        transmission = self._term.type.transmission
+        kept = [(transmission, None)] * (transmission.clock is Clock.NEW_YEAR)
+        gain = partners.partnering.gain
+        self._gains = self._term.gains(gain) if isinstance(self._term, Kept) else []
         self._events = [self._on_grid(*each) for each in (*own, *kept)]
         self._from_outside = case.around.outside(self._index)
         # What a case's other partners do to them.
@@ -56,7 +60,7 @@ class Couples:
         return _Event(
             event,
             slot,
-            next((number for number, each in enumerate(case.routes) if each.event is event), None),
+            [number for number, each in enumerate(case.routes) if each.event is event],
             (actor if own is None else actor * own).reshape(shape),
             rates.risk(event).reshape(shape),
             (np.ones(actor.shape) if theirs is None else theirs).reshape(shape),
@@ -88,7 +92,7 @@ class Couples:
         row, new = ("case", position), ("new", index, position)
         gain = self._partners.partnering.gain[self._sex, own_class]
         if isinstance(self._term, Kept):
-            when = self._take_on_new_year(position, gain)
+            when = self._take_on_new_year(position, self._term)
         else:
             rate = gain * (
                 1 if self._term.weight is None else self._term.weight[self._sex, own_class, health]
@@ -108,25 +112,32 @@ class Couples:
         if index in counts.counted:
             self._partners.lose_from_counts(position)
         for event in self._events:
-            if event.route is None:
+            if not event.routes:
                 self._be_moved(
                     row, event, self._index, position, self._counts.weight(index, event.given)
                 )
 
-    def _take_on_new_year(self, position: int, gains: Array) -> tuple[int, int]:
-        flows, row, numbers = self._flows, ("case", position), np.arange(gains.shape[1])
+    def _take_on_new_year(self, position: int, term: Kept) -> tuple[int, int]:
+        flows, row = self._flows, ("case", position)
         if not self._case.is_exposed(position):
-            expected, regrouping = flows.vector(gains @ numbers - numbers), ("regrouping", position)
-            new = ("new", self._index, position)
-            flows.add(row, new, 1.0, expected, depletes=False, jump=(MID_CELL, FORM))
-            flows.add(row, regrouping, jump=(MID_CELL, FORM + 1))
+            own_class, health = divmod(position, self._case.health)
+            group = next(place for place, own in enumerate(term.alike) if health in own)
+            gains, counts = self._gains[group][self._sex, own_class], self._counts
+            numbers, t = np.arange(gains.shape[1]), counts.counted.index(self._index)
+            held, to = counts.numbers[t].astype(int), np.arange(len(counts))
+            expected = flows.vector((gains @ numbers - numbers)[:, held])
+            new, regrouping = ("new", self._index, position), ("regrouping", self._index, position)
+            turn = FORM + 3 * self._index
+            flows.add(row, new, 1.0, expected, depletes=False, jump=(MID_CELL, turn))
+            flows.add(row, regrouping, jump=(MID_CELL, turn + 1))
             for more in numbers:
-                to = np.minimum(numbers + more, numbers[-1])
-                chances = flows.vector(gains[:, numbers, to] * (numbers + more == to))
+                total = np.minimum(held + more, numbers[-1])
+                chances = flows.vector(gains[:, held, total] * (held + more == total))
                 flows.add(
-                    regrouping, row, 1.0, chances, to=flows.map(to), jump=(MID_CELL, FORM + 2)
+                    regrouping, row, 1.0, chances, to=flows.map(to), jump=(MID_CELL, turn + 2)
                 )
-        return MID_CELL, FORM + 1
+                to = counts.up[t, 0, to]
+        return MID_CELL, FORM + 3 * self._index + 1
 
     def _force(self, event: _Event, index: int, position: int) -> int:
         """The ratio that is an event's force on the cases at a position, for a weight of 1."""
@@ -157,7 +168,7 @@ class Couples:
         other = 1 - self._sex
         for event in self._events:
             self._act_on_partner(row, event, phase, partner, position)
-            if event.route is None:
+            if not event.routes:
                 self._act_on_case(row, event, phase, partner, position)
         for event, index, weight in self._others:
             self._be_moved(row, event, index, position, weight)
@@ -180,13 +191,13 @@ class Couples:
         own = own * event.actor[self._sex, position]
         theirs = theirs * event.risk[other, partner] * event.diluted[other, partner]
         ratio, when = self._own_dilution(event, position), (-1, 0)
-        if event.route is not None:
-            route, (own_class, health) = case.routes[event.route], divmod(position, case.health)
+        for number in event.routes:
+            route, (own_class, health) = case.routes[number], divmod(position, case.health)
             infector = own_class, health - case.positions.infected.start
-            cases = (("given", event.route), phase, *divmod(partner, case.health), *infector)
-            when = route.when(INFECT)
+            cases = (("given", number), phase, *divmod(partner, case.health), *infector)
+            when, (factor, vector) = route.when(INFECT), partners.factors(own, theirs)
             self._flows.add(
-                row, cases, *partners.factors(own, theirs), ratio=ratio, depletes=False, jump=when
+                row, cases, route.during(factor), vector, ratio=ratio, depletes=False, jump=when
             )
             if route.slot is None:
                 outcomes = case.entries(route, partner)

@@ -12,7 +12,7 @@ import numpy as np
 
 from agegap_core.types import Array, Integers
 from pde.continuum import Continuum
-from pde.r0.case import ARISE, Case
+from pde.r0.case import ARISE, STEPS_PER_YEAR, Case
 from pde.r0.couples import Couples
 from pde.r0.partners import Partners
 from pde.r0.spectral import Operator
@@ -22,13 +22,11 @@ from pde.steady.passage import Passage
 from pde.terms.contacts import Contacts
 from pde.terms.yearly import Yearly
 
-STEPS_PER_YEAR = 4
-
 
 def _steps(continuum: Continuum) -> list[int]:
     """In each cell. Partners who come and go within a step blur ages, so they need two lengths."""
     if any(isinstance(term, Yearly) for term in continuum.types):
-        return [STEPS_PER_YEAR]
+        return [STEPS_PER_YEAR // 2] * bool(continuum.encounters.slots) + [STEPS_PER_YEAR]
     if not continuum.layout.tables:
         return [1]
     steps = math.ceil(STEPS_PER_YEAR / 2 * continuum.layout.grid.width[0])
@@ -49,7 +47,7 @@ class _Writer:
         self.flows, layout = Flows(continuum.layout.grid, steps), continuum.layout
         case = self.case = Case(continuum, around, sex, self.flows)
         # A pool's cases cannot act on their infected partners, nor these on them.
-        can_pool = len(case.routes) >= len(continuum.encounters.slots)
+        can_pool = all(s.event.infects(layout.inputs.space) for s in continuum.encounters.slots)
         self._partners = {
             index: Partners(case, index, pooled=table.reduced and can_pool)
             for index, table in layout.tables.items()
@@ -77,17 +75,21 @@ class _Writer:
                 flows.add(row, (("arising", number), own_class, state), jump=route.when(ARISE))
                 infector = other * case.health + positions.infected.start + theirs
                 for end, share in case.entries(route, own_class * case.health + state):
-                    partners.send(row, (phase, infector, end), share, jump=route.when(ARISE))
-        when_met, others = case.around.when_met(route.type, route.event)
+                    timed = route.during(share, gathered=True)
+                    partners.send(row, (phase, infector, end), timed, jump=route.when(ARISE))
+        when_met, others = case.around.when_met(route.type, route.event, route.quarter)
         for own_class, state in np.ndindex(former):
             own = case.sex, own_class, state
             row, when = (("arising", number), own_class, state), route.when(ARISE + 1)
             for end, share in case.entries(route, own_class * case.health + state):
-                flows.add(row, ("case", end), share, flows.vector(when_met[own]), jump=when)
+                timed = route.during(share, gathered=True)
+                flows.add(row, ("case", end), timed, flows.vector(when_met[own]), jump=when)
                 for (index, which), mean in others.items():
-                    for phase, partner, shares in self._partners[index].mix(which, own_class):
+                    mix = self._partners[index].mix(which, own_class, route.quarter)
+                    for phase, partner, shares in mix:
                         to = phase, partner, end
-                        self._partners[index].send(row, to, share * mean[own], shares, jump=when)
+                        timed = route.during(share * mean[own], gathered=True)
+                        self._partners[index].send(row, to, timed, shares, jump=when)
         return _Ports(cases, effects)
 
     def _follow(self, row: Row) -> None:

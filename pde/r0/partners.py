@@ -75,9 +75,11 @@ class Partners:
         )
         return (table[own, other], 1.0) if self.case.sex == FEMALE else (1.0, table[other, own])
 
-    def _mix(self, which: str, own_class: int) -> list[tuple[int, int, Vector]]:
+    def _mix(
+        self, which: str, own_class: int, quarter: int | None = None
+    ) -> list[tuple[int, int, Vector]]:
         """The phase, the position and the shares of "new", "held" or "infected" partners."""
-        shares = self.case.around.shares(self.index, which, self.case.sex, own_class)
+        shares = self.case.around.shares(self.index, which, self.case.sex, own_class, quarter)
         return [
             (phase, other * self.case.health + state, vector)
             for phase, other, state in np.ndindex(shares.shape[:3])

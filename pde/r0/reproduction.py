@@ -47,7 +47,7 @@ class Reproduction:
         positions = Positions(inputs, reachable(inputs, [], first_year=True))
         equations = make_continuum(inputs, name, grid=grid, positions=positions, one_view=True)
         self._generations = NextGeneration(equations, name)
-        self._yearly = acts_on_new_year(inputs)
+        self._yearly = acts_on_new_year(inputs) and not equations.encounters.slots
         self._tolerance = 1e-5 if quick or tracks_pairs(inputs, name) else 1e-7
         self._done = 0.0
         self._settled: dict[float, list[tuple[float, Array]]] = {}

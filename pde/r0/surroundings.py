@@ -1,6 +1,8 @@
 """The stable population without infection, and its partnerships, as a case finds them."""
 
+import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +34,7 @@ class PartnerMix(NamedTuple):
     """How people come by one followed type's partners, and who those are.
 
     Attributes:
-        gain: At a rate, the partners got for each unit of seeking, [sex, class, cell]. On
-            1 January, the chances of each change in number, [sex, class, cell, from, to].
+        gain: The partners got for each unit of seeking, [sex, class, cell].
         new: The shares of new partners, [sex, class, phase, their class, their state, cell, gap].
         held: Those of current ones.
         each: How many a person has, [sex, class, state, cell].
@@ -66,19 +67,30 @@ class Surroundings:
         self.moment = Moment(continuum.encounters, self.state, 0, 0)
         self.partnering: dict[int, PartnerMix] = {}
         self._seen, self._among = continuum, self.moment
+        # Yearly partners are lost through the year, so these are by `Route.quarter`.
+        self._people_in: dict[int | None, Array] = {}
+        self._held_in: dict[tuple[int, int | None], Array] = {}
         if not layout.tables:
             self.state.people[:, 0, :, :first] = people
             return
         uninfected = Positions(layout.inputs, list(layout.positions.members[:first]))
         healthy = make_continuum(layout.inputs, name, grid=layout.grid, positions=uninfected)
         network = self._settled(healthy, people)
-        matched = {t.index: t.match_kept(network) for t in healthy.types if isinstance(t, Kept)}
+        kept = [term for term in healthy.types if isinstance(term, Kept)]
+        if kept and continuum.encounters.slots:
+            for quarter, state in _by_quarter(healthy, copy.deepcopy(network)):
+                self._people_in[quarter] = state.people.copy()
+                for index in (term.index for term in kept):
+                    self._held_in[index, quarter] = self._shares(
+                        index, state.partnerships[index].pairs
+                    )
+        matched = {term.index: term.match_kept(network) for term in kept}
         self.state.people[:, :, :, :first] = network.people
         for term in continuum.types:
             if isinstance(term, Pairs):
                 seekers, flow, gain = term.market(self.moment)
-                matched[term.index] = term.mixing.everywhere(flow), seekers[:, :, :first], gain
-        for index, (flow, seekers, gain) in matched.items():
+                matched[term.index] = seekers[:, :, :first], term.mixing.everywhere(flow), gain
+        for index, (seekers, flow, gain) in matched.items():
             table, own = healthy.layout.tables[index], network.partnerships[index]
             hers, his = ratio(seekers, seekers.sum(axis=2, keepdims=True))
             new = np.einsum("p,gkab,gua,kvb->pgukvab", table.phases.entry, flow, hers, his)
@@ -153,10 +165,13 @@ class Surroundings:
             )
         return ratio(seen, np.sum(seen, axis=(2, 3, 4, 6), keepdims=True))
 
-    def shares(self, index: int, which: str, sex: int, own_class: int) -> Array:
+    def shares(
+        self, index: int, which: str, sex: int, own_class: int, quarter: int | None
+    ) -> Array:
         """Of someone's "new", "held" or "infected" partners, as in `PartnerMix`."""
         if which != "infected":
-            return np.asarray(getattr(self.partnering[index], which)[sex, own_class])
+            usual = getattr(self.partnering[index], which)
+            return np.asarray(self._held_in.get((index, quarter), usual)[sex, own_class])
         held, size = self.partnering[index].held[sex, own_class], self._layout.grid.size
         table = self._seen.layout.tables[index]
         states = table.partners(self._among.state.partnerships[index])[0, 1 - sex]
@@ -165,7 +180,9 @@ class Surroundings:
         by_gap = ratio(states, states.sum(axis=1, keepdims=True))[..., np.clip(theirs, 0, size - 1)]
         return np.asarray(held.sum(axis=2, keepdims=True) * by_gap)
 
-    def when_met(self, index: int, event: PairEvent) -> tuple[Array, dict[tuple[int, str], Array]]:
+    def when_met(
+        self, index: int, event: PairEvent, quarter: int | None = None
+    ) -> tuple[Array, dict[tuple[int, str], Array]]:
         """The partners of someone whom a type's event infects, by [sex, class, state, cell].
 
         Returns:
@@ -173,7 +190,8 @@ class Surroundings:
             partners who are "held" uninfected or are "infected".
         """
         layout, counts = self._layout, self._seen.layout.counts
-        people = self._among.state.people[:, :, : layout.classes, : layout.positions.susceptible]
+        people = self._people_in.get(quarter, self._among.state.people)
+        people = people[:, :, : layout.classes, : layout.positions.susceptible]
         met = np.moveaxis(people, 1, 4) * counts.weight(index, event)[:, :, None, None]
         met = ratio(met, met.sum(axis=4, keepdims=True))
         others = {(own, "held"): each.each for own, each in self.partnering.items()}  # if Poisson
@@ -197,6 +215,16 @@ class Surroundings:
         """By key, the forces on a case's partners of one type from their own other partners."""
         forces = {} if self._among is self.moment else self._among.outside(index)
         return {key: _unless_tiny(force[:, -1]) for key, force in forces.items()}
+
+
+def _by_quarter(healthy: Continuum, state: State) -> Iterator[tuple[int, State]]:
+    """Step on from 1 January, to the middle of each step of a cell, which begins in July."""
+    stepper = Stepper(healthy, StepSize(healthy.inputs.scenario.continuum.tolerance))
+    for quarter, piece in zip((2, 3, 0, 1), timetable(1, True), strict=True):
+        middle = (piece.start + piece.stop) / 2
+        stepper.step_piece(state, 0, piece._replace(stop=middle, shifted=False))
+        yield quarter, state
+        stepper.step_piece(state, 0, piece._replace(start=middle))
 
 
 def _unless_tiny(values: Array) -> Array:

@@ -15,7 +15,7 @@ from pde.arrays.state import State
 from pde.mixing import Mixing
 from pde.steady.population import stable_population
 from pde.terms.encounters import Moment
-from pde.terms.equivalent import equivalent_dilution, equivalent_rates
+from pde.terms.equivalent import at_a_rate, equivalent_dilution, equivalent_rates
 from pde.terms.term import Columns, Shared, TypeTerm
 
 
@@ -29,6 +29,7 @@ class Contacts(TypeTerm):
     def __init__(self, shared: Shared, index: int, *, simplified: bool = False) -> None:
         """If `simplified`, contacts per head stay the stable population's, as in d'Albis et al."""
         super().__init__(shared, index)
+        self.type = at_a_rate(self.type)
         self._classic, self._simplified = not self.layout.tables, simplified
         self._slots = self.encounters.of_type(index)
 
@@ -37,7 +38,12 @@ class Contacts(TypeTerm):
         super().enter_year(rates, mixings)
         events = [self.encounters.slots[place].event for place in self._slots]
         dilution: list[Array | float] = [1.0] * len(events)
-        if self._classic and self.layout.inputs.lasting:
+        inputs, grid = self.layout.inputs, self.layout.grid
+        if self._classic and inputs.lasting:
+            mixings = [
+                Mixing(inputs, at_a_rate(own), grid, rates.year) if each.formation.yearly else each
+                for own, each in zip(inputs.types, mixings, strict=True)
+            ]
             equivalent, self.mixing = equivalent_rates(mixings), copy.copy(self.mixing)
             self.mixing.demand_rate = equivalent[self.index]
             dilution = [
@@ -57,7 +63,7 @@ class Contacts(TypeTerm):
         second [sex, class, infected state, cell].
         """
         positions, mixing = self.layout.positions, self.mixing
-        risk = self.rates.risk(event)[:, :, : positions.susceptible, None]
+        risk = self.rates.risk(event)[:, :, : positions.infected.start, None]
         actor = self.rates.of(event.actor)[:, :, positions.infected]
         if event.clock is not Clock.RATE:
             return risk, actor
@@ -93,7 +99,7 @@ class Contacts(TypeTerm):
 
         positions = self.layout.positions
         infections = self.accepted(
-            caught, infected, (slice(positions.susceptible), positions.infected)
+            caught, infected, (slice(positions.infected.start), positions.infected)
         )
         return self.weighed(infections / (among[:, :, None] + 1e-300))
 
@@ -114,7 +120,7 @@ class Contacts(TypeTerm):
             self.add_to_sums(seekers, total, flow, moment.years)
         for place in self._slots:
             force = self._force(place, flow, among, seekers[:, :, positions.infected], total)
-            self.encounters.forces.force[place, :, 0, :, : positions.susceptible] = force
+            self.encounters.forces.force[place, :, 0, :, : positions.infected.start] = force
 
     def linearised(self, place: int, healthy: Moment) -> Callable[[Array], Array]:
         """From the infected's years of openness to the cases of one slot, among the `healthy`.
@@ -131,7 +137,10 @@ class Contacts(TypeTerm):
         factor = (total > 0)[:, :, None] * (
             1 if self.weight is None else self.weight[:, :, infected]
         )
-        return lambda years: self._force(place, flow, among, years * factor, total) * open_to
+        susceptible = np.s_[:, :, : positions.susceptible]
+        return lambda years: (
+            self._force(place, flow, among, years * factor, total)[susceptible] * open_to
+        )
 
     def _now(self, state: State) -> tuple[Array, Array, Array]:
         """The seekers as in `_seekers`, and their own flow."""

@@ -1,14 +1,29 @@
 """Lasting partnerships as one-off contacts of an equivalent rate, for the classic continuum."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from agegap_core.history import ratio
-from agegap_core.model.events import PairEvent
+from agegap_core.model.events import PairEvent, PartnershipType
+from agegap_core.model.formation import Clock, Separation
 from agegap_core.types import Array
 from pde.arrays.counts import chances_at_rest
 from pde.mixing import Mixing
+
+
+def at_a_rate(own: PartnershipType) -> PartnershipType:
+    """A type itself, or for yearly counts, partners of one year who come at the mean rate."""
+    formation = own.formation
+    if not formation.yearly:
+        return own
+    mean = formation.count_chances @ np.arange(formation.count_chances.shape[-1])
+    return replace(
+        own,
+        formation=replace(formation, clock=Clock.RATE, demand_rate=mean),
+        separation=Separation(Clock.RATE, np.ones(own.separation.duration.shape), "fixed", None),
+    )
 
 
 def equivalent_rates(mixings: Sequence[Mixing]) -> list[Array]:

@@ -1,4 +1,6 @@
-"""The term of yearly counts with kept partners: the yearly recursion with a pair closure."""
+"""The term of yearly counts whose pairs are followed: the yearly matching with a pair closure."""
+
+from itertools import product
 
 import numpy as np
 
@@ -6,14 +8,11 @@ from agegap_core.compiled import kernel
 from agegap_core.history import ratio
 from agegap_core.idle.reach import changes_class
 from agegap_core.scenario.tables import FEMALE, MALE
-from agegap_core.types import Array
-from pde.arrays.edges import make_edges
+from agegap_core.types import Array, Integers
 from pde.arrays.rates import Rates
 from pde.arrays.state import PairState, State
 from pde.mixing import Mixing
-from pde.pair_table.actions import EventRates
-from pde.pair_table.flow import PairFlow
-from pde.terms.encounters import LOSS, Moment
+from pde.terms.pairs import Followed
 from pde.terms.term import Shared
 from pde.terms.yearly import Yearly, log_escape
 
@@ -22,7 +21,7 @@ _NEGLIGIBLE = 1e-12  # a chance of gaining partners that is not worth following
 
 @kernel
 def _add_gains(chances: Array, per_demand: Array, scratch: Array, out: Array) -> None:
-    """Add to `out` the chances of `Kept._gains`. `scratch` is [count, count]."""
+    """Add to `out` the chances of `Kept.gains`. `scratch` is [count, count]."""
     counts, top = chances.shape[2], out.shape[3] - 1
     for sex, g, c in np.ndindex(per_demand.shape):
         # Each partner sought is got `whole` times, or once more: a binomial for each number sought.
@@ -46,39 +45,89 @@ def _add_gains(chances: Array, per_demand: Array, scratch: Array, out: Array) ->
             gains[kept] = max(gains[kept], 0)  # it may round below
 
 
-class Kept(Yearly):
-    """Partners outlast the year and count toward the next one's number; closed as `Pairs` is."""
+def _scaled(chances: Array, weight: Array) -> Array:
+    """The chances of each count once it is multiplied by a weight, and rounded at random."""
+    if (weight == 1).all():
+        return chances
+    scaled = np.arange(chances.shape[2])[:, None] * weight[:, :, None]
+    counts = np.arange(np.ceil(scaled.max()) + 1)[:, None, None, None, None]
+    return np.einsum("msgnc,sgnc->sgmc", np.maximum(1 - abs(scaled - counts), 0), chances)
+
+
+class Kept(Yearly, Followed):
+    """Partners stay until the year ends, or are kept and count toward the next one's number.
+
+    Attributes:
+        chains: `PartnerCounts.chains` of this type.
+        alike: The places of health, in groups that have the same factor on demand.
+    """
 
     def __init__(self, shared: Shared, index: int) -> None:
         super().__init__(shared, index)
-        self.table, self._counts = self.layout.tables[index], np.arange(len(self.layout.counts))
+        self.chains = self.layout.counts.chains(index)
+        self._counts = np.arange(max(map(len, self.chains)))
         self._any_class = changes_class(self.layout.inputs)
+        positions, weight = self.layout.positions, self.type.formation.weight
+        tables = weight.index[positions.states[: positions.classes]] * self.type.formation.weighted
+        group = np.unique(tables, axis=1, return_inverse=True)[1].ravel()
+        self.alike = [np.flatnonzero(group == each) for each in range(group.max() + 1)]
 
     def enter_year(self, rates: Rates, mixings: list[Mixing]) -> None:
-        """See `Term`. Within the year, partners neither infect nor separate."""
-        super().enter_year(rates, mixings)
-        wanted = np.maximum(np.arange(self.chances.shape[2]) - self._counts[:, None], 0)
-        self._mean_wants = np.einsum("kn,sgnc->skgc", wanted, self.chances)
-        self._separation = 1 / self.layout.grid.average(self.type.separation.duration[rates.year])
-        never, nowhere = 0 * self._separation, self.onset.only(self.onset.source < 0)
-        load = EventRates(self.infectivity, self.risk, nowhere, never + 1)
-        self._pair_flow = PairFlow(self.table, rates, never, [(0, load)], {})
-
-    def take_death_rates(self) -> None:
         """See `Term`."""
-        self._pair_flow.take_death_rates()
+        super().enter_year(rates, mixings)
+        self._chances = [
+            self.chances
+            if self.weight is None
+            else _scaled(self.chances, self.weight[:, :, own[0]])
+            for own in self.alike
+        ]
 
-    def _gains(self, per_demand: Array) -> Array:
-        """Chances of going from one number of partners to another, [sex, class, cell, from, to]."""
-        gains = np.zeros((*per_demand.shape, len(self._counts), len(self._counts)))
-        _add_gains(self.chances, per_demand, np.empty((self.chances.shape[2],) * 2), gains)
-        return gains
+    def gains(self, per_demand: Array) -> list[Array]:
+        """For each of `alike`, the chances of a change in number, [sex, class, cell, from, to]."""
+        gains = np.zeros((len(self.alike), *per_demand.shape, *self._counts.shape * 2))
+        for chances, own in zip(self._chances, gains, strict=True):
+            scratch = np.empty((chances.shape[2],) * 2)
+            _add_gains(np.ascontiguousarray(chances), per_demand, scratch, own)
+        return [*gains]
+
+    def _groups(self) -> list[Integers | slice]:
+        """`alike`, as a slice if it can be."""
+        return [*self.alike] if len(self.alike) > 1 else [np.s_[:]]
+
+    def _wanted(self, people: Array) -> Array:
+        """The new partners that people want, [sex, class, health, cell]."""
+        wanted, kept = np.empty(people[:, 0].shape), self.layout.counts.held(self.index)[0, 0]
+        for health, chances in zip(self._groups(), self._chances, strict=True):
+            more = np.maximum(np.arange(chances.shape[2]) - kept[:, None], 0)
+            mean = np.einsum("kn,sgnc->skgc", more, chances)
+            wanted[:, :, health] = np.einsum("skgc,skghc->sghc", mean, people[:, :, :, health])
+        return wanted
+
+    def _raise_counts(self, people: Array, per_demand: Array) -> None:
+        """Give people their new numbers of partners."""
+        in_use = self.layout.in_use[:, : self.layout.classes]
+        used = np.zeros(in_use.shape, np.int64)
+        groups = zip(self._groups(), self.gains(per_demand), strict=True)
+        for (health, gains), chain, (sex, g) in product(
+            groups, self.chains, np.ndindex(used.shape)
+        ):
+            own, chances = people[sex, :, g], gains[sex, g]
+            held = own[chain[chain < in_use[sex, g]]]
+            kept = np.flatnonzero(held.any(axis=(1, 2)))
+            reached = np.flatnonzero(chances[:, kept].any(axis=(0, 1))).max(initial=0) + 1
+            later = (held[:, health].T.copy() @ chances[:, : len(held), :reached]).T
+            for number, combination in enumerate(chain[:reached]):
+                top = number == len(chain) - 1
+                own[combination, health] = later[number:].sum(axis=0) if top else later[number]
+            used[sex, g] = max(used[sex, g], reached)
+        if len(self.layout.counts.counted) == 1:  # until the next 1 January, numbers only fall
+            in_use[:] = used.max(axis=1, keepdims=True) if self._any_class else used
 
     def match_kept(self, state: State) -> tuple[Array, Array, Array]:
-        """Add the year's new partners; return their flow on all cells, the seekers and `_gains`."""
+        """Add the year's new partners, and return what `Pairs.market` would, on all the cells."""
         layout, per_year = self.layout, self.layout.grid.per_year
-        people, in_use = state.people[:, :, : layout.classes], layout.in_use[:, : layout.classes]
-        seekers = np.einsum("skgc,skghc->sghc", self._mean_wants, people)
+        people = state.people[:, :, : layout.classes]
+        seekers = self._wanted(people)
         (flow, _), per_demand = self.match(seekers)
         demand = seekers.sum(axis=2)
         within = ratio(demand, self.fine_ages(self.yearly_ages(demand)))
@@ -89,36 +138,27 @@ class Kept(Yearly):
         fine = flow.repeat(per_year, axis=2).repeat(per_year, axis=3)
         fine *= within[FEMALE, :, None, women, None] * within[MALE, None, :, None, men]
         self.table.add(state.partnerships[self.index], fine, seekers, women, men)
-        gains = self._gains(per_demand)
-        for sex, g in np.ndindex(in_use.shape):
-            held, chances = people[sex, : in_use[sex, g], g], gains[sex, g]
-            kept = np.flatnonzero(held.any(axis=(1, 2)))
-            reached = np.flatnonzero(chances[:, kept].any(axis=(0, 1)))
-            # Until the next 1 January, numbers of partners only fall.
-            in_use[sex, g] = most = reached.max(initial=0) + 1
-            people[sex, :most, g] = (held.T.copy() @ chances[:, : len(held), :most]).T
-        if self._any_class:
-            in_use[:] = in_use.max(axis=1, keepdims=True)
+        self._raise_counts(people, per_demand)
         everywhere = np.zeros((layout.classes, layout.classes, layout.grid.size, layout.grid.size))
         everywhere[:, :, women, men] = fine
-        return everywhere, seekers, gains
+        return seekers, everywhere, per_demand
 
     def begin_year(self, state: State) -> None:
         """See `Yearly`."""
         self.match_kept(state)
         if not len(self.onset.source):
             return
-        first, pairs = self.layout.positions.susceptible, state.partnerships[self.index]
-        found, infected = self._pair_flow.partners(pairs), self.table.partners(pairs)[1]
-        ends, infected, load = (
-            sums[:, :, :first] for sums in (found.number[:, 0], infected, found.load[0, :, 0])
-        )
-        counts, risk = self.risks(ratio(infected, ends), ratio(load, ends))
-        numbers = self._counts[:, None, None, None]
-        caught = -np.expm1(log_escape(counts)[:, None] * numbers)
-        by_end = state.people[:, 1:, : self.layout.classes, :first] * numbers[1:]
-        by_others = ratio((by_end * caught[:, :-1]).sum(axis=1), by_end.sum(axis=1))
-        self.expose(state.people, risk[:, None] * caught)
+        positions, pairs = self.layout.positions, state.partnerships[self.index]
+        susceptible = np.s_[..., : positions.susceptible, :]
+        uninfected, infected = self.table.partners(pairs)[susceptible]
+        load = self.table.partners_mean(pairs, self.infectivity.reshape(2, -1, infected.shape[-1]))
+        counts, risk = self.risks(ratio(infected, infected + uninfected), load[:, 0][susceptible])
+        numbers = self.layout.counts.held(self.index)[0, 0, :, None, None, None]
+        missed = log_escape(counts)[:, None]
+        by_end = state.people[:, :, : self.layout.classes][susceptible] * numbers
+        by_others = -(by_end * np.expm1(missed * (numbers - 1))).sum(axis=1)
+        by_others = ratio(by_others, by_end.sum(axis=1))
+        self.expose(state, -risk[:, None] * np.expm1(missed * numbers))
         self._expose_pairs(pairs, risk * by_others, risk, (1 - by_others) * self.risk)
 
     def _expose_pairs(
@@ -133,33 +173,14 @@ class Kept(Yearly):
             (healthy.ends, state.ends, np.s_[:, :, :1, :, :first]),
         ):
             part[where], whole[where] = whole[where], 0
-        sources = (
-            len(positions) * np.arange(positions.classes)[:, None] + np.arange(first)
-        ).ravel()
-        plain, certain, scaled = (
-            np.ascontiguousarray(each.reshape(2, len(sources), -1).swapaxes(0, 1))
-            for each in (by_others, if_any, per_load)
-        )
-        moves = sources, sources + first, np.arange(len(sources))
-        edges = make_edges(*moves, rates=plain, positions=positions.size)
+        edges = self.exposure(by_others)
         table.move(healthy, edges)
         if self.type.transmission.one_chance:
-            table.move(state, edges.at(certain))
+            table.move(state, self.exposure(if_any))
         else:
-            table.move(state, edges, (scaled, self.infectivity))
+            table.move(state, edges, (self.exposure(per_load).rates, self.infectivity))
         state.pairs += healthy.pairs
         state.ends += healthy.ends
-
-    def act_on_people(self, moment: Moment) -> None:
-        """See `Term`."""
-        self._found = self._pair_flow.partners(moment.state.partnerships[self.index])
-        loss = self.encounters.changes(self.index)[LOSS]
-        np.divide(self._found.loss, self._found.number + 1e-300, out=loss)
-
-    def advance(self, moment: Moment, out: State) -> None:
-        """See `Term`."""
-        now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
-        _, self.fastest = self._pair_flow.advance(now, self._found, {}, moment.step, later)
 
     def end_year(self, state: State) -> None:
         """Partners separate."""
@@ -168,7 +189,10 @@ class Kept(Yearly):
 
     def keeping(self) -> Array:
         """Chance of outlasting the year, [her class, his class, her cell at the year's end]."""
-        per_year = self.layout.grid.per_year
+        grid, separation = self.layout.grid, self.type.separation
+        duration, per_year = grid.average(separation.duration[self.rates.year]), grid.per_year
+        if not separation.lasts:
+            return 0 * duration
         weights = np.convolve(np.ones(per_year), [0.5, 0.5]) / per_year
-        padded = np.pad(self._separation, [(0, 0), (0, 0), (per_year, 0)], "edge")
+        padded = np.pad(1 / duration, [(0, 0), (0, 0), (per_year, 0)], "edge")
         return np.asarray(np.exp(-np.apply_along_axis(np.convolve, 2, padded, weights, "valid")))

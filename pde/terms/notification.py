@@ -13,18 +13,18 @@ from pde.arrays.state import State
 from pde.mixing import Mixing
 from pde.terms.encounters import Moment
 from pde.terms.notifying import Notifying
-from pde.terms.pairs import Pairs
+from pde.terms.pairs import Followed
 from pde.terms.term import Shared, Term
 
 
 class Notified(Term):
     """It counts the partners who are reached, and tells whoever notified of those who are cured."""
 
-    def __init__(self, shared: Shared, row: Notification, types: Sequence[Pairs]) -> None:
+    def __init__(self, shared: Shared, row: Notification, types: Sequence[Followed]) -> None:
         """`types` are the terms of those that it reaches."""
         super().__init__(shared)
         self._row, positions, slots = row, self.layout.positions, self.encounters.slots
-        self._events: dict[Pairs, list[int]] = {}
+        self._events: dict[Followed, list[int]] = {}
         self._moves: list[int] = []
         for term in types:
             for number, event in enumerate(slots[place].event for place in term.slots):

@@ -9,6 +9,7 @@ their uninfected partners, and of their infected ones. Other durations are follo
 
 import numpy as np
 
+from agegap_core.model.formation import Clock
 from agegap_core.types import Array
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
@@ -22,8 +23,8 @@ from pde.terms.term import Shared, TypeTerm
 _TINY = 1e-300
 
 
-class Pairs(TypeTerm):
-    """Followed in a `PairTable`.
+class Followed(TypeTerm):
+    """A type that has a `PairTable`: all that befalls its pairs once they have formed.
 
     Attributes:
         events: This year's rates of the type's slots.
@@ -56,11 +57,63 @@ class Pairs(TypeTerm):
         outside = {
             slots[place].key: outcomes[place] for place in self.encounters.others[self.index]
         }
-        self.pair_flow = PairFlow(self.table, rates, 1 / self.mixing.duration, own, outside)
+        self.pair_flow = PairFlow(self.table, rates, self.separation_rate(), own, outside)
+
+    def separation_rate(self) -> Array:
+        """Within the year, [her class, his class, her cell]."""
+        separation = self.type.separation
+        duration = self.layout.grid.average(separation.duration[self.rates.year])
+        return 1 / duration if separation.clock is Clock.RATE else 0 * duration
 
     def take_death_rates(self) -> None:
         """See `Term`."""
         self.pair_flow.take_death_rates()
+
+    def act_on_people(self, moment: Moment) -> None:
+        """See `Term`."""
+        encounters, reach = self.encounters, self.encounters.reach
+        dilution = [moment.dilution(place) for place in self.slots]
+        found = self.found = self.pair_flow.partners(
+            moment.state.partnerships[self.index], dilution
+        )
+        if counted := self.index in self.layout.counts.counted:
+            self._set_changes()
+        for place, event, load in zip(self.slots, self.events, found.load, strict=True):
+            view = encounters.slots[place].view
+            shared_by = (found.number[:, view] if counted else moment.people)[:, :, :reach]
+            force = load[:, view, :, :reach] * event.risk[:, :, :reach] / (shared_by + _TINY)
+            encounters.forces.force[place, :, 0] = force
+
+    def _set_changes(self) -> None:
+        """The rates at which people's counts change, but for GAIN and SWITCH."""
+        changes, found = self.encounters.changes(self.index), self.found
+        np.divide(found.loss, found.number + _TINY, out=changes[LOSS])
+        for change, event, felt in zip(
+            changes[SWITCH + 1 :], self.events, found.felt, strict=False
+        ):
+            change[:, 0] = event.actor * felt[:, 0] / (found.number[:, 0] + _TINY)
+
+    def advance(self, moment: Moment, out: State) -> None:
+        """See `Term`."""
+        outside, step = moment.outside(self.index), moment.step
+        bearable = {key: np.minimum(force, 0.4 / step) for key, force in outside.items()}
+        now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
+        switched, self.fastest = self.pair_flow.advance(now, self.found, bearable, step, later)
+        if self.table.views == 2:
+            self._set_switches(switched)
+
+    def _set_switches(self, switched: Array) -> None:
+        """The rate at which a partner switches views, unless they move the person as they do."""
+        encounters = self.encounters
+        rate = encounters.changes(self.index)[SWITCH]
+        np.divide(switched, self.found.number + _TINY, out=rate)
+        for place in self.slots:
+            if isinstance(event := encounters.slots[place].event, Notifying) and event.switches:
+                rate[:, event.view, :, : encounters.reach] -= encounters.forces.force[place, :, 0]
+
+
+class Pairs(Followed):
+    """Its partners are sought at a rate."""
 
     def begin_year(self, state: State) -> None:
         """See `Term`."""
@@ -77,51 +130,21 @@ class Pairs(TypeTerm):
 
     def act_on_people(self, moment: Moment) -> None:
         """See `Term`."""
-        encounters, reach = self.encounters, self.encounters.reach
+        super().act_on_people(moment)
         self._seekers, self._flow, gain = self.market(moment)
-        dilution = [moment.dilution(place) for place in self.slots]
-        found = self.found = self.pair_flow.partners(
-            moment.state.partnerships[self.index], dilution
-        )
-        counted = self.index in self.layout.counts.counted
-        if counted:
-            self._set_changes(gain)
-        for place, event, load in zip(self.slots, self.events, found.load, strict=True):
-            view = encounters.slots[place].view
-            shared_by = (found.number[:, view] if counted else moment.people)[:, :, :reach]
-            force = load[:, view, :, :reach] * event.risk[:, :, :reach] / (shared_by + _TINY)
-            encounters.forces.force[place, :, 0] = force
+        if self.index in self.layout.counts.counted:
+            self._set_gains(gain)
 
-    def _set_changes(self, gain: Array) -> None:
-        """The rates at which people's counts change, but for SWITCH."""
-        changes, found = self.encounters.changes(self.index), self.found
+    def _set_gains(self, gain: Array) -> None:
         by_view = gain[:, None, :, None]
         if self.table.views == 2 or self.choice:
             by_view = self.partners_got(self._flow, self._seekers).swapaxes(0, 1)
             by_view = by_view if self.table.views == 2 else by_view.sum(axis=1, keepdims=True)
-        changes[GAIN] = by_view * (1 if self.weight is None else self.weight[:, None])
-        np.divide(found.loss, found.number + _TINY, out=changes[LOSS])
-        for change, event, felt in zip(
-            changes[SWITCH + 1 :], self.events, found.felt, strict=False
-        ):
-            change[:, 0] = event.actor * felt[:, 0] / (found.number[:, 0] + _TINY)
+        weight = 1 if self.weight is None else self.weight[:, None]
+        self.encounters.changes(self.index)[GAIN] = by_view * weight
 
     def advance(self, moment: Moment, out: State) -> None:
         """See `Term`."""
-        outside, step = moment.outside(self.index), moment.step
-        bearable = {key: np.minimum(force, 0.4 / step) for key, force in outside.items()}
-        now, later = moment.state.partnerships[self.index], out.partnerships[self.index]
-        switched, self.fastest = self.pair_flow.advance(now, self.found, bearable, step, later)
-        if self.table.views == 2:
-            self._set_switches(switched)
-        cells = self.mixing.women, self.mixing.men
-        self.table.add(later, self._flow * step, self._seekers, *cells, self.choice)
-
-    def _set_switches(self, switched: Array) -> None:
-        """The rate at which a partner switches views, unless they move the person as they do."""
-        encounters = self.encounters
-        rate = encounters.changes(self.index)[SWITCH]
-        np.divide(switched, self.found.number + _TINY, out=rate)
-        for place in self.slots:
-            if isinstance(event := encounters.slots[place].event, Notifying) and event.switches:
-                rate[:, event.view, :, : encounters.reach] -= encounters.forces.force[place, :, 0]
+        super().advance(moment, out)
+        later, cells = out.partnerships[self.index], (self.mixing.women, self.mixing.men)
+        self.table.add(later, self._flow * moment.step, self._seekers, *cells, self.choice)

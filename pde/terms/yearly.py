@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agegap_core.history import ratio
+from agegap_core.model.formation import Clock
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array
-from pde.arrays.edges import make_edges
+from pde.arrays.edges import Edges, make_edges
 from pde.arrays.rates import Rates
 from pde.arrays.state import State
 from pde.mixing import Mixing
@@ -46,7 +47,8 @@ class Yearly(TypeTerm):
         chances: Of each count of partners, [sex, class, count, cell].
         risk: From a partner of infectivity 1, [sex, class, susceptible state, cell].
         infectivity: [sex, class, health, cell].
-        onset: Where the exposed go as they are infected; shares.
+        onset: Where the exposed go as they are infected; shares. It is empty where the type's risk
+            is spread over the year instead.
     """
 
     def enter_year(self, rates: Rates, mixings: list[Mixing]) -> None:
@@ -57,8 +59,9 @@ class Yearly(TypeTerm):
         self.chances = self.layout.grid.average(np.moveaxis(chances, 3, 2))
         self._mean_counts = np.einsum("n,sgnc->sgc", np.arange(chances.shape[3]), self.chances)
         self.risk, self.infectivity = rates.risk(event)[:, :, :first], rates.of(event.actor)
-        source, end, starts, table, shares = rates.outcomes(event.outcomes)
-        self.onset = make_edges(source + first, end, table, rates=shares, positions=len(starts) - 1)
+        outcomes = rates.outcomes(event.outcomes)
+        exposed = outcomes.source % len(self.layout.positions) >= first
+        self.onset = outcomes.only(exposed & (event.clock is Clock.NEW_YEAR))
         self._one_way = self.type.formation.balance == "none"
 
     def yearly_ages(self, table: Array) -> Array:
@@ -124,7 +127,7 @@ class Yearly(TypeTerm):
         people = self.layout.whatever_partners(state.people)
         matching = self._match_afresh(people)
         if len(self.onset.source):
-            self.expose(state.people, self._caught(people, matching)[:, None])
+            self.expose(state, self._caught(people, matching)[:, None])
 
     def linearised(self, healthy: State) -> Callable[[Array], Array]:
         """From the infected on 1 January to their cases, among the `healthy`.
@@ -146,12 +149,29 @@ class Yearly(TypeTerm):
 
         return cases
 
-    def expose(self, people: Array, risk: Array) -> None:
-        """Make a share [sex, partners, class, susceptible state, cell] of people exposed."""
-        past_debut, positions = people[:, :, : self.layout.classes], self.layout.positions
-        exposed = past_debut[:, :, :, : positions.susceptible] * risk
-        past_debut[:, :, :, : positions.susceptible] -= exposed
+    def expose(self, state: State, risk: Array) -> None:
+        """Make a share [sex, partners, class, susceptible state, cell] of people exposed.
+
+        In the pairs of other types, they are taken whatever their number of partners.
+        """
+        past_debut, positions = state.people[:, :, : self.layout.classes], self.layout.positions
+        susceptible = past_debut[:, :, :, : positions.susceptible]
+        exposed = susceptible * risk
+        for index, table in self.layout.tables.items():
+            if index != self.index:
+                share = ratio(exposed.sum(axis=1), susceptible.sum(axis=1))
+                table.move(state.partnerships[index], self.exposure(share))
+        susceptible -= exposed
         past_debut[:, :, :, positions.exposed] += exposed
+
+    def exposure(self, share: Array) -> Edges:
+        """The edges by which a share [sex, class, susceptible state, cell] become exposed."""
+        positions = self.layout.positions
+        first, classes = positions.susceptible, np.arange(positions.classes)
+        sources = (len(positions) * classes[:, None] + np.arange(first)).ravel()
+        shares = share.reshape(2, len(sources), -1).swapaxes(0, 1)
+        moves = sources, sources + first, np.arange(len(sources))
+        return make_edges(*moves, rates=shares, positions=positions.size)
 
     def fall_due(self, state: State, share: float, weight: float) -> None:
         """Infect a share of the exposed."""

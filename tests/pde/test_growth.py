@@ -34,6 +34,18 @@ YEARLY = {
     "continuum": {"cells_per_year": 1, "tolerance": 0.001},
 }
 KEPT = YEARLY | {"partnering.duration": 2}
+SPREAD = {"infection.yearly_rule": "continuous"}
+FEWER = {"traits.care.effects.diagnosed.partners": 0.4}
+SPOUSES = {
+    "partnering.types.spouses": {
+        "new_partners_per_year": 1,
+        "duration": 2,
+        "max_concurrent": 1,
+        "hazard": 0.4,
+    }
+}
+FAITHFUL = {"partnering.types.spouses.concurrency": 0.3}
+SECOND_COUNT = {"partnering.types.more": {"yearly_counts": {"mean": 0.5, "sd": 0.3}}}
 SEPARATION = {"traits.care.effects.diagnosed.separation": 4}
 REDUCED = {"continuum.pair_states": "reduced"}
 CASUAL = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.2}
@@ -46,6 +58,9 @@ CONTINUA = {
     "yearly age-groups": (YEARLY | {"continuum.age_groups": [0, 2, 6, 12]}, "age-groups"),
     "kept": (KEPT | CLASSES | DEBUT, None),
     "kept, reduced": (KEPT | CURE | REDUCED, None),
+    "continuous": (YEARLY | SPREAD | CURE, None),
+    "continuous, classic": (KEPT | SPREAD | CLASSES, "classic"),
+    "continuous, kept": (KEPT | SPREAD | DEBUT | FEWER | REDUCED, None),
     "monogamy": (CURE | DEBUT | CASUAL, None),
     "monogamy, reduced": (CURE | CLASSES | REDUCED, None),
     "phases": (WEIBULL, None),
@@ -58,6 +73,15 @@ CONTINUA = {
 }
 
 
+SEVERAL_TYPES = {
+    "continuous": (KEPT | SPREAD | SPOUSES | FAITHFUL | CASUAL, None),
+    "continuous, two counts": (YEARLY | SPREAD | SECOND_COUNT, None),
+    "yearly": (YEARLY | SPOUSES | CASUAL, None),
+    "yearly, classic": (YEARLY | SPOUSES | CASUAL, "classic"),
+    "kept": (KEPT | SPOUSES | FAITHFUL, None),
+}
+
+
 def assert_the_same_growth(values, continuum=None):
     scenario = load_scenario(MONOGAMY, SHORT_LIVES).with_values(values)
     growth = np.diff(np.log(solve(scenario, continuum).prevalence()))[-8:].mean()
@@ -67,6 +91,12 @@ def assert_the_same_growth(values, continuum=None):
 @pytest.mark.parametrize("name", CONTINUA)
 def test_each_kind_of_continuum(name):
     assert_the_same_growth(*CONTINUA[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SEVERAL_TYPES)
+def test_yearly_counts_beside_other_types(name):
+    assert_the_same_growth(*SEVERAL_TYPES[name])
 
 
 @pytest.mark.parametrize("name", ["separation", "cure by a partner", "diagnosis by a partner"])

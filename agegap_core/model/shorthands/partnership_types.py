@@ -59,7 +59,10 @@ def describe_types(scenario: Schema) -> list[Description]:
             if partnering.contact_matrix is not None:
                 inherited["balance"] = "harmonic"
                 require(keys.age_gap, f"{key}.age_gap: required beside a contact_matrix")
-        if keys.sexes != (FEMALE, MALE) and name != "main":
+        one_way = (
+            partnering.balance == "none" and partnering.yearly_counts and not keys.yearly_counts
+        )
+        if (keys.sexes != (FEMALE, MALE) or one_way) and name != "main":
             inherited["balance"] = "harmonic"
         if keys.risk_key:
             risk_key = risk_key or f"{key}.{keys.risk_key}"

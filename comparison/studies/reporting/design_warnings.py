@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from agegap_core.loading.scenarios import Scenario
+from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.traits import AMOUNT_KEYS, Transition
 from agegap_core.scenario.words import Words
@@ -25,6 +26,7 @@ from comparison.studies.valuing.valuation import Valuation
 def about_design(design: StudyDesign) -> Iterator[str]:
     """All that can be said before anything is run."""
     yield from about_arms(design)
+    yield from about_dates(design)
     yield from about_stopping_art(design)
     yield from about_valuation(design)
 
@@ -94,6 +96,26 @@ def _later_states(scenario: Scenario, target: Transition) -> list[str]:
     traits = [trait.states for trait in scenario.traits.values() if {*trait.states} & {*target.to}]
     onward = {to for t in scenario.transitions if {*t.source} & {*target.to} for to in t.to}
     return [s for states in traits for s in states if s in onward - {*target.source, *target.to}]
+
+
+def about_dates(design: StudyDesign) -> Iterator[str]:
+    """Changes within a year, in a model that settles the year's infections on 1 January."""
+    dates = {
+        period.start
+        for periods in design.periods.values()
+        for period in periods
+        if period.start % 1
+        and any(
+            own.transmission.clock is Clock.NEW_YEAR for own in Inputs.of(period.scenario).types
+        )
+    }
+    if dates:
+        yield (
+            f"Changes fall within a year ({', '.join(f'{date:g}' for date in sorted(dates))}), but "
+            "yearly partners' infections are decided on 1 January. For those, a change acts from "
+            "the next 1 January, and one that is over by then does not act at all. Set "
+            f'infection.yearly_rule = "continuous" under [{BASELINE}], and fit the model again.'
+        )
 
 
 def about_stopping_art(design: StudyDesign) -> Iterator[str]:

@@ -8,6 +8,7 @@ import agegap
 from comparison.studies.design.study_file import open_study
 from comparison.studies.reporting.design_warnings import (
     about_arms,
+    about_dates,
     about_stopping_art,
     about_valuation,
 )
@@ -154,3 +155,18 @@ CURE = {"transitions": {"cure": {"from": "treated", "to": "susceptible", "rate":
 def test_a_valuation_that_rests_on_a_guess_is_warned_of(baseline, keys, words):
     warnings = said(about_valuation, baseline, {"a": {"set": {PREP: 0.1}}}, **keys)
     assert all(word in text for word, text in zip(words, warnings, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("rule", "dates", "warns"),
+    [
+        ("per_partner", {"from": 1983.25}, True),
+        ("any_partner", {"from": 1983, "until": 1983.5}, True),
+        ("per_partner", {"from": 1983, "until": 1985}, False),
+        ("continuous", {"from": 1983.25}, False),
+    ],
+)
+def test_a_date_within_a_year_draws_a_warning_unless_risk_is_continuous(rule, dates, warns):
+    baseline, arm = {"infection.yearly_rule": rule, "start_year": 1980}, {"set": {PREP: 0.1}}
+    warnings = said(about_dates, baseline, {"a": dates | arm}, scenario="zambia")
+    assert ['yearly_rule = "continuous"' in text for text in warnings] == [True] * warns

@@ -1,0 +1,169 @@
+"""Yearly counts under each rule and beside other types: exact answers, and the engines together."""
+
+import numpy as np
+import pytest
+
+from abm import HIVModel
+from abm.r0.generations import measure_r0
+from agegap import InputError, Reproduction, load_scenario
+from agegap_core.model.inputs import Inputs
+from pde.solver import Solver, solve
+
+RULE, RISK, SEED = "infection.yearly_rule", 0.4, 0.2
+ONE = {"mean": 1, "sd": 0.1}
+# Nobody is born or dies, and everyone has one partner, who is new each year.
+COHORT = {
+    "years": 3,
+    "demography": {"max_age": 12, "mortality": 0, "fertility": 0, "initial_ages": {"3-5": 1000}},
+    "partnering": {"ages": "2+", "age_gap": {"kernel": "proportionate"}, "yearly_counts": ONE},
+    "infection": {"yearly_risk": RISK, "yearly_rule": "continuous", "initial_prevalence": SEED},
+    "continuum": {"tolerance": 0.0005},
+}
+SHORT_LIVES = {
+    "years": 6,
+    "demography": {"max_age": 20, "mortality": 0.1, "fertility": {"2+": 0.3}},
+    "partnering": {"ages": "2+", "age_gap": {"mean": 1, "sd": 2}, "yearly_counts": 1.2},
+    "infection": {"yearly_risk": 0.25, "initial_prevalence": 0.1, "mortality": 0.1},
+}
+SPREAD, KEPT = {RULE: "continuous"}, {"partnering.duration": 2}
+ACUTE = {
+    "infection.mortality": 0,
+    "infection.stages": [
+        {"name": "acute", "duration": 0.25, "infectivity": 8},
+        {"name": "chronic", "infectivity": 0.5, "mortality": 0.1},
+    ],
+}
+TURNOVER = {
+    "partnering.activity": [
+        {"name": "low", "share": 0.8, "rate": 0.5},
+        {"name": "high", "share": 0.2, "rate": 3},
+    ],
+    "partnering.assortativity": 0.5,
+    "transitions.calming": {"from": "high", "to": "low", "rate": 0.8},
+    "transitions.quickening": {"from": "low", "to": "high", "rate": 0.2},
+}
+CASUAL = {"partnering.casual.new_partners_per_year": 2, "infection.per_casual_partner": 0.15}
+SPOUSES = {
+    "partnering.types.spouses": {
+        "new_partners_per_year": 1,
+        "duration": 2,
+        "max_concurrent": 1,
+        "concurrency": 0.3,
+        "hazard": 0.4,
+    }
+}
+FEWER = {
+    "traits.care": {"states": ["well", "ill"], "among": "infected"},
+    "traits.care.effects.ill.partners": 0.4,
+    "transitions.illness": {"from": "well", "to": "ill", "rate": 1},
+}
+SECOND_COUNT = {"partnering.types.more": {"yearly_counts": {"mean": 0.5, "sd": 0.3}, "duration": 1}}
+MODELS = {
+    "acute": SPREAD | ACUTE,
+    "kept, with turnover": SPREAD | KEPT | TURNOVER | {"partnering.balance": "female"},
+    "extra, led by men": SPREAD
+    | {"partnering.yearly_counts": ONE | {"extra": 1}, "partnering.balance": "male"},
+    "kept, fewer when ill": SPREAD | KEPT | FEWER,
+    "two counts": SPREAD | KEPT | SECOND_COUNT,
+    "continuous beside others": SPREAD | KEPT | SPOUSES | CASUAL,
+    "per partner, beside contacts": CASUAL | TURNOVER,
+    "any partner, beside spouses": SPOUSES | {RULE: "any_partner"},
+    "one way, beside contacts": CASUAL | {"partnering.balance": "none"},
+}
+
+
+def agents(scenario, replicates, size):
+    for replicate in range(replicates):
+        model = HIVModel(scenario, agents=size, seed=1, replicate=replicate)
+        model.run_model()
+        yield model.run_state.history()
+
+
+def within_noise(found, expected, allowed=0.0):
+    """Whether a mean is within four standard errors, and a share that is `allowed`."""
+    error = np.std(found, axis=0, ddof=1) / np.sqrt(len(found))
+    return (abs(np.mean(found, axis=0) - expected) <= 4 * error + allowed * expected).all()
+
+
+@pytest.mark.parametrize("infectivity", [1, 5])
+def test_the_year_s_risk_from_one_partner_is_yearly_risk(infectivity):
+    stages = [{"name": "only", "infectivity": infectivity}]
+    scenario, expected = load_scenario(COHORT, {"infection.stages": stages}), [SEED]
+    for _ in range(3):
+        now = expected[-1]
+        expected.append(now + now * (1 - now) * (1 - (1 - RISK) ** infectivity))
+    assert solve(scenario).prevalence() == pytest.approx(expected, rel=1e-3)
+    found = [history.prevalence()[1:] for history in agents(scenario, 8, 10_000)]
+    assert within_noise(found, np.array(expected[1:]), 0.005)  # the sexes are not quite equal
+
+
+@pytest.mark.parametrize(("rule", "years_at_risk"), [("continuous", 0.25), ("per_partner", 1)])
+def test_a_change_in_april_acts_from_april(rule, years_at_risk):
+    scenario = load_scenario(COHORT, {RULE: rule})
+    run = Solver(Inputs.of(scenario))
+    run.advance(0.25)
+    run = run.branch(Inputs.of(scenario.with_values({"infection.susceptibility": 0})))
+    run.advance(1)
+    expected = SEED + SEED * (1 - SEED) * (1 - (1 - RISK) ** years_at_risk)
+    assert run.history().prevalence()[1] == pytest.approx(expected, rel=1e-3)
+
+
+def test_those_who_await_an_infection_can_be_infected_sooner_by_another_route():
+    contacts = {"partnering.casual.new_partners_per_year": 10, "infection.per_casual_partner": 0.3}
+    scenario = load_scenario(COHORT, contacts | {RULE: "per_partner", "years": 1})
+    found = [history.total("infections:main")[1] for history in agents(scenario, 8, 10_000)]
+    expected = solve(scenario).total("infections:main")[1]
+    assert expected < 0.7 * 1000 * SEED * (1 - SEED) * RISK
+    assert within_noise(found, expected, 0.005)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("name", MODELS)
+def test_the_engines_agree(name):
+    def outcomes(history):
+        columns = [c for c in history.columns if c.startswith(("infections:", "new_partners"))]
+        return np.array([history.total(column).sum() for column in columns])
+
+    scenario = load_scenario(SHORT_LIVES, MODELS[name])
+    found = [*map(outcomes, agents(scenario, 8, 20_000))]
+    assert within_noise(found, outcomes(solve(scenario)), 0.02)  # for the closure
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("values", [TURNOVER, *MODELS.values()], ids=["turnover", *MODELS])
+def test_both_engines_have_one_r0(values):
+    scenario = load_scenario(SHORT_LIVES, values)
+    found = [measure_r0(scenario, agents=40_000, seed=1, replicate=n).value for n in range(4)]
+    assert within_noise(found, Reproduction(scenario, quick=True).r0, 0.01)
+
+
+@pytest.mark.parametrize(
+    ("values", "key", "remedy"),
+    [
+        (ACUTE, "infection.yearly_risk", SPREAD),
+        (SECOND_COUNT, "partnering.types.more.yearly_counts", SPREAD),
+        (
+            SPREAD | {"infection.yearly_risk": 1},
+            "infection.yearly_risk",
+            {"infection.yearly_risk": 0.99},
+        ),
+        *(
+            (
+                values | {"partnering.balance": "none"},
+                "partnering.balance",
+                {"partnering.balance": "harmonic"},
+            )
+            for values in (
+                SPREAD,
+                {
+                    "partnering.types.spouses": SPOUSES["partnering.types.spouses"]
+                    | {"balance": "harmonic"}
+                },
+            )
+        ),
+    ],
+)
+def test_a_refusal_names_a_remedy_that_works(values, key, remedy):
+    with pytest.raises(InputError, match=f"^{key}: .*{next(iter(remedy.values()))}"):
+        load_scenario(SHORT_LIVES, values)
+    load_scenario(SHORT_LIVES, values | remedy)
