@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agegap_core.model.events import PairEvent
+from agegap_core.model.events import NOTIFIES_NOBODY, PairEvent
 from agegap_core.model.formation import Clock
 from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array
@@ -72,11 +72,12 @@ def edges_from(edges: Edges, position: int, sex: int) -> Iterator[tuple[int, Arr
 
 
 class Move(NamedTuple):
-    """Where a person goes, or None for death, and how fast."""
+    """Where a person goes, or None for death, how fast, and as `PersonEvent.notifies`."""
 
     end: int | None
     rate: Array
     depletes: bool = True
+    notifies: int = NOTIFIES_NOBODY
 
 
 class Case:
@@ -95,6 +96,11 @@ class Case:
         self.births = flows.port("births", Role.OUTPUT, (self.positions.size,))
         self._onsets = [term.onset for term in continuum.types if isinstance(term, Yearly)]
         self._year_left = 1 - (0.5 + (np.arange(flows.steps) + 0.5) / flows.steps) % 1
+        rates, events = continuum.rates, continuum.inputs.events
+        self._by_notification = {NOTIFIES_NOBODY: rates.moves.only(~rates.notify)} | {
+            place: rates.among(np.flatnonzero(events.moves.notifies == place))
+            for place in range(len(events.notifications))
+        }
         self.moves = cache(self._moves)
         for position, share in enumerate(continuum.rates.child[1, sex].ravel()):
             flows.born(("case", position), share)
@@ -119,9 +125,10 @@ class Case:
         """Those of the person rows, for a case or for a partner."""
         rates = self.continuum.rates
         death = rates.aids[sex, *divmod(position, self.health)] + rates.background[sex]
-        moves = [
-            Move(None, death),
-            *(Move(*each) for each in edges_from(rates.moves, position, sex)),
+        moves = [Move(None, death)] + [
+            Move(*each, notifies=notifies)
+            for notifies, edges in self._by_notification.items()
+            for each in edges_from(edges, position, sex)
         ]
         return moves + [
             Move(*each, False) for e in self._onsets for each in edges_from(e, position, sex)
@@ -138,8 +145,10 @@ class Case:
 
     def live(self, row: Row, position: int) -> None:
         """Add a case's own moves to a stock whose last part is their position."""
-        for end, rate, depletes in self.own_moves(position):
-            self.flows.add(row, None if end is None else (*row[:-1], end), rate, depletes=depletes)
+        for end, rate, depletes, _ in self.own_moves(position):
+            if end != position:
+                into = None if end is None else (*row[:-1], end)
+                self.flows.add(row, into, rate, depletes=depletes)
         if self.is_exposed(position):
             self.flows.add(row, None, jump=(MID_CELL, FORGET))
 

@@ -1,5 +1,6 @@
 """The rows of formation and the pair events of one followed type, as flows along a case's age."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from pde.r0.case import FORM, INFECT, Case, edges_from
 from pde.r0.partners import Partners
 from pde.steady.flows import MID_CELL, Role, Row
 from pde.terms.kept import Kept
+from pde.terms.notifying import Notifying
 
 
 class _Event(NamedTuple):
@@ -27,6 +29,11 @@ class _Event(NamedTuple):
     by_number: bool  # whether a case's is left to their number of partners
     by_couple: Array
     outcomes: Edges
+
+    @property
+    def notifies(self) -> bool:
+        """Whether its actor moves too. `Partners` has those moves, so only its force is left."""
+        return isinstance(self.given, Notifying)
 
 
 class Couples:
@@ -45,13 +52,7 @@ class Couples:
         gain = partners.partnering.gain
         self._gains = self._term.gains(gain) if isinstance(self._term, Kept) else []
         self._events = [self._on_grid(*each) for each in (*own, *kept)]
-        self._from_outside = case.around.outside(self._index)
-        # What a case's other partners do to them.
-        self._others = [
-            (self._on_grid(slots[place].event, place), slots[place].type, weights[:, :, 0])
-            for place, weights in case.continuum.encounters.others[self._index].items()
-            if not slots[place].event.infects(case.layout.inputs.space)
-        ]
+        self._outside = [case.around.outside(self._index, view) for view in (0, -1)]
 
     def _on_grid(self, event: PairEvent, slot: int | None) -> _Event:
         case, rates = self._case, self._case.continuum.rates
@@ -69,21 +70,19 @@ class Couples:
             rates.outcomes(event.outcomes),
         )
 
-    def _mean(self, name: tuple[object, ...], position: int, top: Array, times: int = 0) -> int:
-        """The ratio of two weighted sums over cases: of `top`, and of this type's partners."""
-        rows = [(*name, self._index, position, side) for side in range(2)]
-        if rows[0] not in self._flows.rows:
-            for row, weights in zip(rows, (top, self._counts.held(self._index)), strict=True):
-                vector = self._case.weights(weights, position)
-                self._flows.add(("case", position), row, 1.0, vector, depletes=False)
-        return self._flows.ratio(rows[0], rows[1], times)
-
     def _own_dilution(self, event: _Event, position: int) -> int:
+        """The ratio that is the mean factor of a case's own partners, if their number gives it."""
         if not event.by_number:
             return 0
-        return self._mean(
-            ("diluted", event.slot), position, self._counts.weight(self._index, event.given)
-        )
+        counts, index = self._counts, self._index
+        rows = [("diluted", event.slot, position, side) for side in range(2)]
+        if rows[0] not in self._flows.rows:
+            for row, weights in zip(
+                rows, (counts.weight(index, event.given), counts.held(index)), strict=True
+            ):
+                vector = self._case.weights(weights, position)
+                self._flows.add(("case", position), row, 1.0, vector, depletes=False)
+        return self._flows.ratio(*rows)
 
     def take_partners(self, position: int) -> None:
         """Add the flows of the cases at a position past debut."""
@@ -91,6 +90,7 @@ class Couples:
         own_class, health = divmod(position, case.health)
         row, new = ("case", position), ("new", index, position)
         gain = self._partners.partnering.gain[self._sex, own_class]
+        accepted = self._accepted(position)
         if isinstance(self._term, Kept):
             when = self._take_on_new_year(position, self._term)
         else:
@@ -100,22 +100,33 @@ class Couples:
             openness, when = case.weights(counts.openness[index], position), (-1, 0)
             flows.add(row, new, rate, openness, depletes=False)
             if index in counts.counted:
-                flows.add(
-                    row,
-                    row,
-                    rate,
-                    openness,
-                    to=flows.map(counts.up[counts.counted.index(index), 0]),
-                )
+                more = flows.map(counts.up[counts.counted.index(index), 0])
+                flows.add(row, row, rate * self._mean_accepted(position), openness, to=more)
         for phase, partner, shares in self._partners.mix("new", own_class):
-            self._partners.send(new, (phase, partner, position), 1.0, shares, jump=when)
+            self._partners.send(
+                new, (phase, partner, position), accepted[partner], shares, jump=when
+            )
         if index in counts.counted:
             self._partners.lose_from_counts(position)
         for event in self._events:
             if not event.routes:
-                self._be_moved(
-                    row, event, self._index, position, self._counts.weight(index, event.given)
-                )
+                self._be_moved(event, position)
+
+    def _accepted(self, position: int) -> Array:
+        """The chance that a case pairs with someone whom they meet, by that person's position."""
+        if (choice := self._term.choice) is None:
+            return np.ones(self._case.positions.size)
+        group = choice.group.ravel()
+        return np.asarray(choice.accepted[group[position], group])
+
+    def _mean_accepted(self, position: int) -> Array | float:
+        """That chance over all whom they meet, by the case's cell."""
+        if self._term.choice is None:
+            return 1.0
+        case = self._case
+        met = case.around.shares(self._index, "new", self._sex, position // case.health, None)
+        accepted = self._accepted(position).reshape(-1, case.health)[:, : met.shape[2]]
+        return np.asarray(np.einsum("pkucg,ku->c", met, accepted))
 
     def _take_on_new_year(self, position: int, term: Kept) -> tuple[int, int]:
         flows, row = self._flows, ("case", position)
@@ -139,51 +150,43 @@ class Couples:
                 to = counts.up[t, 0, to]
         return MID_CELL, FORM + 3 * self._index + 1
 
-    def _force(self, event: _Event, index: int, position: int) -> int:
-        """The ratio that is an event's force on the cases at a position, for a weight of 1."""
-        rows = [("force", event.slot, position, side) for side in range(2)]
-        if rows[1] not in self._flows.rows:
-            weights = self._case.weights(self._counts.weight(index, event.given), position)
-            self._flows.add(("case", position), rows[1], 1.0, weights, depletes=False)
-        return self._flows.ratio(rows[0], rows[1])
-
-    def _be_moved(self, row: Row, event: _Event, index: int, position: int, weight: Array) -> None:
-        """Move cases, or else their partners' stock, under a force from partners of some type."""
-        for end, share in edges_from(event.outcomes, position, self._sex):
-            if end != SEPARATES:
-                into, force = (
-                    (*row[:-1], end) if self._case.is_case(end) else None,
-                    self._force(event, index, position),
-                )
-                if row[0] == "case":
-                    self._flows.add(
-                        row, into, share, self._case.weights(weight, position), ratio=force
-                    )
-                else:
-                    mean = self._mean(("others", event.slot), position, weight, force)
-                    self._flows.add(row, into, share, ratio=mean)
+    def _be_moved(self, event: _Event, position: int) -> None:
+        """Move the cases at a position under the force of an event, which `_act_on_case` sums."""
+        case, flows, row = self._case, self._flows, ("case", position)
+        outcomes = [e for e in edges_from(event.outcomes, position, self._sex) if e[0] != SEPARATES]
+        if not outcomes:
+            return
+        weights = case.weights(self._counts.weight(self._index, event.given), position)
+        force, exposure = (("force", event.slot, position, side) for side in range(2))
+        flows.add(row, exposure, 1.0, weights, depletes=False)
+        for end, share in outcomes:
+            into = ("case", end) if case.is_case(end) else None
+            flows.add(row, into, share, weights, ratio=flows.ratio(force, exposure))
 
     def act(self, row: Row, phase: int, partner: int, position: int) -> None:
         """Add the flows of pair events from one stock of partners, which is not pooled."""
-        other = 1 - self._sex
         for event in self._events:
-            self._act_on_partner(row, event, phase, partner, position)
+            if not event.notifies:
+                self._act_on_partner(row, event, phase, partner, position)
             if not event.routes:
                 self._act_on_case(row, event, phase, partner, position)
-        for event, index, weight in self._others:
-            self._be_moved(row, event, index, position, weight)
-        own_class, health = divmod(partner, self._case.health)
-        for key, force in self._from_outside.items():
-            for end, share in edges_from(
-                self._case.continuum.encounters.outcomes[key], partner, other
-            ):
-                rate = force[other, own_class, health] * share
-                self._partners.move_partner(row, (phase, end, position), rate)
+        for end, rate in self._moved_by_others(position, self._sex, partner):
+            into = self._partners.row(phase, partner, end) if self._case.is_case(end) else None
+            self._flows.add(row, into, rate)
+        for end, rate in self._moved_by_others(partner, self._partners.sex, position):
+            self._partners.move_partner(row, (phase, end, position), rate)
+
+    def _moved_by_others(self, position: int, sex: int, beside: int) -> Iterator[tuple[int, Array]]:
+        """Where their other partners move one of a couple, and how fast. The other is `beside`."""
+        case = self._case
+        for key, force in self._outside[case.is_case(beside)].items():
+            for end, share in edges_from(case.continuum.encounters.outcomes[key], position, sex):
+                yield end, force[sex, *divmod(position, case.health)] * share
 
     def _act_on_partner(
         self, row: Row, event: _Event, phase: int, partner: int, position: int
     ) -> None:
-        case, partners, other = self._case, self._partners, 1 - self._sex
+        case, partners, other = self._case, self._partners, self._partners.sex
         outcomes: list[tuple[int, Array | float]] = [*edges_from(event.outcomes, partner, other)]
         if not (outcomes and event.actor[self._sex, position].any()):
             return
@@ -211,12 +214,12 @@ class Couples:
     def _act_on_case(
         self, row: Row, event: _Event, phase: int, partner: int, position: int
     ) -> None:
-        partners, other = self._partners, 1 - self._sex
+        partners, other = self._partners, self._partners.sex
         own, theirs = partners.of_couple(event.by_couple, position, partner)
         own = own * event.risk[self._sex, position]
         theirs = theirs * event.actor[other, partner] * event.diluted[other, partner]
         ratio, (factor, vector) = self._own_dilution(event, position), partners.factors(own, theirs)
-        for end, share in edges_from(event.outcomes, position, self._sex):
+        for end, share in () if event.notifies else edges_from(event.outcomes, position, self._sex):
             if end == SEPARATES:
                 partners.lose(row, factor * share, vector, ratio=ratio)
             else:

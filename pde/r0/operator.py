@@ -157,12 +157,14 @@ class NextGeneration:
 
     def _to_partners(self, index: int) -> Callable[[Array], Array]:
         """From cases by their infector's sex and cell to the same by their own."""
-        cells, (low, high) = self._shape[1], self._continuum.layout.tables[index].offsets
+        table = self._continuum.layout.tables[index]
+        cells, (low, high) = self._shape[1], table.offsets
         gaps = np.arange(high - low + 1)
         least = np.array([self._around.least_gap(index, sex) for sex in range(2)])
         theirs: Integers = np.arange(cells)[:, None] + least[:, None, None] + gaps
-        inside = ((theirs > 0) & (theirs < cells))[:, :, None]
-        place = np.array([1, 0])[:, None, None] * cells + np.clip(theirs, 0, cells - 1)
+        takes_part = np.isin(range(2), table.roles.sexes)[:, None, None]
+        inside = ((theirs > 0) & (theirs < cells) & takes_part)[:, :, None]
+        place = table.roles.partner[:, None, None] * cells + np.clip(theirs, 0, cells - 1)
 
         def received(given: Array) -> Array:
             seen = given.reshape(2 * cells, -1, len(gaps))[place, :, gaps[::-1]]

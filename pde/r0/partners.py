@@ -12,9 +12,10 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from agegap_core.scenario.tables import FEMALE
+from agegap_core.model.constants import STAYS
+from agegap_core.model.transitions import certain
 from agegap_core.types import Array
-from pde.r0.case import FORGET, SEPARATE, Case
+from pde.r0.case import FORGET, SEPARATE, Case, Move, edges_from
 from pde.steady.flows import END_OF_CELL, MID_CELL, ONES, Role, Row, Vector
 from pde.steady.system import NONE
 from pde.terms.kept import Kept
@@ -31,6 +32,7 @@ class Partners:
     """The stocks of one type, what becomes of each partner by themselves, and how they are lost.
 
     Attributes:
+        sex: Theirs.
         gaps: How many there are.
         shape: Of their rows.
     """
@@ -38,6 +40,7 @@ class Partners:
     def __init__(self, case: Case, index: int, *, pooled: bool) -> None:
         self.case, self.index, self.flows, self._pooled = case, index, case.flows, pooled
         self.table, self.partnering = case.layout.tables[index], case.around.partnering[index]
+        self.sex = int(self.table.roles.partner[case.sex])
         self._size, self._least = case.layout.grid.size, case.around.least_gap(index, case.sex)
         self.gaps, cells = self.table.offsets[1] - self.table.offsets[0] + 1, np.arange(self._size)
         inside = [max(self.table.first, 1), self._size] - cells[:, None] - self._least
@@ -49,7 +52,23 @@ class Partners:
         term = case.continuum.types[index]
         self._keeping = term.keeping() if isinstance(term, Kept) else None
         self._separation = None if isinstance(term, Kept) else 1 / term.mixing.duration
-        self.mix = cache(self._mix)
+        self.mix, self._reached = cache(self._mix), {}
+        rates, shape = case.continuum.rates, (2, -1, self._size)
+        for place, row in enumerate(case.layout.inputs.events.notifications):
+            if index in row.types:
+                share = rates.of(row.share.only(row.ends != STAYS)).reshape(shape)
+                self._reached[place] = share, rates.outcomes(certain(row.ends, row.share.tables[0]))
+
+    def _notified(self, move: Move, position: int, sex: int) -> list[tuple[int, Array | float]]:
+        """Where one of a couple is once the other has made a move, with the chance of each."""
+        if move.notifies not in self._reached:
+            return [(position, 1.0)]
+        shares, edges = self._reached[move.notifies]
+        share = shares[sex, position]
+        return [
+            (position, 1 - share),
+            *((end, share) for end, _ in edges_from(edges, position, sex)),
+        ]
 
     def theirs(self, table: Array) -> Vector | None:
         """A table by the partner's cell."""
@@ -73,7 +92,8 @@ class Partners:
             pool(owner) if owner < 0 else owner // self.case.health,
             partner // self.case.health,
         )
-        return (table[own, other], 1.0) if self.case.sex == FEMALE else (1.0, table[other, own])
+        is_first = self.case.sex == self.table.roles.sexes[0]
+        return (table[own, other], 1.0) if is_first else (1.0, table[other, own])
 
     def _mix(
         self, which: str, own_class: int, quarter: int | None = None
@@ -164,20 +184,10 @@ class Partners:
         if owner < 0:
             self._follow_pool(row, phase, partner, pool(owner))
         else:
-            for end, rate, depletes in case.own_moves(owner):
-                flows.add(
-                    row,
-                    None if end is None else self.row(phase, partner, end),
-                    rate,
-                    depletes=depletes,
-                )
+            self._follow_owner(row, phase, partner, owner)
         if case.is_exposed(partner) or (owner >= 0 and case.is_exposed(owner)):
             flows.add(row, None, jump=(MID_CELL, FORGET))
-        for end, rate, depletes in case.moves(partner, 1 - case.sex):
-            if end is None:
-                self.lose(row, *self.factors(1.0, rate))
-            else:
-                self.move_partner(row, (phase, end, owner), rate, depletes=depletes)
+        self._follow_partner(row, phase, partner, owner)
         oldest = self.theirs(1.0 * (np.arange(self._size) == self._size - 1))
         self.lose(row, self.moments[END_OF_CELL], oldest, jump=(END_OF_CELL, SEPARATE + 1))
         if self._keeping is not None:
@@ -192,11 +202,44 @@ class Partners:
             else:
                 self.lose(row, own * phases.rates[phase], vector)
 
+    def _follow_owner(self, row: Row, phase: int, partner: int, owner: int) -> None:
+        """Add the case's own moves, and what they do to the partner."""
+        for move in self.case.own_moves(owner):
+            if move.end is None:
+                self.flows.add(row, None, move.rate, depletes=move.depletes)
+                continue
+            for theirs, chance in self._notified(move, partner, self.sex):
+                if (end := self.row(phase, theirs, move.end)) != row or owner != move.end:
+                    rate = self.factors(move.rate, chance)
+                    self.flows.add(row, end, *rate, depletes=move.depletes)
+
+    def _follow_partner(self, row: Row, phase: int, partner: int, owner: int) -> None:
+        """Add the partner's own moves, and what they do to the case."""
+        for move in self.case.moves(partner, self.sex):
+            if move.end is None:
+                self.lose(row, *self.factors(1.0, move.rate))
+                continue
+            for own, chance in self._notified(move, owner, self.case.sex):
+                if own != owner and not self.case.is_case(own):
+                    self.flows.add(row, None, *self.factors(chance, move.rate))
+                elif (move.end, own) != (partner, owner):
+                    to = phase, move.end, own
+                    self.move_partner(row, to, move.rate, chance, depletes=move.depletes)
+
     def move_partner(
-        self, row: Row, to: tuple[int, int, int], rate: Array, *, depletes: bool = True
+        self,
+        row: Row,
+        to: tuple[int, int, int],
+        rate: Array,
+        chance: Array | float = 1.0,
+        *,
+        depletes: bool = True,
     ) -> None:
-        """At a rate by the partner's cell. One who recovers leaves a pool for their own case."""
-        (phase, end, owner), (factor, vector) = to, self.factors(1.0, rate)
+        """At a rate by the partner's cell, times a chance by the case's.
+
+        One who recovers leaves a pool for their own case.
+        """
+        (phase, end, owner), (factor, vector) = to, self.factors(chance, rate)
         if owner >= 0 or self.case.is_case(end):
             self.send(row, to, factor, vector, depletes=depletes)
             return
@@ -227,7 +270,7 @@ class Partners:
         case.live(row, position)
         flows.add(row, ("share", index, position), depletes=False)
         flows.add(row, ("all", index, owner), present.T, depletes=False)
-        for end, rate, _ in case.own_moves(position):
+        for end, rate, *_ in case.own_moves(position):
             leaving = ("leaving", index, owner, None if end is None else end // case.health)
             flows.add(row, leaving, (rate * present).T, depletes=False)
         flows.add(

@@ -26,8 +26,9 @@ _STEEPEST_DECLINE = 2.0  # per year; a growth rate below minus this is not resol
 class Reproduction:
     """The next-generation operator of a scenario, each figure computed when first asked for.
 
-    All are for the stable population under the first year's rates, and per generation: the square
-    root of the woman-man-woman cycle. Transitions by rate count; targets and interventions do not.
+    All are for the stable population under the first year's rates, and per generation: between
+    women and men, the square root of the whole cycle. Transitions by rate count; targets and
+    interventions do not.
     """
 
     def __init__(

@@ -92,7 +92,7 @@ class Surroundings:
                 matched[term.index] = seekers[:, :, :first], term.mixing.everywhere(flow), gain
         for index, (seekers, flow, gain) in matched.items():
             table, own = healthy.layout.tables[index], network.partnerships[index]
-            hers, his = ratio(seekers, seekers.sum(axis=2, keepdims=True))
+            hers, his = table.roles.of(ratio(seekers, seekers.sum(axis=2, keepdims=True)))
             new = np.einsum("p,gkab,gua,kvb->pgukvab", table.phases.entry, flow, hers, his)
             each = ratio(table.partners(own)[0], self.moment.people[:, :, :first])
             new, held = (self._shares(index, pairs) for pairs in (new, own.pairs))
@@ -163,7 +163,8 @@ class Surroundings:
             seen.append(
                 side[..., cells, np.clip(other, 0, size - 1)] * ((other > 0) & (other < size))
             )
-        return ratio(seen, np.sum(seen, axis=(2, 3, 4, 6), keepdims=True))
+        by_sex = self._layout.tables[index].roles.summed(np.array(seen))
+        return ratio(by_sex, by_sex.sum(axis=(2, 3, 4, 6), keepdims=True))
 
     def shares(
         self, index: int, which: str, sex: int, own_class: int, quarter: int | None
@@ -174,7 +175,7 @@ class Surroundings:
             return np.asarray(self._held_in.get((index, quarter), usual)[sex, own_class])
         held, size = self.partnering[index].held[sex, own_class], self._layout.grid.size
         table = self._seen.layout.tables[index]
-        states = table.partners(self._among.state.partnerships[index])[0, 1 - sex]
+        states = table.partners(self._among.state.partnerships[index])[0, table.roles.partner[sex]]
         states[:, : self._layout.positions.susceptible] = 0
         theirs = np.arange(size)[:, None] + self.least_gap(index, sex) + np.arange(held.shape[-1])
         by_gap = ratio(states, states.sum(axis=1, keepdims=True))[..., np.clip(theirs, 0, size - 1)]
@@ -211,10 +212,10 @@ class Surroundings:
             return None, None
         return by_view[:, 0] if by_view.shape[1] == 2 else None, by_view[:, -1]
 
-    def outside(self, index: int) -> dict[int, Array]:
-        """By key, the forces on a case's partners of one type from their own other partners."""
+    def outside(self, index: int, view: int) -> dict[int, Array]:
+        """By key, the forces from their other partners on those with one of a type and view."""
         forces = {} if self._among is self.moment else self._among.outside(index)
-        return {key: _unless_tiny(force[:, -1]) for key, force in forces.items()}
+        return {key: _unless_tiny(force[:, view]) for key, force in forces.items()}
 
 
 def _by_quarter(healthy: Continuum, state: State) -> Iterator[tuple[int, State]]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pair_rows import MONOGAMY, ROWS
+from role_scenarios import ROLE_SCENARIOS
 
 from agegap import Reproduction, load_scenario
 from pde.solver import solve
@@ -50,6 +51,45 @@ SEPARATION = {"traits.care.effects.diagnosed.separation": 4}
 REDUCED = {"continuum.pair_states": "reduced"}
 CASUAL = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.2}
 WEIBULL = {"partnering.duration_distribution": "weibull", "partnering.duration_shape": 2}
+MEN = {
+    "infection.hazard": 3,
+    "partnering.between": ["male", "male"],
+    "partnering.age_gap": {"kernel": "gaussian", "mean": 2, "sd": 2},
+}
+WOMEN_TOO = {
+    "partnering.types.women": {
+        **{"between": ["female", "female"], "new_partners_per_year": 1, "duration": 1},
+        **{"max_concurrent": 1, "hazard": 1},
+    }
+}
+CASUAL_MEN = {
+    "partnering.types.men": {
+        **{"between": ["male", "male"], "new_partners_per_year": 3, "per_partnership": 0.2},
+        "couples": [{"one": "diagnosed", "other": "undiagnosed", "choice": 0.4}],
+    }
+}
+INDEX_TESTING = {
+    "transitions.0.partners": {"from": "undiagnosed", "to": "diagnosed", "share": 0.6},
+    "transitions.together": {
+        **{"from": "susceptible", "to": [], "rate": 0.4},
+        "partners": {"from": "undiagnosed", "to": "diagnosed", "share": {"0-7": 1, "8+": 0.3}},
+    },
+}
+TREAT_PARTNERS = CURE | {
+    "transitions.cure.partners": {"from": "infected", "to": "susceptible", "share": 0.7},
+    "infection.hazard": 3,
+}
+PROTECT_PARTNERS = {
+    "traits.pill": {"states": ["off", "on"], "among": "susceptible"},
+    "traits.pill.effects.on.susceptibility": 0.2,
+    "transitions.0.partners": {"from": "susceptible", "to": "on", "share": 0.8},
+    "transitions.stopping": {"from": "on", "to": "off", "rate": 0.5},
+}
+SORTING = {
+    "partnering.couples": [
+        {"one": "diagnosed", "other": "undiagnosed", "choice": 0.3, "condom_use": 0.5}
+    ]
+}
 CONTINUA = {
     "classic": (CLASSES | DEBUT | CASUAL, "classic"),
     "simplified": (CLASSES, "simplified"),
@@ -82,10 +122,10 @@ SEVERAL_TYPES = {
 }
 
 
-def assert_the_same_growth(values, continuum=None):
+def assert_the_same_growth(values, continuum=None, within=4e-4):
     scenario = load_scenario(MONOGAMY, SHORT_LIVES).with_values(values)
     growth = np.diff(np.log(solve(scenario, continuum).prevalence()))[-8:].mean()
-    assert Reproduction(scenario, continuum).growth_rate == pytest.approx(growth, abs=4e-4)
+    assert Reproduction(scenario, continuum).growth_rate == pytest.approx(growth, abs=within)
 
 
 @pytest.mark.parametrize("name", CONTINUA)
@@ -103,3 +143,38 @@ def test_yearly_counts_beside_other_types(name):
 def test_a_further_pair_event_among_several_partners(name, with_rows):
     with_rows(ROWS[name])
     assert_the_same_growth(SEVERAL)
+
+
+ROLES = {
+    "men": (MEN | CURE, None),
+    "men, classic": (MEN | CLASSES | CASUAL, "classic"),
+    "pairs of both kinds": (WOMEN_TOO | CASUAL_MEN, None),
+    "index testing": (INDEX_TESTING, None),
+    "index testing, several partners": (INDEX_TESTING | SEVERAL, None),
+    "index testing, reduced": (INDEX_TESTING | REDUCED, None),
+    "treating partners": (TREAT_PARTNERS | CASUAL, None),
+    "serosorting": (SORTING, None),
+    "serosorting, several partners": (SORTING | SEVERAL | CURE | REDUCED, None),
+    "a type among a state": ({"partnering.among": "undiagnosed"} | CASUAL, None),
+}
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("name", ROLES)
+def test_pairs_of_one_sex_and_acting_on_partners(name):
+    assert_the_same_growth(*ROLES[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "values", [TREAT_PARTNERS, PROTECT_PARTNERS | MEN, CURE | MEN], ids=["cure", "pill", "men"]
+)
+def test_where_r0_holds_the_closures_ratios_fixed_the_growth_is_within_two_per_cent(values):
+    """They come from one moment of a tiny epidemic, and are not by the gap in age."""
+    assert_the_same_growth(values | SEVERAL, within=4e-3)
+
+
+@pytest.mark.parametrize("name", ROLE_SCENARIOS)
+def test_the_growth_rate_of_each_model_of_roles_is_its_equations(name):
+    model = ROLE_SCENARIOS[name]
+    assert Reproduction(model.scenario()).growth_rate == pytest.approx(model.growth_rate, rel=0.005)
