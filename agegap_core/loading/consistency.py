@@ -55,7 +55,11 @@ def check_both_sides(scenario: Schema) -> None:
         formation = rows.formation
         seeks = np.asarray((formation.demand_rate.any(axis=(0, 3)) & can_be_in).any(axis=1))
         seeks |= formation.extra.any(axis=1)
-        if seeks.sum() == 1 and not formation.one_sex and formation.balance != "none":
+        rate = description.keys.new_partners_per_year
+        if formation.one_sex or formation.balance == "none":
+            continue
+        # With no rate at all it is switched off, though the sex that follows is still available.
+        if seeks.sum() == 1 and (rate is None or inputs.table(rate, 0).any()):
             sex, other = SEXES if seeks[FEMALE] else SEXES[::-1]
             raise InputError(
                 f"{description.key}: there is {sex} demand for these partners and no {other} "

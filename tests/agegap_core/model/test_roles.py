@@ -164,6 +164,11 @@ def test_the_remedy_for_one_sided_demand_works_and_a_stored_scenario_still_opens
     assert stored_scenario(stored).partnering.types["steady"].new_partners_per_year["female"] == 0
 
 
+def test_a_type_can_be_switched_off_whichever_sex_leads():
+    off = {f"{STEADY}.new_partners_per_year": 0, f"{STEADY}.balance": "female"}
+    assert not inputs(SEPARATION, off).types[0].formation.demand_rate[:, 0].any()
+
+
 def test_a_state_that_many_start_in_draws_a_warning_on_the_first_partnerships():
     def warned(values):
         return [
