@@ -73,10 +73,8 @@ nav:
       - notebooks/README.md
       - notebooks/*
       - dashboard.md
-      - lesson.md
   - Guides:
       - Build a model:
-          - interventions.md
           - traits.md
           - roles.md
           - hiv.md
@@ -89,11 +87,8 @@ nav:
           - forecasts.md
       - Compare policies:
           - studies.md
-          - study-results.md
           - sweeps.md
-      - Run at scale:
-          - results.md
-          - scaling.md
+      - results.md
   - Methods:
       - model.md
       - agents.md
@@ -103,7 +98,6 @@ nav:
       - performance.md
   - Case studies:
       - zambia-national.md
-      - zambia-fitted.md
       - Published models:
           - reproduce.md
           - models/leclerc-garenne.md
@@ -118,7 +112,6 @@ nav:
       - scenario.md
       - data-files.md
       - api.md
-      - reference.md
   - Contributing:
       - contributing.md
       - architecture.md

@@ -1,6 +1,6 @@
 """Add mechanisms to Leclerc and Garenne's Zambia one at a time, and fit each model afresh.
 
-Prints the table in docs/zambia-fitted.md. Give row names as arguments to run only those.
+Prints the table in docs/models/leclerc-garenne.md. Give row names as arguments to run only those.
 """
 
 import sys

@@ -20,7 +20,7 @@ class Examples(griffe.Extension):
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
-    if page.file.src_uri != "reference.md":
+    if page.file.src_uri != API.name:
         return markdown
     functions = [f"::: agegap.{name}\n" for name in agegap.__all__ if name.islower()]
     classes = [_class_entry(name) for name in agegap.__all__ if not name.islower()]
