@@ -33,7 +33,7 @@ from comparison.verdict.growth import Invasions, belies_r0
 from comparison.verdict.inquiry import Inquiry
 from comparison.verdict.outside import Outside
 from comparison.verdict.partnering import partnering_table
-from comparison.verdict.quantities import Tolerances
+from comparison.verdict.quantities import Tolerances, checked_tolerances
 from comparison.verdict.references import Counts, Reference, r0_criterion
 from comparison.verdict.replicates import Epidemics, Generations, Replicates
 from comparison.verdict.sources import grid_errors, sources_of_difference
@@ -160,9 +160,7 @@ def compare(
     Example:
         `compare("zambia").subjects` has a verdict for each subject.
     """
-    scenario, tolerances = load_scenario(scenario, values), tolerances or Tolerances()
-    if not isinstance(tolerances, Tolerances):
-        raise InputError("tolerances: give an agegap.Tolerances, as in Tolerances(r0=0.05)")
+    scenario, tolerances = load_scenario(scenario, values), checked_tolerances(tolerances)
     other = load_scenario(scenario, continuum_values)
     if (other.start_year, other.years) != (scenario.start_year, scenario.years):
         raise InputError("--set-continuum: both engines must cover the same years; use --set")

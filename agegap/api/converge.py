@@ -1,6 +1,7 @@
 """`converge`: the error against population size and against the step."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from comparison.accuracy.figures import prevalence
 from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
 from comparison.experiments import convergence
+from comparison.verdict.quantities import Tolerances, checked_tolerances
 from pde.solver import solve
 
 if TYPE_CHECKING:
@@ -25,13 +27,19 @@ if TYPE_CHECKING:
 
 
 class Convergence(Result):
-    """Errors in prevalence at 15-49, over both sexes and all years."""
+    """Errors in prevalence at 15-49, over both sexes and all years.
+
+    A slope is None where the error has not fallen, and so is `agents_needed` where more agents
+    are not seen to bring the bias under the tolerance.
+    """
 
     kind = "converge"
-    later_fields = ("accuracy",)
+    later_fields = ("accuracy", "agents_needed", "tolerances")
 
     population_slope: float | None
     step_slope: float | None
+    agents_needed: int | None
+    tolerances: dict[str, float] | None
     agents: int
     replicates: int
     continuum: str
@@ -83,14 +91,16 @@ class Convergence(Result):
         def interval(row: Mapping[str, float]) -> str:
             return f"{points(row['low'])} to {points(row['high'])}"
 
+        def trend(name: str, against: str, usual: str) -> str:
+            if summary[name] is None:
+                return f"against {against} was not seen to fall, so it has no slope."
+            return f"against {against} has slope {summary[name]:.2f}; {usual}."
+
         summary = self._summary
-        slopes = [
-            display.number(summary[name], ".2f") for name in ("population_slope", "step_slope")
-        ]
         return [
             (
-                f"One run's error against population size has slope {slopes[0]}; "
-                "sampling alone gives -0.5.",
+                "One run's error "
+                + trend("population_slope", "population size", "sampling alone gives -0.5"),
                 ("Agents", "Error (points)", "95% interval"),
                 [
                     (f"{r['agents']:,}", points(r["error"]), interval(r))
@@ -98,8 +108,7 @@ class Convergence(Result):
                 ],
             ),
             (
-                f"The continuum's error against its step has slope {slopes[1]}; "
-                "second order gives 2.",
+                "The continuum's error " + trend("step_slope", "its step", "second order gives 2"),
                 ("Step (years)", "Error (points)"),
                 [(f"{r['step']:.3f}", points(r["error"], ".5f")) for r in summary["by_step"]],
             ),
@@ -113,12 +122,25 @@ class Convergence(Result):
             ),
         ]
 
+    def _on_size(self) -> list[str]:
+        """How many agents are needed; a result that an earlier release stored does not say."""
+        if not self.tolerances:
+            return []
+        share, least = self.tolerances["prevalence"], self.tolerances["prevalence_points"]
+        aim = f"the bias of the mean under {100 * share:g}% (or {100 * least:g} points)"
+        if self.agents_needed is None:
+            return [f"No number of agents was seen to keep {aim}; `agegap compare` looks for why."]
+        doubt = "It is an upper bound, which more --replicates may lower."
+        doubt += " It lies beyond the sizes that were run." * (self.agents_needed > self.agents)
+        return [f"{self.agents_needed:,} agents are enough to keep {aim}. {doubt}"]
+
     def terminal_parts(self) -> list[Part]:
         parts: list[Part] = []
         for text, header, rows in self._sections():
             parts += ["", text, display.table(header, rows)]
         return [
             f"Prevalence at 15-49, against the {self.continuum} continuum.",
+            *self._on_size(),
             *self.notes,
             *parts,
         ]
@@ -129,7 +151,7 @@ class Convergence(Result):
                 self.plot(), "Errors in prevalence at ages 15-49, over both sexes and all years."
             )
         ]
-        parts += map(pages.paragraph, self.notes)
+        parts += map(pages.paragraph, [*self._on_size(), *self.notes])
         for text, header, rows in self._sections():
             parts += [pages.paragraph(text), pages.table(header, rows)]
         return pages.page(f"Convergence: {self._summary['scenario']['name']}", parts, self._summary)
@@ -143,6 +165,7 @@ def converge(
     continuum: str | None = None,
     agents: int = 128_000,
     replicates: int = 12,
+    tolerances: Tolerances | None = None,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -152,9 +175,9 @@ def converge(
 ) -> Convergence:
     """Measure the error at four population sizes up to `agents`, and at several steps.
 
-    The arguments are those of `compare`.
+    The arguments are those of `compare`. The `tolerances` for prevalence set `agents_needed`.
     """
-    scenario = load_scenario(scenario, values)
+    scenario, tolerances = load_scenario(scenario, values), checked_tolerances(tolerances)
     agents = whole_number(agents, "--agents", least=64)
     replicates = whole_number(replicates, "--replicates", least=2)
     fit = admit(scenario, agents, seed, replicates, scheduler=scheduler)
@@ -177,16 +200,19 @@ def converge(
     ) as ensemble:
         history = solve(scenario, continuum)
         about = describe_continuum(scenario, continuum, prevalence(history))
+        by_population, needed = convergence.by_population(
+            ensemble, scenario, history, sizes, replicates, seed, tolerances
+        )
         rows = {
-            "by_population": convergence.by_population(
-                ensemble, scenario, history, sizes, replicates, seed
-            ),
+            "by_population": by_population,
             "by_agent_step": convergence.by_agent_step(
                 ensemble, scenario, history, agents // 2, replicates, seed
             ),
             "by_step": convergence.by_continuum_step(scenario, about["continuum"]),
         }
-    slopes = {
+    found = {
+        "agents_needed": needed,
+        "tolerances": asdict(tolerances),
         "population_slope": convergence.slope(rows["by_population"], "agents"),
         "step_slope": convergence.slope(rows["by_step"], "step"),
     }
@@ -194,6 +220,6 @@ def converge(
         name: pd.DataFrame(table, columns=None if table else ["step", "error"])
         for name, table in rows.items()
     }
-    result = Convergence(scenario, slopes | rows | about | settings, tables)
+    result = Convergence(scenario, found | rows | about | settings, tables)
     result.write_to(ensemble.store)
     return result

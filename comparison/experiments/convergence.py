@@ -12,7 +12,9 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES
 from agegap_core.types import Array
 from comparison.execution.ensemble import Ensemble, Replicate
-from comparison.verdict.checks import half_width
+from comparison.experiments.agents_needed import agents_needed
+from comparison.verdict.checks import Estimate, half_width
+from comparison.verdict.quantities import Tolerances, quantities
 from pde.choice import tracks_pairs
 from pde.solver import solve
 
@@ -30,9 +32,14 @@ def _mean(errors: Array) -> float:
 
 
 def slope(rows: Rows, against: str) -> float:
-    """Of log error on the log of a column; NaN without two errors above 0."""
+    """Of log error on the log of a column, for rows from coarse to fine.
+
+    It is NaN unless the error has fallen: the last must be the least, and under half of the first.
+    """
     points = np.log([(row[against], row["error"]) for row in rows if row["error"] > 1e-14])
-    return float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(points) > 1 else math.nan
+    if len(points) < 2 or points[-1, 1] > min(*points[:, 1], points[0, 1] - math.log(2)):
+        return math.nan
+    return float(np.polyfit(points[:, 0], points[:, 1], 1)[0])
 
 
 def by_population(
@@ -42,20 +49,30 @@ def by_population(
     sizes: Sequence[int],
     replicates: int,
     seed: int,
-) -> Rows:
-    """Root-mean-square error of one run's prevalence at 15-49, over sexes and years."""
+    tolerances: Tolerances,
+) -> tuple[Rows, int | None]:
+    """Root-mean-square error of one run's prevalence at 15-49, over sexes and years.
+
+    With it come the agents needed, for the checks that a verdict makes of that prevalence.
+    """
+    adults = [each for each in quantities(continuum, tolerances) if each.ages == "15-49"]
+    criteria = [each.criterion(Estimate(each.of(continuum))) for each in adults]
     rows: Rows = []
+    errors = np.zeros((len(sizes), replicates, len(criteria)))
     for size in sizes:
         # Each size has replicates of its own, so that their errors are independent.
         first = len(rows) * replicates
         runs = ensemble.histories(
             [Replicate(scenario, size, seed, first + i) for i in range(replicates)]
         )
-        squares = np.array([_mean((_curve(run) - _curve(continuum)) ** 2) for run in runs])
+        squares = np.zeros(replicates)
+        for i, run in enumerate(runs):
+            squares[i] = _mean((_curve(run) - _curve(continuum)) ** 2)
+            errors[len(rows), i] = [(c.of(run) - c.expected.mean) / c.tolerance for c in criteria]
         mean, half = squares.mean(), float(half_width(squares))
         low, high = math.sqrt(max(mean - half, 0)), math.sqrt(mean + half)
         rows.append({"agents": size, "error": math.sqrt(mean), "low": low, "high": high})
-    return rows
+    return rows, agents_needed(sizes, errors)
 
 
 def by_agent_step(

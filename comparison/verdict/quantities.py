@@ -26,8 +26,10 @@ class Tolerances:
         prevalence: Likewise, unless one of the next two is larger.
         prevalence_points: Least tolerance for prevalence at 15-49, as a fraction.
         band_points: Least tolerance within one age band.
-        events: For incidence, infections by route, AIDS deaths and births, as a share.
-        states: For the people in each state, and of each sex and age, as a share.
+        events: For incidence, infections by route, AIDS deaths, births and each transition's
+            moves, as a share. For the growth rate it is a share of the cases' rate of turnover.
+        states: For the people in each state and class, and of each sex and age, for prevalence
+            in a class, and for couples, as a share.
         partnerships: For new and current partners, duration and the age gap, as a share.
     """
 
@@ -47,6 +49,13 @@ class Tolerances:
                 raise InputError(
                     f"tolerance {field.name}: must be above 0 and at most 1, not {value}"
                 )
+
+
+def checked_tolerances(given: object) -> Tolerances:
+    """A user's, or the usual ones for None."""
+    if not isinstance(given := given or Tolerances(), Tolerances):
+        raise InputError("tolerances: give an agegap.Tolerances, as in Tolerances(r0=0.05)")
+    return given
 
 
 @dataclass(frozen=True)
