@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
 import agegap
@@ -132,3 +133,64 @@ def test_a_hopeless_number_of_replicates_is_not_advised():
     values = np.array([-1.0, 1.0, 0.5])
     assert judge("x", values, 0.0, 0.1, 0.05).replicates_needed > 3
     assert judge("x", values, 0.0, 1e-12, 0.05).replicates_needed is None
+
+
+# A mechanism that no key can say: the infected seek a cure sooner as prevalence rises.
+ALARM = 2.0  # cures a year for each of them, were everyone infected
+ALARMED = {"years": 2, "steps_per_year": 24, "infection.initial_prevalence": 0.3}
+
+
+def alarm(people):
+    infected = people.has("infected")
+    people.move(infected & people.at_rate(ALARM * infected.mean()), to="susceptible")
+
+
+class Alarmed(agegap.Person):
+    def step(self):
+        rate = ALARM * self.model.prevalence / self.model.scenario.steps_per_year
+        if self.infected and self.model.random.random() < -np.expm1(-rate):
+            self.set_trait("infection", "susceptible")
+
+
+def equations(cure):
+    """Those of own-model.toml, with a rate of cure that is a function of prevalence."""
+
+    def rates(time, people):
+        susceptible, infected = people.reshape(2, 2)
+        everyone = susceptible + infected
+        meeting = 2 * everyone[0] * susceptible / everyone * (infected / everyone)[::-1]
+        net = meeting * [0.3, 0.15] - cure(infected.sum() / everyone.sum()) * infected
+        return np.r_[0.1 * everyone[0] - net - 0.1 * susceptible, net - 0.2 * infected]
+
+    start = [0.7, 0.7, 0.3, 0.3]
+    susceptible, infected = solve_ivp(rates, (0, 2), start, t_eval=[1, 2], rtol=1e-8).y.reshape(
+        2, -1
+    )
+    rows = {"year": [2001, 2002] * 2, "sex": np.repeat(["female", "male"], 2), "ages": "0+"}
+    return pd.DataFrame(rows | {"prevalence": infected / (susceptible + infected)})
+
+
+RIGHT, WRONG = equations(lambda prevalence: ALARM * prevalence), equations(lambda _: ALARM * 0.3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rule": alarm, "agents": 20_000},
+        pytest.param({"person_class": Alarmed, "agents": 10_000}, marks=pytest.mark.slow),
+    ],
+    ids=["rule", "person_class"],
+)
+def test_a_users_mechanism_is_judged_against_their_equations(options, tmp_path):
+    options = options | {"values": ALARMED, "workers": 1, "explain": False}
+    right = agegap.compare(SCENARIO, against=RIGHT, out=tmp_path, **options)
+    assert right.verdict == "agree" and "The agents ran with" in str(agegap.load(tmp_path))
+    assert agegap.compare(SCENARIO, against=WRONG, **options).verdict == "disagree"
+    without = options | {"rule": None, "person_class": None}
+    with pytest.raises(agegap.InputError, match="overwrite"):  # its runs are not those without
+        agegap.compare(SCENARIO, against=RIGHT, out=tmp_path, **without)
+
+
+def test_the_continuum_refuses_a_users_mechanism():
+    with pytest.raises(agegap.InputError, match=r"rule: the continuum cannot.*against"):
+        agegap.compare(SCENARIO, rule=alarm)

@@ -6,6 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import agegap
+from comparison.verdict.references import Counts
+from pde.solver import solve
+
 FILE = Path(__file__).parents[2] / "benchmarks" / "planted_bugs.py"
 spec = importlib.util.spec_from_file_location("planted_bugs", FILE)
 planting = importlib.util.module_from_spec(spec)
@@ -45,3 +49,26 @@ def test_a_bug_in_a_kernel_is_found():
     assert bug.in_a_kernel
     outcome = planting.plant_and_examine(bug)
     assert outcome.verdict == "disagree" and "infections by route" in outcome.detail
+
+
+@pytest.mark.parametrize("subject", ["classes", "transitions", "couples"])
+def test_a_bug_moves_the_checks_of_one_subject_alone_past_their_tolerance(subject):
+    (bug,) = (each for each in BUGS.values() if each.subject == subject)
+    scenario = agegap.load_scenario(bug.file, {"continuum.cells_per_year": 1})
+    healthy = solve(scenario)
+    with bug.planted():
+        faulty = solve(scenario)
+    criteria = Counts([faulty], faulty.columns, 100_000, agegap.Tolerances()).criteria
+    moved = [
+        each for each in criteria if abs(each.of(healthy) - each.expected.mean) > each.tolerance
+    ]
+    assert {each.subject for each in moved} == {subject}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("subject", ["classes", "transitions", "couples", "growth rate"])
+def test_a_bug_is_found_by_one_subject_alone(subject):
+    (bug,) = (each for each in BUGS.values() if each.subject == subject)
+    with bug.planted():
+        verdict, detail = planting.verdict_on(bug.file)
+    assert (verdict, detail.split("; ")[1:]) == ("disagree", [subject])

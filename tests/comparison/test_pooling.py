@@ -7,17 +7,18 @@ from hypothesis import strategies as st
 
 from agegap import Tolerances
 from agegap_core.history import History, column_names
+from agegap_core.scenario.tables import FEMALE
 from comparison.verdict.pooling import ENOUGH
 from comparison.verdict.references import Counts
 
 COLUMNS = column_names(
-    stocks=["state:care:treated"],
+    stocks=["state:care:treated", "class:core:population", "class:core:infected"],
     routes=["marriage", "casual", "birth"],
     types=["marriage", "casual"],
-    lasting=[],
+    lasting=["marriage"],
     targets=[],
     classes=[],
-    transitions=[],
+    transitions=["testing"],
 )
 YEARS, AGES = 10, 50
 
@@ -45,6 +46,9 @@ def criteria(history, word, agents=100_000):
         ("duration of casual", 2),
         ("age gap of casual", 4),
         ("SD of age gap of casual", 3),
+        ("people in class core", 300 * AGES),
+        ("prevalence in class core", 0.4),
+        ("marriage couples with both", 90 * AGES),
     ],
 )
 def test_each_measure_has_its_plain_value(word, value):
@@ -56,6 +60,9 @@ def test_each_measure_has_its_plain_value(word, value):
         current_partners__casual=500,
         gap_sum__casual=250 * 4,
         gap_square_sum__casual=250 * 25,
+        class__core__population=300,
+        class__core__infected=120,
+        couples__marriage__2=90,
     )
     found = criteria(history, word)
     assert len(found) > 1
@@ -64,9 +71,10 @@ def test_each_measure_has_its_plain_value(word, value):
         assert each.tolerance == pytest.approx(0.05 * each.expected.mean)
 
 
-@given(st.floats(1e-3, 50))
-def test_pooled_cells_leave_no_event_out_and_none_is_too_small(per_cell):
-    found = criteria(steady(infections__birth=per_cell), "infections: birth")
+@given(st.floats(1e-3, 50), st.sampled_from(["infections:birth", "moves:testing"]))
+def test_pooled_cells_leave_no_event_out_and_none_is_too_small(per_cell, column):
+    word = {"infections:birth": "infections: birth", "moves:testing": "moves by testing"}[column]
+    found = criteria(steady(**{column: per_cell}), word)
     events = [each.expected.mean for each in found]
     assert sum(events) == pytest.approx(per_cell * YEARS * 2 * AGES)
     assert len(found) == 1 or min(events) >= ENOUGH * (1 - 1e-9)
@@ -85,3 +93,18 @@ def test_fewer_agents_loosen_nothing_and_more_tighten_the_rare():
         for agents in (500, 100_000, 400_000)
     )
     assert few == usual == pytest.approx(2 * many)
+
+
+def test_partnerships_between_men_are_judged_on_men():
+    history = steady(new_partners=250, current_partners=500, gap_square_sum=250 * 9)
+    history.counts[COLUMNS.index("wanted_partners") :, :, FEMALE] = 0
+    for word, value in (("duration of marriage", 2), ("SD of age gap of marriage", 3)):
+        found = criteria(history, word)
+        assert found and all(", male" in each.name for each in found)
+        assert [each.expected.mean for each in found] == pytest.approx([value] * len(found))
+
+
+def test_an_empty_class_has_no_prevalence_and_must_stay_empty():
+    assert not criteria(steady(), "prevalence in class")
+    (only,) = criteria(steady(), "people in class")
+    assert only.absent and only.of(steady(class__core__population=1)) > only.tolerance
