@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from agegap.api.contact_matrix import contact_matrix as contact_matrix
     from agegap.api.converge import converge as converge
     from agegap.api.couple_gaps import couple_gaps as couple_gaps
+    from agegap.api.equations import equations as equations
     from agegap.api.experiment import experiment as experiment
     from agegap.api.fit import fit as fit
     from agegap.api.init import init as init
@@ -52,6 +53,7 @@ _HOMES = {
     "contact_matrix": "agegap.api.contact_matrix",
     "converge": "agegap.api.converge",
     "couple_gaps": "agegap.api.couple_gaps",
+    "equations": "agegap.api.equations",
     "experiment": "agegap.api.experiment",
     "fit": "agegap.api.fit",
     "init": "agegap.api.init",

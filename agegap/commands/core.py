@@ -194,10 +194,23 @@ def presets(as_json: o.Json = False) -> None:
         display.show([display.table(("Preset", "What it is"), found.items(), text_columns=2)])
 
 
-def show(scenario: o.ScenarioName, assignments: o.Set = None, as_json: o.Json = False) -> None:
-    """Print the resolved scenario as TOML, ready to edit."""
+def show(
+    scenario: o.ScenarioName,
+    assignments: o.Set = None,
+    equations: Annotated[
+        bool, typer.Option("--equations", help="Print its equations, as Markdown with LaTeX.")
+    ] = False,
+    continuum: o.Continuum = None,
+    as_json: o.Json = False,
+) -> None:
+    """Print the resolved scenario as TOML, ready to edit, or its equations."""
+    if continuum and not equations:
+        raise agegap.InputError("--continuum: this has no effect without --equations")
     resolved = agegap.load_scenario(scenario, o.values(assignments))
-    if as_json:
+    if equations:
+        text = agegap.equations(resolved, continuum=continuum)
+        o.print_json({"equations": text}) if as_json else print(text, end="")
+    elif as_json:
         o.print_json(resolved.to_dict())
     else:
         print(resolved.to_toml(), end="")

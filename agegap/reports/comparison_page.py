@@ -16,6 +16,7 @@ from agegap.reports.checks import (
     unit,
     worst_first,
 )
+from agegap.reports.equations.page import equations_section
 from agegap_core.types import Record
 
 if TYPE_CHECKING:
@@ -145,4 +146,5 @@ def comparison_page(summary: Record, figures: Mapping[str, "Figure"]) -> str:
         meaning = "what an exact solution would add to the continuum, estimated from a second grid"
         parts.append(pages.paragraph(f"The grid's error is {meaning}."))
     parts.append(_checks(summary, checks, grid=True))
+    parts += [] if summary.get("against") else equations_section(summary)
     return pages.page(f"Agents and {other}: {summary['scenario']['name']}", parts, summary)

@@ -30,7 +30,7 @@ def _cascade(inputs: Inputs, history: History) -> Record | None:
         return None
     people = [history.total(name)[-1] for name in ("infected", "diagnosed", "on_art", "suppressed")]
     # Even a scenario without ART has the state on_art, for a user's rule to put people in.
-    treats = suppresses or declares_art(inputs) or history.total("on_art").any()
+    treats = suppresses or declares_art(inputs) or bool(history.total("on_art").any())
     treats = treats or any("treated" in trait.states for trait in inputs.scenario.traits.values())
     modelled = diagnoses, diagnoses and treats, suppresses
     return {
