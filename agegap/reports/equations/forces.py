@@ -50,7 +50,9 @@ class Forces:
         self.defined: dict[Partnership, list[Quantity]] = {own: [] for own in types}
         self._held, self._diluted = {}, {}
         for own in types:
-            self._held[own] = self.of_views(own, "Q", "counts the partners of the people in a state", self._partners)
+            self._held[own] = self.of_views(
+                own, "Q", "counts the partners of the people in a state", self._partners
+            )
             meaning = "is the mean dilution over their partnerships"
             self._diluted[own] = self.of_views(own, r"\bar{\omega}", meaning, self._dilution)
         self.sources = [s for own in types for s in (*self._infection(own), *self._notices(own))]

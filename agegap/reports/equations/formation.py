@@ -114,7 +114,7 @@ class Market:
         row, flow = self._row, self._between("F")
         if row.balance not in _BALANCES:
             raise InputError(f'the equations of the balance "{row.balance}" cannot be written')
-        equations, text = [], ""
+        equations, text = list[Equation](), ""
         if row.preference:
             text = f"${self._between('D')}$ is the part of the demand that is for partners aged $b$"
             kernel, words = self._kernel(row.preference, equations)

@@ -52,7 +52,8 @@ def yearly_counts(notation: Notation, own: Partnership) -> Paragraph:
         made.of_entries(r"\hat{c}", meaning, made.by_state(by_class), tag=tag, shown=True)
         text += r" and the standard deviation $\hat{c}$"
     if row.extra.any():
-        text += f", plus ${made.plain('n_{0}', 'partners added to each count', row.extra[None])()}$"
+        extra = made.plain("n_{0}", "partners added to each count", row.extra[None].astype(float))
+        text += f", plus ${extra()}$"
     if row.weighted:
         text += r". The count is then multiplied by $\zeta$, and rounded at random"
     return Paragraph(f"{text}. Partners are matched by whole years of age.")

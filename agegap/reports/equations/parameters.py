@@ -125,7 +125,7 @@ class Parameter:
                     by_symbol.setdefault(self._spelled_out(entry, states, of), []).append(states)
                 for own, held in by_symbol.items():
                     sides = np.array(held).T
-                    sets = (described(np.unique(side)) for side in sides)
+                    sets = map(described, map(np.unique, sides))
                     listed = self._states.moves(*sides) if self.moves else product(*sets)
                     yield from ((own, meaning, [*each], entry.table) for each in listed)
 

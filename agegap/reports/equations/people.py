@@ -230,7 +230,7 @@ class People:
                 f"$r_0 = {start.shape_rate:.5f}$ is Lotka's rate of growth."
             )
         else:
-            table = start.density(inputs.ages + 0.5)[None]
+            table = start.density(inputs.ages.astype(float) + 0.5)[None]
             density = made.plain("N", "people per year of age at the start", table)()
             text += "the people are as listed."
         if inputs.events.debut:
