@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abm.events.births import list_births
+from abm.events.breastfeeding import list_infected_children, weigh_mothers
 from abm.events.changes import set_states
 from abm.events.choice import pack_acceptance
 from abm.events.counting import empty_counts
@@ -20,7 +21,17 @@ from abm.events.pair_rates import AT_NEW_YEAR, pack_pair_rates
 from abm.events.seeking import Demand
 from abm.events.separation import pack_durations
 from abm.state import event_queue, memory, streams
-from abm.state.arrays import EMIGRATED, FORMED, INFECTION, LOGGED, OPEN, ROWS, SLOTS, Types
+from abm.state.arrays import (
+    EMIGRATED,
+    FORMED,
+    INFECTED,
+    INFECTION,
+    LOGGED,
+    OPEN,
+    ROWS,
+    SLOTS,
+    Types,
+)
 from abm.state.eligibility import pack_barred
 from abm.state.event_queue import BIRTH, COUPLE, PERSONAL
 from abm.state.records import EventRecord, Key, Keys, Records, Rows, as_rows
@@ -121,10 +132,12 @@ class World(Storage):
         ages = self.time - self.rows["birth"][rows].astype(float)
         return np.asarray(np.clip(ages.astype(int), 0, self.inputs.max_age - 1))
 
-    def set_states(self, rows: Integers, states: Integers, *, afresh: bool = False) -> None:
+    def set_states(
+        self, rows: Integers, states: Integers, *, afresh: bool = False, route: str = "outside"
+    ) -> None:
         """Put living people in the given states, now.
 
-        Any infection that this brings counts as one from outside, unless their health starts
+        Any infection that this brings counts as one by the `route`, unless their health starts
         `afresh`. Their next move is then drawn even if their state stays as it was.
         """
         self._reserve_log()
@@ -140,6 +153,7 @@ class World(Storage):
             np.ascontiguousarray(states, np.int64),
             self.time,
             afresh,
+            self.inputs.routes.index(route),
         )
         self._file_infections()
 
@@ -187,9 +201,41 @@ class World(Storage):
         event_queue.sort(self._listed[:size])
         return listed[:size]
 
+    def mothers(self) -> tuple[float, Array]:
+        """What `weigh_mothers` gives now."""
+        at_risk = np.empty(self.people.totals[ROWS])
+        return weigh_mothers(self.people, self.vital, self.time, at_risk), at_risk
+
+    def _breastfeed(
+        self, mothers: tuple[float, Array], start: float, stop: float, newborn_since: float
+    ) -> None:
+        """Infect now the children whom breastfeeding would between two times."""
+        (children, at_risk), row = mothers, self.inputs.breastfeeding
+        if not (row and children and at_risk[-1]):
+            return
+        self._reserve_log()
+        chosen = np.empty((2, self.people.totals[ROWS]), np.int64)
+        size = list_infected_children(
+            self.people,
+            self.pair_rates,
+            self.counts,
+            self.occasion(streams.BIRTHS, start, 2),
+            at_risk,
+            -math.log1p(-at_risk[-1] / children) / row.duration,
+            row.duration,
+            (float(self.time), float(start), float(stop), float(newborn_since)),
+            chosen,
+        )
+        self.set_states(*chosen[:, :size], route="breastfeeding")
+
     def live_until(self, stop: float, demand: Demand | None, *, births: bool = True) -> None:
         """Play everything that happens before `stop`, in order. People pair by the `demand`."""
-        limit, unborn = np.float32(stop), np.empty(0, event_queue.EVENT)
+        start, limit, unborn = self.time, np.float32(stop), np.empty(0, event_queue.EVENT)
+        mothers = (
+            self.mothers() if self.inputs.breastfeeding and self.people.totals[INFECTED] else None
+        )
+        if mothers:  # half of the span's risk comes at each of its ends
+            self._breastfeed(mothers, start, (start + stop) / 2, start)
         if births:
             unborn = np.empty(self.most_births(stop - self.time), event_queue.EVENT)
             self.reserve_people(len(unborn))
@@ -222,6 +268,8 @@ class World(Storage):
             # Only births are known from the list alone; the rest is listed again.
             unborn = event_queue.of_kind(np.asarray(listed[played:]), BIRTH)
         self.time = stop
+        if mothers:
+            self._breastfeed(mothers, (start + stop) / 2, stop, start)
         if stop % 1 == 0:
             self.end_partnerships()
         time_left.reached("One run of the agents", stop, self.inputs.scenario.years)

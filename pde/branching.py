@@ -40,6 +40,7 @@ def carried_over(
     for same, what in (
         (np.array_equal(old.inputs.active, inputs.active), "partnering.ages and max_age"),
         (np.array_equal(old.inputs.class_share, inputs.class_share), "the classes' shares"),
+        (bool(old.inputs.breastfeeding) == bool(inputs.breastfeeding), "having breastfeeding"),
         (old.inputs.routes == inputs.routes, "the types of partnership"),
         (_sexes(old.inputs) == _sexes(inputs), "a type's `between`"),
         (old.inputs.space.strata == inputs.space.strata, "having a debut"),

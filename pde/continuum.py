@@ -11,6 +11,7 @@ from pde.arrays.state import State
 from pde.grid import AgeGrid
 from pde.layout import Layout
 from pde.mixing import Mixing
+from pde.terms.breastfeeding import Breastfed
 from pde.terms.contacts import Contacts
 from pde.terms.encounters import Encounters, Moment
 from pde.terms.kept import Kept
@@ -55,6 +56,7 @@ class Continuum:
     Attributes:
         types: The term of each type of partnership.
         people: The term of the person rows and births.
+        breastfed: That of breastfeeding, or None.
         rates: The present year's.
     """
 
@@ -68,6 +70,10 @@ class Continuum:
         followed = [term for term in self.types if isinstance(term, Followed)]
         notified = [Notified(shared, row, followed) for row in self.inputs.events.notifications]
         self._terms: list[Term] = [*self.types, *notified, self.people]
+        self.breastfed = None
+        if self.inputs.breastfeeding and not layout.burn_in:
+            self.breastfed = Breastfed(shared, self.inputs.breastfeeding)
+            self._terms.append(self.breastfed)
         self._read_year(0)
 
     def enter_year(self, year: int) -> None:

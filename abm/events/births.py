@@ -52,7 +52,7 @@ def list_births(
         row = first + int(uniform(key, draw + 1) * count)
         prefetch(people.rows, first + int(uniform(key, draw + 37) * count))
         unborn = row >= people.totals[ROWS]
-        if unborn or people.rows[row].sex == FEMALE:
+        if unborn or people.rows[row].sex == vital.parent:
             age = 0 if unborn else index_of(time - people.rows[row].birth, len(fertility))
             if uniform(key, draw + 2) * highest < fertility[age] * most[age]:
                 size = event_queue.append(events, size, time, event_queue.BIRTH, row)
@@ -72,7 +72,7 @@ def give_birth(
     time: float,
 ) -> tuple[int, bool]:
     """Return the child's row, or NOBODY, and whether it is infected."""
-    if row >= people.totals[ROWS] or people.rows[row].sex != FEMALE:
+    if row >= people.totals[ROWS] or people.rows[row].sex != vital.parent:
         return NOBODY, False
     mother = people.rows[row]
     year = index_of(time, len(vital.fertility))
@@ -85,7 +85,7 @@ def give_birth(
     child = add_person(people, vital, keys, int(np.int64(sex)), time, time)
     confirm_death(vital, keys[streams.MORTALITY], people.rows[child], time)
     take_stratum(people, child, 0, True)  # until the caller draws their state
-    counts.events[_BIRTHS, FEMALE, age] += 1
+    counts.events[_BIRTHS, vital.parent, age] += 1
     passes = uniform(key, 2) < factor(vital.factors, MOTHER_TO_CHILD, mother, time)
     if passes:
         log_infection(people, counts, mother, people.rows[child], route, time)

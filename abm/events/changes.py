@@ -107,9 +107,9 @@ def set_states(
     states: Integers,
     time: float,
     afresh: bool,
+    route: int,
 ) -> None:
     """See `abm.world.World.set_states`."""
-    outside = len(pair_rates.drawn) + 1
     for index, row in enumerate(rows):
         prefetch(people.rows, rows[min(index + 8, len(rows) - 1)])
         person, state = people.rows[row], states[index]
@@ -120,4 +120,4 @@ def set_states(
             people, partnerships, course, pair_rates, durations, keys, row, state, time, afresh
         )
         if infects:
-            count_infection(counts, person, outside, time)
+            count_infection(counts, person, route, time)

@@ -23,10 +23,9 @@ from abm.state.tables import Factors, event_time, index_of, pack_factors, packed
 from agegap_core.compiled import helper, kernel
 from agegap_core.model.constants import DEBUT_CELLS, REVIEWS_PER_YEAR
 from agegap_core.model.inputs import Inputs
-from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers
 
-FERTILITY, MOTHER_TO_CHILD = range(2)  # in `Vital.factors`
+FERTILITY, MOTHER_TO_CHILD, BREASTFED_CHILDREN, BREASTFED_AT_RISK = range(4)  # in `Vital.factors`
 
 
 class Vital(NamedTuple):
@@ -35,6 +34,7 @@ class Vital(NamedTuple):
     mortality: Array  # summed by age, for `event_time`
     aids_rate: Array  # to take out of an all-cause mortality, [sex, age]; each review sets it
     debut: Array  # summed by age; empty where everyone is past debut from birth
+    parent: int  # the sex that has the fertility
     fertility: Array
     factors: Factors  # by the mother's state
     most_fertile: Array  # the highest factor on fertility of any state, [year, age]
@@ -48,13 +48,15 @@ def pack_vital(inputs: Inputs) -> Vital:
     if inputs.events.debut is not None:
         (rate,) = inputs.events.debut.rate.tables
         debut = summed_by_age(rate, DEBUT_CELLS)
+    later = (row.children, row.at_risk) if (row := inputs.breastfeeding) else ()
     return Vital(
         mortality=summed_by_age(inputs.mortality),
         aids_rate=np.zeros((2, inputs.max_age)),
         debut=debut,
+        parent=inputs.parent,
         fertility=packed(inputs.fertility),
-        factors=pack_factors([birth.factor, birth.mother_to_child]),
-        most_fertile=packed(birth.factor.tables.max(axis=0)[:, FEMALE]),
+        factors=pack_factors([birth.factor, birth.mother_to_child, *later]),
+        most_fertile=packed(birth.factor.tables.max(axis=0)[:, inputs.parent]),
         female_share=packed(inputs.female_share),
         class_share=packed(inputs.class_share),
     )

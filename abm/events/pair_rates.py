@@ -26,6 +26,7 @@ from agegap_core.types import Array, Integers, Mask
 
 AT_A_RATE, ONCE, AT_NEW_YEAR = CLOCKS = 0, 1, 2
 NO_EVENT = -1
+TRANSMISSION = 0  # the first type's; its outcomes are those of any infection
 _MANY_CONTACTS = 12  # a year; above this only the contacts that could have an effect are drawn
 
 PAIR_ROW = np.dtype(

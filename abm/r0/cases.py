@@ -19,13 +19,14 @@ CASE = np.dtype(
         ("key", "u8"),
     ]
 )
-NEWBORN = 0  # the stratum of those infected at birth
+NEWBORN = 0  # the stratum of those infected by their mothers
+BREASTFED = -2  # in place of a side
 
 
 class Case(Protocol):
     """One `CASE`, with times on the record's clock."""
 
-    side: int  # theirs, in the partnership that infected them; NOBODY for a newborn
+    side: int  # theirs, in the partnership that infected them; NOBODY at birth, or BREASTFED
     event: int  # the pair event that infected them, or NO_EVENT if `state` follows it
     state: int  # until the infection
     source_state: int

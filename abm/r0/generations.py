@@ -199,7 +199,7 @@ def measure_r0(
     check_run_fits(inputs, agents, 4 * agents, recorded=True)
     _check_rows(inputs)
     risks = [row.risk for each in inputs.types for row in each.events if row.infects(inputs.space)]
-    if not any(map(np.any, [*risks, inputs.events.birth.mother_to_child.tables])):
+    if not (any(map(np.any, risks)) or inputs.mothers_infect):
         return MeasuredR0(0.0, (0.0,), True)
     keys = streams.stream_keys(seed, replicate, family=1)
     discount += StartingPopulation(inputs, stable=True).shape_rate if for_prevalence else 0.0

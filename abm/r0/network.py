@@ -14,7 +14,7 @@ from abm.market.burn_in import burn_in, run_without_infection
 from abm.market.flows import cells_per_year
 from abm.market.markets import Markets
 from abm.population.size import RECORDED_YEARS
-from abm.state.arrays import FORMED, NOBODY, SLOTS, Partnerships, People, Types
+from abm.state.arrays import DEAD, FORMED, NOBODY, SLOTS, Partnerships, People, Types
 from abm.state.records import Rows, as_rows
 from abm.state.tables import index_of
 from abm.world import World
@@ -44,6 +44,8 @@ class Network(NamedTuple):
     by_count: Mask  # by type: whether its are
     one_way: Mask  # by type: whether people are picked as partners whatever they want themselves
     at_most: Array  # chance of each yearly count or fewer, [flat index of `pairing`, count]
+    breastfed: Array  # the sex, age and state of each child who is, [child, which]
+    per_mother: float  # the yearly rate at which she infects them, for a `BREASTFED_AT_RISK` of 1
 
 
 @kernel
@@ -116,7 +118,20 @@ def empty_network(world: World) -> Network:
         by_count=by_count,
         one_way=np.array([row.balance == "none" for row in rows]),
         at_most=at_most.reshape(pairing.size, at_most.shape[3]),
+        breastfed=np.empty((0, 3)),
+        per_mother=0.0,
     )
+
+
+def _with_children(network: Network, world: World) -> Network:
+    """A network with those who are breastfed now."""
+    if not (row := world.inputs.breastfeeding):
+        return network
+    ages = world.time - world.rows["birth"].astype(float)
+    young = (ages < row.duration) & (world.rows["flags"] & DEAD == 0)
+    breastfed = np.c_[world.rows["sex"][young], ages[young], world.rows["state"][young]]
+    per_mother = float(ratio(len(breastfed) / row.duration, world.mothers()[0]))
+    return network._replace(breastfed=np.ascontiguousarray(breastfed), per_mother=per_mother)
 
 
 def record_network(world: World) -> Network:
@@ -143,4 +158,4 @@ def record_network(world: World) -> Network:
     first_met, met = np.r_[0, counts.cumsum()], np.empty(counts.sum(), np.int32)
     _list_met(network, first, first_met.copy(), met)
     pairing = ratio(counts.reshape(supply.shape), supply)
-    return network._replace(pairing=pairing, first_met=first_met, met=met)
+    return _with_children(network._replace(pairing=pairing, first_met=first_met, met=met), world)

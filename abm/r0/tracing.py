@@ -4,19 +4,20 @@ import math
 from typing import NamedTuple
 
 from abm.events.course import state_at_birth
-from abm.events.lives import FERTILITY, MOTHER_TO_CHILD, Vital
+from abm.events.lives import BREASTFED_AT_RISK, FERTILITY, MOTHER_TO_CHILD, Vital
 from abm.events.pair_rates import (
     AT_A_RATE,
     AT_NEW_YEAR,
     CLOCKS,
     NO_EVENT,
     ONCE,
+    TRANSMISSION,
     diluted,
     events_of,
     pair_rate,
     state_after,
 )
-from abm.r0.cases import NEWBORN, Case, Generation, count_case, stratum_of
+from abm.r0.cases import BREASTFED, NEWBORN, Case, Generation, count_case, stratum_of
 from abm.r0.life_histories import (
     CONTACT,
     EXTRA,
@@ -60,15 +61,25 @@ def _natural_death(vital: Vital, key: Key, person: Someone, time: float) -> floa
 
 
 @helper
+def _begin_childhood(vital: Vital, key: Key, life: Life, now: float) -> None:
+    life.now, life.debut, life.partners = now, now, 0
+    if vital.debut.shape[2]:
+        dose = exponential(key, 3)
+        life.debut = event_time(vital.debut, DEBUT_CELLS, life.sex, life.birth, now, dose)
+
+
+@helper
 def _begin(around: Surroundings, key: Key, case: Case, life: Life, partners: Rows[Partner]) -> None:
     """Bring a case's life up to their infection."""
     vital, course, now = around.vital, around.course, case.infected
-    if case.side == NOBODY:
-        life.sex = FEMALE if uniform(key, 0) < vital.female_share[0] else MALE
-        life.birth = life.now = life.debut = now
-        life.partners, dose = 0, exponential(key, 3)
-        if vital.debut.shape[2]:
-            life.debut = event_time(vital.debut, DEBUT_CELLS, life.sex, now, now, dose)
+    if case.side == BREASTFED:
+        child = around.network.breastfed[int(uniform(key, 0) * len(around.network.breastfed))]
+        life.sex, life.birth, life.state = int(child[0]), now - child[1], int(child[2])
+        _begin_childhood(vital, key, life, now)
+        state = state_after(around.pair_rates, TRANSMISSION, key, life, now)
+    elif case.side == NOBODY:
+        life.sex, life.birth = FEMALE if uniform(key, 0) < vital.female_share[0] else MALE, now
+        _begin_childhood(vital, key, life, now)
         state = state_at_birth(course, key, True, life.sex, now)
     else:
         enter_at(around, life, partners, case.side, case.key, now)
@@ -111,6 +122,15 @@ def _fertility(around: Surroundings, life: Life) -> float:
         return 0.0
     rate = float(vital.fertility[0, index_of(now - life.birth, vital.fertility.shape[1])])
     return rate * factor(vital.factors, FERTILITY, life, now)
+
+
+@helper
+def _breastfeeding(around: Surroundings, life: Life) -> float:
+    """The rate at which a case infects children by it."""
+    if life.sex == MALE or not around.network.per_mother:
+        return 0.0
+    at_risk = factor(around.vital.factors, BREASTFED_AT_RISK, life, life.now + MOMENT)
+    return around.network.per_mother * at_risk
 
 
 @helper
@@ -189,7 +209,7 @@ def _expose(
 
 @helper
 def _choose(around: Surroundings, life: Life, partners: Rows[Partner], total: float) -> int:
-    """Which partner an event at the `total` rate exposes; NOBODY where it is a birth."""
+    """Which partner an event at the `total` rate exposes; NOBODY where it is a child."""
     left = uniform(next_key(life), 0) * total
     for index in range(life.partners):
         left -= _peak(around, life, partners[index])
@@ -217,7 +237,8 @@ def follow_generation(
         death = _natural_death(around.vital, next_key(life), life, life.now)
         while life.state >= around.course.susceptible:
             until = min(death, life.changes if life.fatal else NEVER)
-            rate = _fertility(around, life)
+            births, feeds = _fertility(around, life), _breastfeeding(around, life)
+            rate = births + feeds
             for partner in partners[: life.partners]:
                 rate += _peak(around, life, partner)
             notice = next_notice(around, life, partners) if notifying else NEVER
@@ -234,6 +255,8 @@ def follow_generation(
                     if index == NOBODY:
                         chance = factor(around.vital.factors, MOTHER_TO_CHILD, life, now)
                         new.side, new.stratum = NOBODY, NEWBORN
+                        if feeds and uniform(next_key(life), 0) * (births + feeds) < feeds:
+                            chance, new.side = 1.0, BREASTFED
                         new.exposed = new.infected = now % 1
                     else:
                         partner.fresh &= clock != ONCE

@@ -162,7 +162,10 @@ def _tree(axis: Axes, network: Network) -> None:
 def _who_infects_whom(network: Network) -> Figure:
     figure, axes = panels(3, width=4.0, height=3.3)
     table = network.tables["who_infects_whom"]
-    sexual = table[table["route"] != "birth"]
+    by_mothers = ["birth"] + ["breastfeeding"] * bool(
+        network.summary["scenario"]["infection"].get("breastfeeding")
+    )
+    sexual = table[~table["route"].isin(by_mothers)]
     for axis, source, target in zip(axes, SEXES, SEXES[::-1], strict=False):
         rows = sexual[sexual["source_sex"] == source]
         _matrix(axis, rows, "source_age", "target_age", "infections")
@@ -171,7 +174,7 @@ def _who_infects_whom(network: Network) -> Figure:
     named = [stage["name"] for stage in network.summary["scenario"]["infection"].get("stages", ())]
     stages = list(dict.fromkeys([*named, *table["source_stage"]]))
     groups = [(f"from {PEOPLE[s]}", sexual[sexual["source_sex"] == s], COLOURS[s]) for s in SEXES]
-    groups.append(("at birth", table[table["route"] == "birth"], PALETTE[2]))
+    groups.append(("from mothers", table[table["route"].isin(by_mothers)], PALETTE[2]))
     for index, (label, rows, colour) in enumerate(groups):
         if len(rows):
             counts = rows.groupby("source_stage")["infections"].sum().reindex(stages, fill_value=0)

@@ -110,6 +110,9 @@ class HealthKeys:
         # [sex, age]: who may have a partner, and who may give birth.
         self._partnered = np.logical_or.accumulate(inputs.active, axis=1)
         self._mothers = np.outer(np.arange(2) == FEMALE, inputs.fertility.any(axis=0))
+        self._mothers &= inputs.parent == FEMALE
+        infection = inputs.scenario.infection
+        self._mothers_infect = bool(infection.mother_to_child or infection.breastfeeding)
         self._acts = self._where_effects_act()
 
     def findings(self) -> Iterator[Finding]:
@@ -187,7 +190,7 @@ class HealthKeys:
         inputs, people = self._inputs, self.meant & has[:, None, None]
         if not people.any():
             return key, unreached(f'"{state}"')
-        if effect == "mother_to_child" and not inputs.scenario.infection.mother_to_child:
+        if effect == "mother_to_child" and not self._mothers_infect:
             return key, _NO_RISK_AT_BIRTH
         people &= self._acts[effect]
         if not people.any():
@@ -240,6 +243,9 @@ class HealthKeys:
         if asks_for_anything(factor := infection.fertility_factor, 1):
             key = "infection.fertility_factor"
             yield self._effect(key, "fertility", factor, INFECTED, space.stage >= 0)
+        if infection.breastfeeding and asks_for_anything(risk := infection.breastfeeding.risk):
+            whom = self._mothers, "is a woman at an age with births"
+            yield self._within_run("infection.breastfeeding.risk", risk, 0, whom)
         for index, stage in enumerate(infection.stages):
             key, has = f"infection.stages.{stage.name}", space.stage == index
             if not self.meant[has].any():
@@ -265,7 +271,7 @@ class HealthKeys:
                 continue
             if not inputs.coverage(name)[:, SEXES_COVERED.get(name, [FEMALE, MALE])].any():
                 why = f"it covers nobody within {run_span(inputs)}"
-            elif name == "pmtct" and not inputs.scenario.infection.mother_to_child:
+            elif name == "pmtct" and not self._mothers_infect:
                 why = _NO_RISK_AT_BIRTH
             elif name in needs and not (inputs.coverage(name) * needs[name][0]).any():
                 why = f"nobody whom it covers {needs[name][1]}"

@@ -79,7 +79,7 @@ def occupied(inputs: Inputs, also: Mask | None = None, more: Iterable[Links] = (
     """
     birth, in_class = inputs.events.birth, inputs.class_share.T[inputs.space.class_of] > 0
     held = (inputs.initial > 0) & in_class[..., None] | (False if also is None else also)
-    held[..., 0] |= birth.child[: 1 + bool(birth.mother_to_child.tables.any())].any(axis=(0, 2))
+    held[..., 0] |= birth.child[: 1 + inputs.mothers_infect].any(axis=(0, 2))
     source, end, where = links(inputs, more=more)
     while True:
         held = np.logical_or.accumulate(held, axis=2)  # people keep their state as they age

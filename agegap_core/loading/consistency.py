@@ -26,10 +26,7 @@ def check_consistency(scenario: Schema) -> None:
         _check_duration(inputs, description, rows)
         for row in rows.events:
             _check_risk(description, row)
-    require(
-        inputs.events.birth.mother_to_child.tables.max() <= 1 + 1e-12,
-        "infection.mother_to_child: times the states' effects, this is a probability above 1",
-    )
+    _check_births(inputs)
     classes = {each.name for each in scenario.partnering.activity}
     for index, given in enumerate(scenario.transitions):
         require(
@@ -91,9 +88,6 @@ def _check_type_keys(scenario: Schema, description: Description) -> None:
             f'{key}.balance: pairs of one sex have no leading side; use "harmonic"': (
                 not one_sex or own.balance == "harmonic"
             ),
-            f"{key}.couples: this does not go with yearly_counts; give new_partners_per_year": (
-                not (yearly and own.couples)
-            ),
             f"{key}.age_gap: this key is required": matrix or own.age_gap,
             f"{key}.age_gap: contact_matrix already sets the age gaps; remove it with false": (
                 not (matrix and own.age_gap)
@@ -126,6 +120,26 @@ def _check_type_keys(scenario: Schema, description: Description) -> None:
     )
 
 
+def _check_births(inputs: Inputs) -> None:
+    share, only = inputs.scenario.demography.female_birth_share, inputs.only_sex
+    youngest = int(np.argmax(inputs.active.any(axis=0)))
+    _check_rules(
+        {
+            "infection.mother_to_child: times the states' effects, this is a probability above 1": (
+                inputs.events.birth.mother_to_child.tables.max() <= 1 + 1e-12
+            ),
+            f"infection.breastfeeding.duration: partnering.ages begin at {youngest}, before "
+            "children would be weaned; begin those later": (
+                not inputs.breastfeeding or inputs.breastfeeding.duration <= youngest
+            ),
+            "demography.female_birth_share: initial_ages and partnering.ages have one sex alone, "
+            f"and so do the newborn; make this {int(only == FEMALE)}": (
+                only is None or share == 0.5 or (inputs.table(share, 0) == (only == FEMALE)).all()
+            ),
+        }
+    )
+
+
 def _check_yearly(scenario: Schema, types: list[Description]) -> None:
     """Yearly counts against their rule, and against the other types."""
     rule, yearly = scenario.infection.yearly_rule, [t for t in types if t.clock is Clock.NEW_YEAR]
@@ -140,6 +154,11 @@ def _check_yearly(scenario: Schema, types: list[Description]) -> None:
                 f'{each.key}.yearly_counts: under yearly_rule = "{rule}" only one type can have '
                 'them; set infection.yearly_rule = "continuous"': (
                     rule == "continuous" or each is yearly[0]
+                ),
+                f"{each.key}.couples: a choice does not go with yearly_counts; give "
+                "new_partners_per_year": all(c.choice is None for c in each.keys.couples or ()),
+                f'{each.key}.couples: for yearly_counts set infection.yearly_rule = "continuous"': (
+                    rule == "continuous" or not each.keys.couples
                 ),
                 f'{each.key}.balance: one-way exposure ("none") makes no couples, which '
                 'yearly_rule = "continuous" needs; use "harmonic"': (

@@ -63,6 +63,10 @@ class ByState:
         _require_room(pairs.shape[1] * self.tables[0].size)
         return ByState(self.tables[pairs[0]] * other.tables[pairs[1]], index.ravel())
 
+    def scaled(self, table: Array) -> "ByState":
+        """Every entry times one table."""
+        return ByState(self.tables * table, self.index)
+
     def only(self, entries: Mask) -> "ByState":
         """The same in some entries, and 0 in the rest."""
         switch = np.arange(2.0).reshape(2, 1, 1, 1)

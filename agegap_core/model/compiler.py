@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from agegap_core.errors import require
+from agegap_core.model.by_state import ByState
 from agegap_core.model.calendar import Calendar
 from agegap_core.model.constants import DIES, STAYS
 from agegap_core.model.course import Course
@@ -21,6 +22,7 @@ from agegap_core.model.events import (
 )
 from agegap_core.model.notification import PARTNERS_MOVED, PARTNERS_REACHED, read_notification
 from agegap_core.model.partnerships import TypeReader
+from agegap_core.model.sexes import only_sex
 from agegap_core.model.shares import health_shares
 from agegap_core.model.shorthands.activity import activity_traits, class_shares, debut_event
 from agegap_core.model.shorthands.interventions import Interventions
@@ -28,6 +30,7 @@ from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.model.states import StateSpace, TraitStates, check_size
 from agegap_core.model.transitions import Reader, certain, person_events
 from agegap_core.scenario.schema import Schema
+from agegap_core.scenario.tables import MALE
 
 
 class Compiler:
@@ -141,8 +144,12 @@ class Compiler:
         space = self.space
         born_so = space.past_debut if space.past_debut.all() else ~space.past_debut
         stratum = self.class_share.T[space.class_of] * born_so[:, None]
+        everyone, mothers = np.arange(len(space)), only_sex(self._scenario) != MALE
+        infectiousness = effects.product("mother_to_child", among=(space.stage >= 0) & mothers)
+        risk = self._calendar.table(self._scenario.infection.mother_to_child, 0)
         return Birth(
-            factor=effects.product("fertility"),
-            mother_to_child=effects.product("mother_to_child", among=space.stage >= 0),
+            factor=ByState.product(effects.factors["fertility"] * mothers, everyone, self._ones),
+            mother_to_child=infectiousness.scaled(risk),
+            infectiousness=infectiousness,
             child=self._newborn * stratum[:, None],
         )

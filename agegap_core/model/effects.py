@@ -25,7 +25,6 @@ class StateEffects:
         self._space, table, infection = space, calendar.table, scenario.infection
         self._ones, infected = table(1, 1), space.stage >= 0
         self.factors: dict[str, list[tuple[Mask, Array]]] = {e: [] for e in Effects.model_fields}
-        self.add("mother_to_child", infected, table(infection.mother_to_child, 0))
         self.add("fertility", infected, table(infection.fertility_factor, 1))
         for index, stage in enumerate(course.stages):
             for effect in ("infectivity", "progression", "mortality"):

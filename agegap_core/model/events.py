@@ -39,7 +39,7 @@ class Notification:
     Each is reached independently. A partner's move then reaches nobody further.
 
     Attributes:
-        types: The positions of the types whose partners can be reached. All last at a RATE.
+        types: The positions of the types whose partners can be reached. All infect at a RATE.
         share: The chance of being reached, by the partner's state.
         ends: Where a partner who is reached goes, by state, or STAYS. It never infects or kills.
         reached_as: The position in `EventTable.counted` of the count of all who are reached.
@@ -195,14 +195,18 @@ class PartnershipType:
 class Birth:
     """A mother in one state has a child in another, at `Inputs.fertility` times her factor.
 
+    Where nobody is female, men stand in for mothers, and their state makes no difference.
+
     Attributes:
         factor: On fertility, by the mother's state.
         mother_to_child: The chance that her child is born infected, likewise.
+        infectiousness: The factor that her state puts on that chance, and on breastfeeding's.
         child: Shares of the states at birth, [born infected?, state, year, sex].
     """
 
     factor: ByState
     mother_to_child: ByState
+    infectiousness: ByState
     child: Array
     clock: ClassVar[Clock] = Clock.RATE
 

@@ -10,14 +10,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from agegap_core.history import column_names
+from agegap_core.model.breastfeeding import Breastfeeding
 from agegap_core.model.calendar import Calendar
 from agegap_core.model.compiler import Compiler
 from agegap_core.model.events import PartnershipType
-from agegap_core.model.shorthands.partnership_types import OTHER_ROUTES
+from agegap_core.model.sexes import only_sex
+from agegap_core.model.shorthands.partnership_types import other_routes
 from agegap_core.model.stocks import stocks_of
 from agegap_core.scenario.fields import for_sex
 from agegap_core.scenario.schema import Schema
-from agegap_core.scenario.tables import FEMALE, span_mask
+from agegap_core.scenario.tables import FEMALE, MALE, span_mask
 from agegap_core.types import Array, Integers, Table
 
 _SECTIONS = {"demography", "partnering", "infection", "interventions", "traits", "transitions"}
@@ -39,12 +41,15 @@ class Inputs:
         mortality: Death rate from other causes than the infection; from all causes if `all_cause`.
         all_cause: Whether each review takes the model's own rate of AIDS deaths, within each of
             the `mortality_bands`, out of `mortality`, down to no less than 0.
+        only_sex: Everyone's, if the model has one alone; else None.
+        parent: The sex whose `fertility` brings the newborn: female, unless nobody is.
         fertility: [year, age].
+        breastfeeding: Its row, or None.
         female_share: Of births, by year.
         net_migrants: People a year, or None. A quarter of them come or go at each review. Those
             who leave are a random sample of their sex and age; those who come are like a random
             resident of their sex and age in class, debut and health, and have no partner.
-        routes: Of infection: each type of partnership, then birth and outside.
+        routes: Of infection: each type of partnership, then birth, outside and any breastfeeding.
         columns: The names of a history's columns.
     """
 
@@ -55,7 +60,7 @@ class Inputs:
         changing = not basic and _mentions_a_year(scenario.model_dump(include=_SECTIONS))
         self.years = scenario.start_year + np.arange(scenario.years if changing else 1)
         ranges = (for_sex(scenario.partnering.ages, sex) for sex in range(2))
-        self.active = np.array([span_mask(ages, self.ages) for ages in ranges])
+        self.active = np.array([span_mask(own or "0+", self.ages) & bool(own) for own in ranges])
         self.calendar = Calendar(self.years, self.active)
         compiler = Compiler(scenario, self.calendar)
         self.course, self._interventions = compiler.course, compiler.interventions
@@ -65,7 +70,7 @@ class Inputs:
         self.lasting = any(each.lasts for each in self.types)
         self._read_demography(basic)
         self.stocks = stocks_of(scenario, self.space, compiler.interventions)
-        self.routes = (*(each.name for each in self.types), *OTHER_ROUTES)
+        self.routes = (*(each.name for each in self.types), *other_routes(scenario))
         self.columns = column_names(
             stocks=self.stocks,
             routes=self.routes,
@@ -122,6 +127,12 @@ class Inputs:
         return np.asarray(self.ages // 5 + (self.ages > 0))
 
     @property
+    def mothers_infect(self) -> bool:
+        """Whether any can infect her child, at birth or by breastfeeding."""
+        later = self.breastfeeding and self.breastfeeding.at_risk.tables.any()
+        return bool(later or self.events.birth.mother_to_child.tables.any())
+
+    @property
     def has_reviews(self) -> bool:
         """Whether anything happens at a review."""
         return bool(self.events.targets) or self.all_cause or self.net_migrants is not None
@@ -130,15 +141,25 @@ class Inputs:
         demography, calendar = self.scenario.demography, self.calendar
         self.mortality = calendar.complete(demography.mortality, "demography.mortality")
         self.all_cause = bool(demography.mortality_is_all_cause) and not basic
-        self.fertility = self.table(demography.fertility, 0)[:, FEMALE]
+        only = self.only_sex = only_sex(self.scenario)
+        parent = self.parent = MALE if only == MALE else FEMALE
+        self.fertility = self.table(demography.fertility, 0)[:, parent]
         if demography.births_per_partner:
-            rate = self.first_type.formation.demand_rate[:, FEMALE]
-            self.fertility = self.fertility * np.einsum("g,yga->ya", self.class_share[FEMALE], rate)
-        self.female_share = self.table(demography.female_birth_share, 0)[:, 0, 0]
+            rate = self.first_type.formation.demand_rate[:, parent]
+            self.fertility = self.fertility * np.einsum("g,yga->ya", self.class_share[parent], rate)
+        girls = demography.female_birth_share if only is None else float(only == FEMALE)
+        self.female_share = self.table(girls, 0)[:, 0, 0]
+        self.breastfeeding, birth = None, self.events.birth
+        if given := self.scenario.infection.breastfeeding:
+            risk = birth.infectiousness.scaled(self.table(given.risk, 0))
+            self.breastfeeding = Breastfeeding.of(given.duration, risk, birth, self.fertility)
         self.net_migrants = None
         if demography.net_migrants is not None and not basic:
             per_cell = calendar.per_cell(demography.net_migrants, "demography.net_migrants")
             self.net_migrants = self.table(per_cell, 0)
+            if only is not None:
+                both = self.net_migrants.sum(axis=1, keepdims=True)
+                self.net_migrants = both * (np.arange(2) == only)[:, None]
 
 
 @dataclass(frozen=True)

@@ -53,14 +53,14 @@ def _types(
 ) -> tuple[int, ...]:
     """Positions of the named types, or else of all that last."""
     names = [each.name for each in types]
-    chosen = given or [each.name for each in types if each.separation.lasts]
+    chosen = given or [each.name for each in types if each.lasts]
     require(chosen, f"{key}: nobody has a current partner to reach, as no type has a duration")
     for name in chosen:
         hint = suggestion(name, names) or f"; the types are {', '.join(names)}"
         require(name in names, f'{key}: "{name}" is not a type of partnership{hint}')
         require(
-            types[names.index(name)].separation.clock is Clock.RATE,
+            types[names.index(name)].transmission.clock is Clock.RATE,
             f'{key}: partners of the type "{name}" cannot be reached; list only types that have '
-            "a duration and no yearly_counts",
+            'a duration and no yearly_counts, or set infection.yearly_rule = "continuous"',
         )
     return tuple(sorted(map(names.index, chosen)))

@@ -21,7 +21,7 @@ class StartingPopulation:
     """People by sex and age at the start, from the first year's rates without infection.
 
     Attributes:
-        growth_rate: Lotka's intrinsic rate per year, at least -0.5; NaN where no girls are born.
+        growth_rate: Lotka's intrinsic rate per year, at least -0.5; NaN where no parents are born.
         total: People at the start.
     """
 
@@ -67,8 +67,9 @@ class StartingPopulation:
 
     def _solve_lotka(self) -> float:
         inputs = self._inputs
-        fertility = inputs.fertility[0].repeat(_FINE) * inputs.female_share[0] / _FINE
-        daughters = fertility * self.survival(self._fine)[FEMALE]
+        same_sex = inputs.female_share[0] if inputs.parent == FEMALE else 1.0
+        fertility = inputs.fertility[0].repeat(_FINE) * same_sex / _FINE
+        daughters = fertility * self.survival(self._fine)[inputs.parent]
         ages, daughters = self._fine[daughters > 1e-200], daughters[daughters > 1e-200]
         if not ages.size:
             return math.nan

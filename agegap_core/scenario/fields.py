@@ -72,9 +72,9 @@ def _age_range(value: Any) -> Any:
     if not isinstance(value, Mapping):
         parse_span(value)
         return str(value)
-    if set(value) != set(SEXES):
+    if not (value and set(value) <= set(SEXES)):
         raise ValueError('give one range, "15-49", or { female = "15-49", male = "15-64" }')
-    return {sex: _age_range(str(value[sex])) for sex in SEXES}
+    return {sex: _age_range(str(value[sex])) for sex in SEXES if sex in value}
 
 
 def _cap(value: Any) -> Any:
@@ -101,8 +101,8 @@ Matrix = Annotated[Any, PlainValidator(_matrix)]
 
 
 def for_sex(value: Any, sex: int) -> Any:
-    """One sex's part of an age range or a cap."""
-    return value[SEXES[sex]] if isinstance(value, Mapping) else value
+    """One sex's part of an age range or a cap; None for a sex that has no ages."""
+    return value.get(SEXES[sex]) if isinstance(value, Mapping) else value
 
 
 def _names(value: object) -> tuple[str, ...]:

@@ -39,6 +39,13 @@ class Stage(Section):
     partners: kind.Factor | None = None
 
 
+class Breastfeeding(Section):
+    """Infection after birth: the years to weaning, and an infected mother's risk over them all."""
+
+    duration: float = Field(ge=0.1, le=5)
+    risk: kind.Probability
+
+
 class Infection(Risks):
     """Transmission and the course of infection."""
 
@@ -51,6 +58,7 @@ class Infection(Risks):
     initial_prevalence: kind.Probability
     initial_among: kind.Names | None = None
     mother_to_child: kind.Probability = 0.0
+    breastfeeding: Breastfeeding | None = None
     fertility_factor: kind.Factor = 1.0
     incidence: kind.Rate | None = None
 

@@ -49,7 +49,9 @@ class _Moment(NamedTuple):
 
 def _seeded(scenario: Scenario, share: float) -> Scenario:
     ages = scenario.partnering.ages
-    seed = {name: {for_sex(ages, sex): share} for sex, name in enumerate(SEXES)}
+    seed = {
+        name: {for_sex(ages, sex): share} for sex, name in enumerate(SEXES) if for_sex(ages, sex)
+    }
     return scenario.with_values({"infection": {"initial_prevalence": seed, "initial_among": False}})
 
 

@@ -41,7 +41,7 @@ def reachable(inputs: Inputs, seeds: Iterable[int], *, first_year: bool = False)
     With `first_year`, the moves that nobody makes in that year are left out.
     """
     strata, birth = inputs.space.strata, inputs.events.birth
-    born = birth.child[: 1 + bool(birth.mother_to_child.tables.any())].any(axis=(0, 2, 3))
+    born = birth.child[: 1 + inputs.mothers_infect].any(axis=(0, 2, 3))
     found = np.zeros(len(inputs.space) // strata, bool)
     found[[0, *seeds, *np.flatnonzero(born) // strata]] = True
     source, end = _links(inputs, first_year) // strata

@@ -9,7 +9,6 @@ from agegap_core.model.constants import DIES, UNCOUNTED
 from agegap_core.model.events import NOTIFIES_NOBODY, Moves, Outcomes, PairEvent
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
-from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Integers, Mask
 from pde.arrays.edges import Edges, make_edges
 from pde.arrays.positions import Positions
@@ -113,7 +112,7 @@ class Rates:
     def _read_births(self, inputs: Inputs) -> None:
         birth, states, year = inputs.events.birth, self._positions.states, self.year
         factors, risks = (
-            each.tables[:, year, FEMALE] for each in (birth.factor, birth.mother_to_child)
+            each.tables[:, year, inputs.parent] for each in (birth.factor, birth.mother_to_child)
         )
         both = birth.factor.index * len(risks) + birth.mother_to_child.index
         both, self.mother = np.unique(both[states.ravel()], return_inverse=True)

@@ -33,7 +33,9 @@ def next_generation_matrix(found: Reproduction) -> tuple[list[Group | None], Arr
     firsts = layout.grid.edges[np.searchsorted(bands[1:], np.arange(bands.max() + 1))]
     ages = np.r_[firsts, layout.grid.max_age].round().astype(int).tolist()
     shape = (2, layout.classes, len(firsts))
-    by_value = np.ravel_multi_index(np.ix_([0, 1], generations.case_classes(), bands), shape)
+    classes = generations.case_classes()
+    by_value = np.ravel_multi_index(np.ix_([0, 1], np.maximum(classes, 0), bands), shape)
+    by_value[:, classes < 0] = np.prod(shape)
     label = np.append(by_value.swapaxes(1, 2), np.prod(shape))
     groups = [Group(sex, own, *ages[band : band + 2]) for sex, own, band in np.ndindex(shape)]
 

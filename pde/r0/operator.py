@@ -12,6 +12,7 @@ import numpy as np
 
 from agegap_core.types import Array, Integers
 from pde.continuum import Continuum
+from pde.r0.breastfeeding import BREASTFED, BREASTFEEDING, Mothers
 from pde.r0.case import ARISE, STEPS_PER_YEAR, Case
 from pde.r0.couples import Couples
 from pde.r0.partners import Partners
@@ -54,6 +55,7 @@ class _Writer:
         }
         self._couples = {index: Couples(case, each) for index, each in self._partners.items()}
         self.ports = [*map(self._open, range(len(case.routes)))]
+        self.mothers = continuum.breastfed and Mothers(case, continuum.breastfed)
         for row in self.flows.each_row():
             self._follow(row)
 
@@ -98,6 +100,8 @@ class _Writer:
             case ("case", position):
                 case.live(row, position)
                 case.bear(position)
+                if self.mothers:
+                    self.mothers.feed(position)
                 for number, route in enumerate(case.routes):
                     if route.type not in self._partners:
                         case.meet_afresh(number, position)
@@ -133,6 +137,9 @@ class NextGeneration:
         self._births, self._ports = case.births, writers[0].ports
         self._case, self.continuum, self.around = case, continuum, around
         self._infect = [self._route(route.type, route.slot) for route in case.routes]
+        if mothers := writers[0].mothers:
+            self._ports.append(_Ports(mothers.cases, mothers.effects))
+            self._infect.append(mothers.infect)
         people = around.moment.heads.sum(axis=1)[:, :, None]
         self.start = np.append(np.broadcast_to(people, self._shape), 0) + 1e-30
 
@@ -203,9 +210,10 @@ class NextGeneration:
         return later
 
     def case_classes(self) -> Integers:
-        """The class of the cases that each value of a cell counts."""
+        """The class of the cases that each value of a cell counts; -1 for the breastfed."""
         rows = self._case.flows.values(Role.INPUT)
-        return np.array([row[2 if row[0][0] == "taken" else 1] for row in rows], np.int64)
+        own = (-1 if r[0] == BREASTFED else r[2 if r[0][0] == "taken" else 1] for r in rows)
+        return np.array([*own], np.int64)
 
     def effect_sources(self) -> Integers:
         """For each value of `effects`, its place in `Inputs.routes` and the infector's state."""
@@ -214,6 +222,8 @@ class NextGeneration:
         def source(row: Row) -> tuple[int, int]:
             if row[0] == "births":
                 return len(self.continuum.types), states.flat[row[1]]
+            if row[0] == BREASTFEEDING:
+                return len(self.continuum.inputs.routes) - 1, states.flat[row[1]]
             return case.routes[row[0][1]].type, states[:, case.positions.infected][row[-2:]]
 
         return np.array([*map(source, case.flows.values(Role.OUTPUT))]).T

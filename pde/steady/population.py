@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from agegap_core.model.population import StartingPopulation
-from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array
 from pde.arrays.rates import Rates
 from pde.layout import Layout
@@ -34,7 +33,7 @@ def _passage(layout: Layout, rates: Rates) -> Passage:
 def stable_population(layout: Layout, rates: Rates) -> tuple[float, Array]:
     """Growth rate without infection, and people [sex, stratum, state, cell] for each yearly birth.
 
-    The rate is NaN where no girls are born; the people are then a stationary population.
+    The rate is NaN where no parents are born; the people are then a stationary population.
     """
     passage, positions, cells = _passage(layout, rates), layout.positions, layout.grid.size
     uninfected = np.s_[:, : positions.susceptible]
@@ -45,7 +44,10 @@ def stable_population(layout: Layout, rates: Rates) -> tuple[float, Array]:
 
     def surplus(rate: float) -> float:
         fertility = rates.births[rates.mother.reshape(positions.strata, -1)[uninfected], 0]
-        return min(float((np.minimum(people(rate)[FEMALE], 1e100) * fertility).sum() - 1), 1e6)
+        return min(
+            float((np.minimum(people(rate)[layout.inputs.parent], 1e100) * fertility).sum() - 1),
+            1e6,
+        )
 
     rate = StartingPopulation(layout.inputs, stable=True).growth_rate
     if math.isnan(rate):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from agegap_core.model.constants import DIES
-from agegap_core.scenario.tables import FEMALE
 from agegap_core.types import Array, Mask
 from pde.arrays.people_kernels import Life, add_births, advance_people
 from pde.arrays.rates import Rates
@@ -61,7 +60,12 @@ class People(Term):
             newborn += step * self.imposed_births
             return
         infected = add_births(
-            present[FEMALE], rates.births, rates.mother, rates.child, step, newborn
+            present[self.layout.inputs.parent],
+            rates.births,
+            rates.mother,
+            rates.child,
+            step,
+            newborn,
         )
         self._born_infected[self.born_into] += infected * moment.years / step
         self._time += np.multiply(present, moment.years, out=present)
@@ -102,8 +106,9 @@ class People(Term):
             ["aids_deaths", *(f"moves:{n}" for n in names)], by_age, strict=True
         ):
             so_far.count(column, people)
-        births = (time[FEMALE] * rates.births[rates.mother, 0]).sum(axis=0)
-        so_far.count("births", np.outer([1, 0], layout.grid.by_year_of_age(births)))
+        parent = layout.inputs.parent
+        births = (time[parent] * rates.births[rates.mother, 0]).sum(axis=0)
+        so_far.count("births", np.outer(np.arange(2) == parent, layout.grid.by_year_of_age(births)))
         shares = rates.child[1].reshape(2, -1, layout.classes, health).sum(axis=(1, 3))
         so_far.infections[self._by_birth] += shares[..., None] * self._born_infected
         for each in self.sums:

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from replicates import histories, within_noise
 
-from abm import HIVModel
 from abm.r0.generations import measure_r0
 from agegap import InputError, Reproduction, load_scenario
 from agegap_core.model.inputs import Inputs
@@ -58,7 +58,23 @@ FEWER = {
     "transitions.illness": {"from": "well", "to": "ill", "rate": 1},
 }
 SECOND_COUNT = {"partnering.types.more": {"yearly_counts": {"mean": 0.5, "sd": 0.3}, "duration": 1}}
+INDEX_TESTING = FEWER | {
+    "traits.care.effects.ill": {"partners": 1, "infectivity": 0.1},
+    "transitions.illness.partners": {"from": "well", "to": "ill", "share": 0.8},
+}
+CAREFUL = FEWER | {"partnering.couples": [{"one": "ill", "other": "susceptible", "acts": 0.2}]}
+MEN = {
+    "partnering.types.men": {
+        "between": ["male", "male"],
+        "new_partners_per_year": 1,
+        "duration": 1,
+        "hazard": 0.5,
+    }
+}
 MODELS = {
+    "index testing": SPREAD | KEPT | INDEX_TESTING,
+    "acts by couple": SPREAD | CAREFUL,
+    "kept, beside men with men": KEPT | MEN,
     "acute": SPREAD | ACUTE,
     "kept, with turnover": SPREAD | KEPT | TURNOVER | {"partnering.balance": "female"},
     "extra, led by men": SPREAD
@@ -72,19 +88,6 @@ MODELS = {
 }
 
 
-def agents(scenario, replicates, size):
-    for replicate in range(replicates):
-        model = HIVModel(scenario, agents=size, seed=1, replicate=replicate)
-        model.run_model()
-        yield model.run_state.history()
-
-
-def within_noise(found, expected, allowed=0.0):
-    """Whether a mean is within four standard errors, and a share that is `allowed`."""
-    error = np.std(found, axis=0, ddof=1) / np.sqrt(len(found))
-    return (abs(np.mean(found, axis=0) - expected) <= 4 * error + allowed * expected).all()
-
-
 @pytest.mark.parametrize("infectivity", [1, 5])
 def test_the_year_s_risk_from_one_partner_is_yearly_risk(infectivity):
     stages = [{"name": "only", "infectivity": infectivity}]
@@ -93,7 +96,7 @@ def test_the_year_s_risk_from_one_partner_is_yearly_risk(infectivity):
         now = expected[-1]
         expected.append(now + now * (1 - now) * (1 - (1 - RISK) ** infectivity))
     assert solve(scenario).prevalence() == pytest.approx(expected, rel=1e-3)
-    found = [history.prevalence()[1:] for history in agents(scenario, 8, 10_000)]
+    found = [history.prevalence()[1:] for history in histories(scenario, 8, 10_000)]
     assert within_noise(found, np.array(expected[1:]), 0.005)  # the sexes are not quite equal
 
 
@@ -111,7 +114,7 @@ def test_a_change_in_april_acts_from_april(rule, years_at_risk):
 def test_those_who_await_an_infection_can_be_infected_sooner_by_another_route():
     contacts = {"partnering.casual.new_partners_per_year": 10, "infection.per_casual_partner": 0.3}
     scenario = load_scenario(COHORT, contacts | {RULE: "per_partner", "years": 1})
-    found = [history.total("infections:main")[1] for history in agents(scenario, 8, 10_000)]
+    found = [history.total("infections:main")[1] for history in histories(scenario, 8, 10_000)]
     expected = solve(scenario).total("infections:main")[1]
     assert expected < 0.7 * 1000 * SEED * (1 - SEED) * RISK
     assert within_noise(found, expected, 0.005)
@@ -125,7 +128,7 @@ def test_the_engines_agree(name):
         return np.array([history.total(column).sum() for column in columns])
 
     scenario = load_scenario(SHORT_LIVES, MODELS[name])
-    found = [*map(outcomes, agents(scenario, 8, 20_000))]
+    found = [*map(outcomes, histories(scenario, 8, 20_000))]
     assert within_noise(found, outcomes(solve(scenario)), 0.02)  # for the closure
 
 
@@ -140,6 +143,8 @@ def test_both_engines_have_one_r0(values):
 @pytest.mark.parametrize(
     ("values", "key", "remedy"),
     [
+        (CAREFUL, "partnering.couples", SPREAD),
+        (KEPT | INDEX_TESTING, "transitions.illness.partners.types", SPREAD),
         (ACUTE, "infection.yearly_risk", SPREAD),
         (SECOND_COUNT, "partnering.types.more.yearly_counts", SPREAD),
         (

@@ -47,6 +47,10 @@ SPOUSES = {
 }
 FAITHFUL = {"partnering.types.spouses.concurrency": 0.3}
 SECOND_COUNT = {"partnering.types.more": {"yearly_counts": {"mean": 0.5, "sd": 0.3}}}
+BREASTFEEDING = {
+    "infection.breastfeeding": {"duration": 1.5, "risk": 0.6},
+    "traits.care.effects.diagnosed.mother_to_child": 0.5,
+}
 SEPARATION = {"traits.care.effects.diagnosed.separation": 4}
 REDUCED = {"continuum.pair_states": "reduced"}
 CASUAL = {"partnering.casual.new_partners_per_year": 1, "infection.per_casual_partner": 0.2}
@@ -101,6 +105,8 @@ CONTINUA = {
     "continuous": (YEARLY | SPREAD | CURE, None),
     "continuous, classic": (KEPT | SPREAD | CLASSES, "classic"),
     "continuous, kept": (KEPT | SPREAD | DEBUT | FEWER | REDUCED, None),
+    "breastfeeding": (BREASTFEEDING | DEBUT | CLASSES, "classic"),
+    "breastfeeding, monogamy": (BREASTFEEDING, None),
     "monogamy": (CURE | DEBUT | CASUAL, None),
     "monogamy, reduced": (CURE | CLASSES | REDUCED, None),
     "phases": (WEIBULL, None),

@@ -8,7 +8,10 @@ from agegap_core.scenario.partnering import RISK_KEYS, Habits, PartnershipType
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import FEMALE, MALE
 
-OTHER_ROUTES = ("birth", "outside")
+
+def other_routes(scenario: Schema) -> tuple[str, ...]:
+    """The routes of infection that follow the types of partnership."""
+    return ("birth", "outside", "breastfeeding")[: 3 if scenario.infection.breastfeeding else 2]
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,11 @@ def describe_types(scenario: Schema) -> list[Description]:
         own = {key: getattr(partnering, key) for key in Habits.model_fields}
         types.append(describe("main", "partnering", PartnershipType.model_construct(**own)))
     for name, keys in (partnering.types or {}).items():
-        taken = (*OTHER_ROUTES, *(each.name for each in types), "casual" * bool(partnering.casual))
+        taken = (
+            *other_routes(scenario),
+            *(each.name for each in types),
+            "casual" * bool(partnering.casual),
+        )
         require(name not in taken, f'partnering.types.{name}: the name "{name}" is already in use')
         types.append(describe(name, f"partnering.types.{name}", keys))
     if partnering.casual:

@@ -44,7 +44,7 @@ def _applies(inputs: Inputs) -> bool:
         or scenario.infection.incidence is not None
         or any(stage.then or stage.entry_share is not None for stage in inputs.course.stages)
         or only.formation.weighted
-        or inputs.events.birth.mother_to_child.tables.any()
+        or inputs.mothers_infect
         or inputs.has_reviews
     )
 
