@@ -83,10 +83,21 @@ def bracket(inner: Sum) -> Sum:
     return factor(rf"\left( {inner} \right)") if len(inner.terms) > 1 else inner
 
 
+def factored(inner: Sum) -> Sum:
+    """As one term, with the factors that all of its terms have in front."""
+    common, rest = [], [(number, [*factors]) for number, factors in inner.terms]
+    for own in inner.terms[0][1] if len(rest) > 1 else ():
+        if all(own in factors for _, factors in rest):
+            common.append(own)
+            for _, factors in rest:
+                factors.remove(own)
+    return Sum(((1, tuple(common)),)) * bracket(Sum(tuple((n, tuple(own)) for n, own in rest)))
+
+
 def fraction(above: Sum, below: Sum) -> Sum:
-    """One over the other."""
-    if not above or below == ONE:
-        return above
+    """One over the other, where 0/0 is 0."""
+    if not (above and below) or below == ONE:
+        return below and above
     return ONE if above == below else factor(rf"\frac{{{above}}}{{{below}}}")
 
 
@@ -100,7 +111,7 @@ def summed(index: str, inner: Sum) -> Sum:
 
 def integral(age: str, inner: Sum) -> Sum:
     """Over all ages."""
-    return inner and factor(rf"\int {bracket(inner)} \, d{age}")
+    return inner and factor(rf"\int {factored(inner)} \, d{age}")
 
 
 def where(condition: str) -> Sum:

@@ -169,7 +169,7 @@ class Counts:
 
     def _unpaired(self, state: State, who: Person) -> Sum:
         notation = self._notation
-        if not self.serial:
+        if not (self.serial and notation.states.can_pair(state)):
             return ZERO
 
         def with_partner(v: State) -> Sum:
@@ -179,6 +179,8 @@ class Counts:
 
     def _open_to(self, index: int, state: State, who: Person) -> Sum:
         notation, everyone = self._notation, self._notation.people(state, who)
+        if not notation.states.can_pair(state):
+            return ZERO
         if notation.types[index].formation.yearly:
             chance = symbol(
                 r"\Pi", notation.tag(index) + who.sex, [notation.states.index(state)], "a; n"

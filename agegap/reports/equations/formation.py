@@ -10,6 +10,7 @@ from agegap.reports.equations.algebra import (
     added,
     bracket,
     factor,
+    factored,
     fraction,
     integral,
     summed,
@@ -17,7 +18,7 @@ from agegap.reports.equations.algebra import (
     where,
 )
 from agegap.reports.equations.document import Block, Equation, Equations, Paragraph
-from agegap.reports.equations.notation import FEMALE, MALE, Formula, Notation
+from agegap.reports.equations.notation import FEMALE, MALE, Formula, Notation, defined
 from agegap.reports.equations.parameters import ANYONE, Entry, Person
 from agegap.reports.equations.states import State
 from agegap.reports.equations.values import number
@@ -73,7 +74,10 @@ class Market:
             lambda u, who: fraction(wanted(u, who), self._demand(who)),
             tag,
         )
-        self._total = states.total("u", lambda u: wanted(u, ANYONE))
+        self._total = factored(states.total("u", lambda u: wanted(u, ANYONE)))
+        self._anyone = notation.quantity(
+            r"\hat{x}", "is each state's share of all people", self._of_everyone, tag
+        )
         self._blocks = [*self._flow(), *self._classes()]
 
     def _demand(self, who: Person) -> Sum:
@@ -90,11 +94,11 @@ class Market:
         return (self._choice(own, other) if self._choice else ONE) * self._between("F") * shares
 
     def _partners_share(self, state: State) -> Sum:
-        if self._row.balance != "none":
-            return self._share(state, self.partner)
+        return (self._anyone if self._row.balance == "none" else self._share)(state, self.partner)
+
+    def _of_everyone(self, state: State, who: Person) -> Sum:
         people, total = self._notation.people, self._notation.states.total
-        everyone = total("v'", lambda v: people(v, self.partner))
-        return fraction(people(state, self.partner), everyone)
+        return fraction(people(state, who), total("v", lambda v: people(v, who)))
 
     def _class_of(self, state: State) -> str:
         if isinstance(state, str):
@@ -108,6 +112,7 @@ class Market:
             f"${self._share.name('u', ANYONE)}$ {self._share.meaning}."
         )
         yield Equations([Equation(self._demand(ANYONE), self._total), *self._share.equations()])
+        yield from defined(*[self._anyone] * (self._row.balance == "none"))
         yield from self._blocks
 
     def _flow(self) -> Iterator[Block]:

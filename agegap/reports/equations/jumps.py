@@ -61,13 +61,12 @@ def yearly_counts(notation: Notation, own: Partnership) -> Paragraph:
 
 def new_year(notation: Notation, counts: Counts, own: Partnership) -> Iterator[Block]:
     """The matching of a type with yearly counts, its infections, and the year's end."""
-    states, new = notation.states, own.market.new
+    couples, new = notation.states.couples(), own.market.new
     yield Paragraph(
         r"Each partner who is wanted becomes $\int F \, db / w$ "
         "partners on average: the whole number below that, or one more."
         + (" People's counts of partners rise by those, and the pairs jump." if own.table else "")
     )
-    couples = [(u, v) for place, u in enumerate(states.each("u")) for v in states.each("v")[place:]]
     if own.table:
         yield Equations(
             [Equation(own.pairs(u, v), own.pairs(u, v) + new(u, v), _BECOMES) for u, v in couples]

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from agegap.reports.equations.algebra import Sum, symbol
+from agegap.reports.equations.algebra import ZERO, Sum, symbol
 from agegap.reports.equations.document import Block, Equation, Equations, Paragraph
 from agegap.reports.equations.parameters import ANYONE, Parameters, Person
 from agegap.reports.equations.states import State, States
@@ -37,7 +37,8 @@ class Notation:
             for index, own in enumerate(self.inputs.types)
         ]
         if spelled_out is None:
-            pairs = len(layout.tables) * len(members) * (len(members) + 1) // 2
+            sides = int(self.inputs.space.past_debut[members].sum())
+            pairs = len(layout.tables) * sides * (sides + 1) // 2
             spelled_out = len(members) + pairs <= _MOST_SPELLED_OUT
         self.states = States(self.inputs.space, members, spelled_out=spelled_out)
         self.values = Values(self.inputs.scenario.start_year)
@@ -54,6 +55,8 @@ class Notation:
 
     def pairs(self, index: int, own: State, other: State, ages: str = "a, b") -> Sum:
         """The partnerships of a type that `ANYONE` in one state has with partners in another."""
+        if not (self.states.can_pair(own) and self.states.can_pair(other)):
+            return ZERO
         return symbol("P", f"{self.tag(index)}s", [*map(self.states.index, (own, other))], ages)
 
     def quantity(

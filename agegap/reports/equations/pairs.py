@@ -216,8 +216,7 @@ class Partnership:
                 rf"(\partial_t + \partial_a + \partial_b) {held(u, v)}", change.collected()
             )
 
-        first, second = states.each("u"), states.each("v")
-        equations = [equation(u, v) for place, u in enumerate(first) for v in second[place:]]
+        equations = [equation(u, v) for u, v in states.couples()]
         mirrored = symbol("P", self.tag + self.partner.sex, "vu", "b, a")
         text = (
             f"${self.pairs('u', 'v')}$ is the density of the partnerships that people in state $u$ "
@@ -232,8 +231,7 @@ class Partnership:
                 rf"each with the chances $\varpi = ({entry})$, and leaves each at "
                 rf"$\vartheta = ({rates})$ times the rate of separation."
             )
-            whole = summed("l", held("u", "v"))
-            equations.append(Equation(self.pairs("u", "v"), whole))
+            equations.append(Equation(self.pairs("u", "v"), summed("l", held("u", "v"))))
         yield Paragraph(text)
         yield Equations(equations)
 

@@ -66,6 +66,15 @@ class States:
         letter, number = self.letter(state)
         return "_".join([letter, *(f"{{{each}}}" if each[1:] else each for each in number)])
 
+    def can_pair(self, state: State) -> bool:
+        """False for a state that is before debut."""
+        return isinstance(state, str) or bool(self.space.past_debut[state])
+
+    def couples(self) -> list[tuple[State, State]]:
+        """One of each two that mirror each other; or the indices that stand for any."""
+        first, second = ([*filter(self.can_pair, self.each(index))] for index in "uv")
+        return [(u, v) for place, u in enumerate(first) for v in second[place:]]
+
     def among(self, states: Mask) -> Integers:
         """The members that are in a set."""
         return self.members[states[self.members]]
