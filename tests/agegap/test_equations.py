@@ -130,6 +130,15 @@ def with_ages(keys, **sections):
 
 WITH_AGES = {
     "contacts": with_ages({"per_partnership": 0.3}),
+    "breastfeeding": with_ages({"per_partnership": 0.3})
+    | {
+        "infection": {
+            "initial_prevalence": 0.3,
+            "mother_to_child": 0.2,
+            "breastfeeding": {"duration": 1, "risk": 0.6},
+        },
+        "demography": {"max_age": 6, "mortality": 0, "fertility": {"1": 0.2, "2": 0.3, "3-5": 0.5}},
+    },
     "men lead": with_ages({"per_partnership": 0.3, "balance": "male"}),
     "one sex": with_ages({"per_partnership": 0.3, "between": MEN}),
     "monogamy": with_ages(STEADY | {"duration": {"0-2": 0.2, "3+": 0.6}}),
@@ -149,7 +158,15 @@ def solved(keys, continuum=None):
 
 
 QUICK = ("contacts", "stages", "traits", "classes", "monogamy", "cure", "separation", "couples")
-QUICK += ("one sex", "choice", "index testing", "men lead", "notification", "many stages")
+QUICK += (
+    "one sex",
+    "choice",
+    "index testing",
+    "men lead",
+    "breastfeeding",
+    "notification",
+    "many stages",
+)
 
 
 def cases(names):
@@ -181,6 +198,13 @@ def test_so_do_those_of_yearly_partners_whose_risk_is_spread_over_the_year(durat
     for spelled_out in (True, False):
         found = YearlyModel(printed(keys, spelled_out), most_partners=7).prevalence(YEARS)
         assert found == pytest.approx(solved(keys), rel=TOLERANCE)
+
+
+def test_so_do_those_of_men_alone():
+    keys = model({"main": STEADY | {"between": MEN}})
+    keys["demography"] |= {"female_birth_share": 0, "fertility": 0.25}
+    found = PrintedModel(agegap.equations(keys)).prevalence(YEARS)
+    assert found[1] == pytest.approx(solved(keys)[1], rel=TOLERANCE)
 
 
 @pytest.mark.parametrize("law", [{}, {"duration_distribution": "fixed"}])

@@ -94,13 +94,13 @@ class Formula:
             left, relation, right = self.expression(), self.take("([=<>])")[1], self.within(r"\]")
             holds = {"=": np.equal, "<": np.less, ">": np.greater}[relation]
             return lambda: holds(left(), right()) * 1.0
-        if found := self.take(r"\\(min|max|exp) \\left\("):
+        if found := self.take(r"\\(min|max|exp|ln) \\left\("):
             parts = [self.expression()]
             while self.take(","):
                 parts.append(self.expression())
             assert self.take(r"\\right\)")
-            if found[1] == "exp":
-                return lambda: np.exp(parts[0]())
+            if function := {"exp": np.exp, "ln": np.log}.get(found[1]):
+                return lambda: function(parts[0]())
             return lambda: reduce(getattr(np, f"{found[1]}imum"), (part() for part in parts))
         found = self.take(_SYMBOL.pattern)
         assert found, self.rest
@@ -266,11 +266,19 @@ class PrintedModel:
     def _values(self, words):
         """[sex, age]."""
         table = np.zeros((2, len(self.ages)))
+        if numbered := re.fullmatch(r"(?:(.*) times )?(Table \d+)", words):
+            header, rows = next(tables_of(self.text.partition(f"\n{numbered[2]}. ")[2]))
+            cells = [
+                f"{who.lower()}, ages {ages}: {value}"
+                for ages, *values in rows
+                for who, value in zip(header[1:], values, strict=True)
+            ]
+            return float(numbered[1] or 1) * self._values("; ".join(cells))
         for part in words.split("; "):
             who, _, value = part.rpartition(": ")
             sexes = [0] if who.startswith("women") else [1] if who.startswith("men") else [0, 1]
-            first, last = (re.findall(r"ages (\d+)-(\d+)", who) or [(0, 999)])[0]
-            ages = (self.ages > int(first)) & (self.ages < int(last) + 1)
+            first, last = (re.findall(r"ages? (\d+)-?(\d*)", who) or [(0, 999)])[0]
+            ages = (self.ages > int(first)) & (self.ages < int(last or first) + 1)
             table[np.ix_(sexes, ages)] = np.inf if value == "none" else float(value)
         return table
 
@@ -343,7 +351,7 @@ class PrintedModel:
 
     def prevalence(self, years, among="all"):
         """In each sex at all ages, [sex, year from 0]. The population must be stationary."""
-        mortality = next(own for key, own in self.parameters.items() if key[0] == r"\mu")
+        mortality = next((own for k, own in self.parameters.items() if k[0] == r"\mu"), np.zeros(2))
         mortality = mortality.reshape(2, -1) + 0 * self.ages
         density = np.exp(self.width * (mortality / 2 - mortality.cumsum(axis=1)))
         parameters = self.parameters | {("N", "", 0, 1): density}

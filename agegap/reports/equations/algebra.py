@@ -84,14 +84,15 @@ def bracket(inner: Sum) -> Sum:
 
 
 def factored(inner: Sum) -> Sum:
-    """As one term, with the factors that all of its terms have in front."""
+    """With any factors that all of its terms have in front."""
     common, rest = [], [(number, [*factors]) for number, factors in inner.terms]
     for own in inner.terms[0][1] if len(rest) > 1 else ():
         if all(own in factors for _, factors in rest):
             common.append(own)
             for _, factors in rest:
                 factors.remove(own)
-    return Sum(((1, tuple(common)),)) * bracket(Sum(tuple((n, tuple(own)) for n, own in rest)))
+    left = Sum(tuple((number, tuple(factors)) for number, factors in rest))
+    return Sum(((1, tuple(common)),)) * bracket(left) if common else inner
 
 
 def fraction(above: Sum, below: Sum) -> Sum:
@@ -111,7 +112,7 @@ def summed(index: str, inner: Sum) -> Sum:
 
 def integral(age: str, inner: Sum) -> Sum:
     """Over all ages."""
-    return inner and factor(rf"\int {factored(inner)} \, d{age}")
+    return inner and factor(rf"\int {bracket(factored(inner))} \, d{age}")
 
 
 def where(condition: str) -> Sum:

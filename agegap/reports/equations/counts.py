@@ -20,7 +20,7 @@ from agegap.reports.equations.algebra import (
 )
 from agegap.reports.equations.document import Block, Equation, Equations, Paragraph
 from agegap.reports.equations.notation import Notation, defined
-from agegap.reports.equations.parameters import ANYONE, Entry, Parameter, Person
+from agegap.reports.equations.parameters import ANYONE, Parameter, Person
 from agegap.reports.equations.states import State
 from agegap_core.model.by_state import ByState
 from pde.closures import EFFECTIVE_DEGREE, PAIR
@@ -79,10 +79,6 @@ class Counts:
                 self._dilution[index] = made.plain(
                     "d", "dilution", row.transmission.dilution, tag
                 )()
-        if len(self.views) > 1:
-            infected = notation.states.among(notation.inputs.space.stage >= 0)
-            entries = [Entry((infected,), np.ones((1, 1, 1)))]
-            self._infected = made.of_entries("z", "1 if infected", entries)
         self._single = notation.quantity("U", "counts those with no partner", self._unpaired)
         meaning = "counts those who can take a partner, with their factors on demand"
         self.seekers = [
@@ -126,7 +122,8 @@ class Counts:
         """1 if a partner in a state is counted in a view, and else 0."""
         if len(self.views) == 1:
             return ONE
-        return self._infected(state) if view else bracket(ONE - self._infected(state))
+        infected = self._notation.infected(state)
+        return infected if view else bracket(ONE - infected)
 
     def switch(self, index: int, view: int) -> Shift:
         """What one partner's leaving a view for the other does to the counts."""

@@ -25,7 +25,7 @@ from agegap.reports.equations.document import (
 )
 from agegap.reports.equations.notation import Notation, defined
 from agegap.reports.equations.pairs import Couple, Partnership
-from agegap.reports.equations.parameters import ANYONE, Entry, Person
+from agegap.reports.equations.parameters import ANYONE, Person
 from agegap.reports.equations.states import State
 from agegap_core.model.by_state import ByState
 from agegap_core.model.constants import REVIEWS_PER_YEAR, STAYS
@@ -90,7 +90,6 @@ def new_year(notation: Notation, counts: Counts, own: Partnership) -> Iterator[B
 
 def _infections(notation: Notation, counts: Counts, own: Partnership) -> Iterator[Block]:
     held = own.pairs if own.table else own.market.new
-    infected = Entry((notation.states.among(notation.inputs.space.stage >= 0),), np.ones((1, 1, 1)))
 
     def mean(value: Couple, u: State, who: Person) -> Sum:
         among = own.over_partners(u, partial(value, u), held)
@@ -100,9 +99,8 @@ def _infections(notation: Notation, counts: Counts, own: Partnership) -> Iterato
     risk = notation.quantity(r"\varphi", meaning, partial(mean, own.risk), own.tag)
     each, needed, chance = risk.name("u", ANYONE), [risk], "1 - \\left( 1 - {} \\right)^k"
     if own.row.transmission.one_chance:
-        is_infected = notation.parameters.shared("z", "1 if infected", [infected], "")
         meaning = "is the share of their partners who are infected"
-        formula = partial(mean, lambda u, v: risk(u) and is_infected(v))
+        formula = partial(mean, lambda u, v: risk(u) and notation.infected(v))
         needed.append(notation.quantity(r"\hat{\varphi}", meaning, formula, own.tag))
         share = needed[-1].name("u", ANYONE)
         chance = rf"{fraction(each, share)} \left( {chance.format(share)} \right)"

@@ -1,13 +1,13 @@
 """What every part of the equations shares: the states, the parameters and the unknowns' symbols."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from agegap.reports.equations.algebra import ZERO, Sum, symbol
 from agegap.reports.equations.document import Block, Equation, Equations, Paragraph
-from agegap.reports.equations.parameters import ANYONE, Parameters, Person
+from agegap.reports.equations.parameters import ANYONE, Entry, Parameter, Parameters, Person
 from agegap.reports.equations.states import State, States
 from agegap.reports.equations.values import Values
 from agegap_core.model.formation import Clock
@@ -48,6 +48,12 @@ class Notation:
         """Those in a state; with `counts`, those among them who have these numbers of partners."""
         letter, below = self.states.letter(state)
         return symbol(letter, who.sex, below, who.age + f"; {counts}" * bool(counts))
+
+    @cached_property
+    def infected(self) -> Parameter:
+        """1 in the infected states."""
+        entry = Entry((self.states.among(self.inputs.space.stage >= 0),), np.ones((1, 1, 1)))
+        return self.parameters.of_entries("z", "1 if infected", [entry])
 
     def tag(self, index: int) -> str:
         """The superscript of a type of partnership; none if it is the only one."""

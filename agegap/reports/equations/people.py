@@ -1,4 +1,4 @@
-"""What happens to one person: moves, deaths and births, and the people at the start."""
+"""What happens to one person: their moves from state to state, and their death."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -10,20 +10,16 @@ from agegap.reports.equations.algebra import (
     Sum,
     added,
     bracket,
-    integral,
-    symbol,
 )
-from agegap.reports.equations.document import Block, Equation, Equations, Heading, Paragraph, plain
-from agegap.reports.equations.notation import FEMALE, Notation
-from agegap.reports.equations.parameters import ANYONE, Entry, Parameter, Person
+from agegap.reports.equations.document import plain
+from agegap.reports.equations.notation import Notation
+from agegap.reports.equations.parameters import Entry, Parameter, Person
 from agegap.reports.equations.states import State
-from agegap.reports.equations.values import number
 from agegap_core.model.by_state import ByState
 from agegap_core.model.constants import DEBUT_CELLS, DIES, STAYS
 from agegap_core.model.events import PersonEvent
-from agegap_core.model.population import StartingPopulation
 from agegap_core.scenario.words import Words
-from agegap_core.types import Array, Integers
+from agegap_core.types import Integers
 
 Force = Callable[[State], Sum]
 
@@ -44,7 +40,7 @@ class Notifying(NamedTuple):
 
 
 class People:
-    """The person rows and the row of births.
+    """The person rows.
 
     Attributes:
         onset: The shares in which a new infection leads from one state to others.
@@ -164,83 +160,3 @@ class People:
         rate = self.death(state, who) + total(index, lambda end: self.moving(state, end, who))
         rate += added(force(state) * self.leaving(to, state, who, index) for force, to in forces)
         return total(index, arriving) - rate * unknown(state)
-
-    def births(self) -> Iterator[Block]:
-        """The boundary condition at age 0."""
-        inputs, made, states = self._notation.inputs, self._notation.parameters, self._states
-        row, mother = inputs.events.birth, Person(FEMALE)
-
-        def hers(tables: ByState) -> list[Entry]:
-            return made.by_state(ByState(tables.tables[:, :, :1], tables.index))
-
-        fertility = made.plain("m", "births per woman-year", inputs.fertility[:, None])
-        scale = made.of_entries("f", "factor on fertility", hers(row.factor))
-        passes = made.of_entries(
-            r"\tau", "chance that her child is born infected", hers(row.mother_to_child), shown=True
-        )
-        sexes = np.stack([inputs.female_share, 1 - inputs.female_share], axis=1)
-        shares = [
-            made.of_entries(
-                letter,
-                f"share of the children born {what} who are of this sex and state",
-                made.by_state(ByState((child * sexes)[..., None], np.arange(len(child)))),
-            )
-            for letter, what, child in zip(
-                (r"\pi", r"\hat{\pi}"),
-                ("uninfected", "infected")[: 1 + bool(passes.entries)],
-                row.child,
-                strict=False,
-            )
-        ]
-
-        def born(part: Force) -> Sum:
-            def of_mothers(v: State) -> Sum:
-                return bracket(part(v)) * scale(v) * self._notation.people(v, mother)
-
-            return integral("a", fertility() * bracket(states.total("v", of_mothers)))
-
-        children = born(lambda v: ONE - passes(v)), born(passes)
-        yield Heading("Births")
-        yield Equations(
-            [
-                Equation(
-                    self._notation.people(u, ANYONE._replace(age="0")),
-                    added(share(u) * own for share, own in zip(shares, children, strict=False)),
-                )
-                for u in states.each("u")
-            ]
-        )
-
-    def start(self) -> Iterator[Block]:
-        """The initial condition."""
-        notation, made, space = self._notation, self._notation.parameters, self._states.space
-        inputs, start = notation.inputs, StartingPopulation(notation.inputs)
-        tables: Array = inputs.initial * inputs.class_share.T[space.class_of, :, None]
-        share = made.of_entries(
-            "y",
-            "share of the people of each sex and age at the start",
-            made.by_state(ByState(tables[:, None], np.arange(len(space)))),
-        )
-        density, text = symbol("N", "s", (), "a"), f"At the start of {inputs.scenario.start_year}, "
-        if inputs.scenario.demography.initial_ages is None:
-            text += (
-                f"${density}$ is the stable population of that year's rates: {number(start.total)} "
-                r"people, at each age in proportion to the births of their sex times "
-                r"$\exp\left(-r_0 a - \int_0^a \mu\right)$, where "
-                f"$r_0 = {start.shape_rate:.5f}$ is Lotka's rate of growth."
-            )
-        else:
-            table = start.density(inputs.ages.astype(float) + 0.5)[None]
-            density = made.plain("N", "people per year of age at the start", table)()
-            text += "the people are as listed."
-        if inputs.events.debut:
-            text += " Each share $y$ is within those before debut, or those past it, whose numbers "
-            text += "follow from that year's rate of debut."
-        yield Heading("The start")
-        yield Paragraph(text)
-        yield Equations(
-            [
-                Equation(rf"\left. {notation.people(u)} \right|_{{t=0}}", share(u) * density)
-                for u in self._states.each("u")
-            ]
-        )

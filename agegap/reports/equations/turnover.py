@@ -14,6 +14,7 @@ from agegap.reports.equations.algebra import (
     summed,
     symbol,
 )
+from agegap.reports.equations.births import breastfed
 from agegap.reports.equations.counts import Counts, Shift
 from agegap.reports.equations.document import Block, Equation, Equations, Paragraph
 from agegap.reports.equations.forces import Forces, Source
@@ -168,6 +169,7 @@ class Turnover:
             return source.force(state) * self._forces.weight(source, state, ANYONE)
 
         forces = [(partial(force, source), source.outcomes) for source in sources]
+        forces.append((partial(breastfed, self._notation), self._people.onset))
         change = self._people.changes(u, ANYONE, counts.people, forces)
         corrections = [partial(self._with_a_switch, each, u) for each in sources if each.switches]
         corrections += [partial(self._with_cures, row, u) for row in self._curing]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from functools import partial
 
-from agegap.reports.equations import jumps
+from agegap.reports.equations import births, jumps
 from agegap.reports.equations.counts import Counts
 from agegap.reports.equations.document import Block, Heading, Paragraph, plain
 from agegap.reports.equations.forces import Forces
@@ -15,7 +15,9 @@ from agegap.reports.equations.turnover import Turnover
 from agegap_core.errors import require
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model import events, formation
+from agegap_core.model.breastfeeding import Breastfeeding
 from agegap_core.model.inputs import Inputs
+from agegap_core.scenario.tables import SEXES
 from pde import choice
 from pde.grid import AgeGrid
 
@@ -28,11 +30,13 @@ WRITTEN: dict[type, str] = {
     events.Notification: "types share ends reached_as moved_as",
     events.PartnershipType: "name formation separation events",
     events.PairEvent: "clock risk actor other outcomes by_couple dilution one_chance",
-    events.Birth: "factor mother_to_child child",
+    events.Birth: "factor mother_to_child infectiousness child",
+    Breastfeeding: "duration children at_risk",
     formation.Formation: "sexes clock weight weighted demand_rate concurrency cap balance "
     "assortativity preference matrix count_sd extra choice",
     formation.Separation: "clock duration distribution shape",
 }
+_ROUTES = ("birth", "outside", "breastfeeding")
 _BETWEEN = {(0, 1): "a woman and a man", (0, 0): "two women", (1, 1): "two men"}
 
 
@@ -56,7 +60,10 @@ def equations_of(
 ) -> list[Block]:
     """Those that a continuum solves. Small models are `spelled_out`, state by state."""
     inputs = Inputs.of(scenario)
-    _require_known(inputs.events)
+    for row in filter(None, (inputs.events, inputs.breastfeeding)):
+        _require_known(row)
+    for route in inputs.routes[len(inputs.types) :]:
+        require(route in _ROUTES, f'the equations of infection by "{route}" cannot be written')
     name = choice.resolve(inputs, continuum)
     layout = choice.make_continuum(inputs, name, grid=AgeGrid(inputs.max_age, per_year=1)).layout
     notation = Notation(layout, spelled_out)
@@ -69,10 +76,10 @@ def equations_of(
         *counts.written(),
         *turnover.written(),
         *(block for own in types for block in _of_type(notation, counts, forces, own)),
-        *people.births(),
+        *births.births(notation),
+        *births.breastfeeding(notation),
         *jumps.reviews(notation),
-        *people.start(),
-        *_first_pairs(notation),
+        *births.start(notation),
         *_approximations(inputs, name),
     ]
     parameters, tables = [*notation.parameters.listed()], [*notation.values.tables()]
@@ -101,6 +108,8 @@ def _conventions(notation: Notation, continuum: str) -> str:
         f"and integrals run from 0 to that age. Each equation holds for both sexes, $s = {FEMALE}$ "
         f"and $s = {MALE}$, and $s'$ is the other one. "
     )
+    if inputs.only_sex is not None:
+        text += f"Here everyone is {SEXES[inputs.only_sex]}. "
     if states.spelled_out:
         first = notation.people(states.each("u")[0])
         text += f"${first}$ and the like are the people in each state, per year of age. "
@@ -134,15 +143,6 @@ def _of_type(
         yield from own.written(partial(forces.on_a_side, own))
     if row.formation.yearly:
         yield from jumps.new_year(notation, counts, own)
-
-
-def _first_pairs(notation: Notation) -> Iterator[Block]:
-    if notation.layout.tables:
-        yield Paragraph(
-            f"The partnerships at the start are those that the equations above reach in "
-            f"{notation.inputs.burn_in_years} years from none, with everyone uninfected and no "
-            "move but debut. People then get their states of health whoever their partners are."
-        )
 
 
 def _approximations(inputs: Inputs, continuum: str) -> Iterator[Block]:
