@@ -254,7 +254,7 @@ class PrintedModel:
     def _filled(self, rules, key=None):
         array = self.memory[key] = np.zeros(self._shape(rules))
         for indices, formula in rules:
-            array[indices] = formula()
+            array[indices] = formula() if len(indices) > 1 else np.squeeze(formula())
         return array
 
     def _shape(self, rules):
