@@ -49,12 +49,17 @@ def _sorting(one: str, other: str) -> Values:
     return {"partnering.couples": [{"one": one, "other": other, "choice": 0.2}]}
 
 
-_PREP = {"states": ["off", "on"], "among": "susceptible", "effects": {"on": {"susceptibility": 0.1}}}
+_PREP = {
+    "states": ["off", "on"],
+    "among": "susceptible",
+    "effects": {"on": {"susceptibility": 0.1}},
+}
 _CURE = _testing("susceptible", 1, {"from": "infected", "to": "susceptible"})
 _INDEX = _testing("diagnosed", 0.1, {"from": "undiagnosed", "to": "diagnosed"})
 _WITH_PREP = {"traits.prep": _PREP} | _testing(
     "diagnosed", 0.1, {"from": ["susceptible", "infected"], "to": ["diagnosed", "on"]}
 )
+_ALL_AND_OFTEN = {"transitions.test.rate": 1, "transitions.test.partners.share": 1}
 _BY_DIAGNOSIS = _testing("diagnosed", 1) | _sorting("diagnosed", "undiagnosed")
 TRIALS: list[tuple[str, Habits, Values]] = [
     *(("Plain", habits, {}) for habits in PLAIN),
@@ -62,9 +67,11 @@ TRIALS: list[tuple[str, Habits, Values]] = [
     ("Partners cured", (1.5, 1, 1, 3, 2, 0.1, 0), _CURE),
     ("Partners diagnosed", (3, 1, 0.1, 2, 4, 0, 0), _INDEX),
     ("Partners diagnosed", (1, 2, 1, None, 0.8, 0, 0), _INDEX),
+    ("Partners diagnosed, all and often", (1, 2, 1, 4, 1.2, 0, 0), _INDEX | _ALL_AND_OFTEN),
     ("Partners diagnosed, or given PrEP", (1, 2, 1, None, 1, 0, 0), _WITH_PREP),
     ("Serosorting by infection", (2, 2, 1, 3, 0.8, 0, 0), _sorting("infected", "susceptible")),
     ("Serosorting by infection", (1, 2, 1, None, 1.5, 0, 0), _sorting("infected", "susceptible")),
+    ("Serosorting by infection", (2, 2, 1, 3, 3, 0.3, 0), _sorting("infected", "susceptible")),
     ("Serosorting by diagnosis", (1, 2, 1, 3, 0.6, 0, 0), _BY_DIAGNOSIS),
 ]
 
@@ -85,7 +92,7 @@ def scenario_of(habits: Habits, values: Values) -> Scenario:
 
 
 def figures(history: History) -> list[float]:
-    """Later prevalence and, with notification, the partners moved for each person in those years."""
+    """Later prevalence and, with notification, the partners moved per person in those years."""
     if MOVED not in history.columns:
         return [later_prevalence(history)]
     moved, people = (history.total(column)[8:].sum() for column in (MOVED, "population"))

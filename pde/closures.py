@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from agegap_core.errors import require
 from agegap_core.idle.reach import can_be_cured
+from agegap_core.model.constants import STAYS
 from agegap_core.model.events import PartnershipType
 from agegap_core.model.inputs import Inputs
 from pde.arrays.counts import most_combinations
@@ -42,14 +43,21 @@ def _years_to_cure(inputs: Inputs) -> float:
 
 
 def closure_matters(inputs: Inputs, types: Sequence[PartnershipType]) -> list[str]:
-    """Which of "cure" and "dilution" tell against the pair closure, in these lasting types.
+    """Which of "cure", "dilution" and "notification" tell against the pair closure in some types.
 
-    A cure does so if it often comes while a partnership lasts.
+    A cure does so if it often comes while a partnership lasts, and notification if it moves anyone.
     """
     longest = max(max(own.separation.duration.max(), own.formation.yearly) for own in types)
     cure = can_be_cured(inputs) and _years_to_cure(inputs) < _SLOW_CURE * longest
     dilution = any(event.dilution for own in types for event in own.events)
-    return ["cure"] * bool(cure) + ["dilution"] * dilution
+    notified = {
+        inputs.types[index].name
+        for row in inputs.events.notifications
+        if (row.ends != STAYS).any() and row.share.tables.any()
+        for index in row.types
+    }
+    notification = any(own.name in notified for own in types)
+    return ["cure"] * bool(cure) + ["dilution"] * dilution + ["notification"] * notification
 
 
 def choose_closure(inputs: Inputs, followed: Sequence[int]) -> str:

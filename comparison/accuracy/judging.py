@@ -14,7 +14,7 @@ from agegap_core.errors import InputError
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.formation import Clock
 from agegap_core.types import Array, Values
-from comparison.accuracy.closures import closure_faults, in_words
+from comparison.accuracy.closures import closure_faults, in_words, without_notification
 from comparison.accuracy.figures import Figure, gap
 from pde.arrays.phases import duration_phases
 from pde.choice import approximations, closure_of, exact_pairs, followed_types, resolve
@@ -24,6 +24,7 @@ CLOSE = 0.03  # the greatest relative error that is close
 
 _AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to judge others
 _LEFT_BY_DEGREE = 0.25  # of the gap between the closures, as the better one's error
+_OF_NOTIFICATION = 0.15  # of its effect, as the pair closure's error; benchmarks/closures.py
 _PER_YEAR_KEPT = 0.0065  # the closure's error under yearly counts, by `agegap validity zambia`
 _REDUCED = 0.003  # the reduced form's usual error
 _FINE_FIT = 0.005  # the error of a single phase that can stand for a duration
@@ -154,6 +155,13 @@ class _Answer:
         usual = self._with({"continuum.closure": False})
         if closure_of(usual._inputs, self._name) == EFFECTIVE_DEGREE:
             yield self._beside(usual, cause, both, 1 + _LEFT_BY_DEGREE)
+        elif faults == ["notification"]:
+            plain = self._with(without_notification(self._scenario))
+            both = f"the pair closure can miss {_OF_NOTIFICATION:.0%} of the effect of notification"
+            yield self._beside(
+                plain, cause, f"{both}, and runs with and without it", _OF_NOTIFICATION
+            )
+            yield from plain._on_closure()
         else:
             yield Doubt(cause, math.inf, "only the pair closure can be solved, and it runs high")
 

@@ -9,7 +9,7 @@ from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.model.states import SUSCEPTIBLE
 from agegap_core.scenario.traits import AMOUNT_KEYS
 from agegap_core.types import Record
-from comparison.accuracy.closures import closure_faults
+from comparison.accuracy.closures import closure_faults, without_notification
 from pde.choice import closure_of
 
 CONCURRENCY = "concurrency"
@@ -46,6 +46,7 @@ def _no_concurrency(scenario: Scenario) -> Record:
 _EDITS: dict[str, Callable[[Scenario], Record]] = {
     "cure": _no_cure,
     "dilution": _no_dilution,
+    "notification": without_notification,
     CONCURRENCY: _no_concurrency,
 }
 

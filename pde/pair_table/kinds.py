@@ -14,16 +14,22 @@ from pde.arrays.state import PairState
 def reduced_kinds(inputs: Inputs, index: int, positions: Positions) -> Integers:
     """The kind of each place of health in one type, with the susceptible kinds first.
 
-    There are two, the susceptible and the rest, unless the type's partners are notified. The yield
-    of that hangs on who is with whom: the undiagnosed tend to have undiagnosed partners. So those
-    who can notify, and those whom it can move, are told from the others.
+    There are two, the susceptible and the rest, unless partners do more than infect each other.
+    Those who do it, and those whom it can move, are then told from the others. The yield of
+    notification, for one, hangs on the undiagnosed tending to have undiagnosed partners.
     """
-    events, states = inputs.events, positions.states[: positions.classes]
-    marks = np.array([np.arange(len(positions)) >= positions.susceptible])
+    events, moves, every = inputs.events, inputs.events.moves, np.arange(len(inputs.space))
+    apart = [
+        np.asarray(event.actor.tables.any(axis=(1, 2, 3)))[event.actor.index]
+        for event in inputs.types[index].events
+        if not event.infects(inputs.space)
+    ]
     for place, notification in enumerate(events.notifications):
         if index in notification.types:
-            notifies = np.isin(states, events.moves.source[events.moves.notifies == place])
-            marks = np.r_[marks, np.any([notifies, notification.ends[states] != STAYS], axis=1)]
+            notifies = np.isin(every, moves.source[moves.notifies == place])
+            apart += [notifies, notification.ends != STAYS]
+    in_any_class = (each[positions.states[: positions.classes]].any(axis=0) for each in apart)
+    marks = np.array([np.arange(len(positions)) >= positions.susceptible, *in_any_class])
     return np.unique(marks.T, axis=0, return_inverse=True)[1].ravel()
 
 

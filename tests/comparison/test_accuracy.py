@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import agegap
+from agegap_core.model.inputs import Inputs
 from comparison.accuracy.figures import Figure, gap, later_prevalence, prevalence, reproduction
 from comparison.accuracy.judging import CLOSE, judge
+from pde.choice import closure_of
 from pde.solver import solve
 
 COUPLES = {
@@ -34,6 +36,20 @@ YEARLY = {
     "infection.yearly_risk": 0.6,
 }
 FIXED = {"partnering.duration_distribution": "fixed"}
+INDEX_TESTING = {
+    "partnering.max_concurrent": 2,
+    "traits.care": {
+        "states": ["undiagnosed", "diagnosed"],
+        "among": "infected",
+        "effects": {"diagnosed": {"infectivity": 0.1}},
+    },
+    "transitions.test": {
+        "from": "undiagnosed",
+        "to": "diagnosed",
+        "rate": 0.3,
+        "partners": {"from": "undiagnosed", "to": "diagnosed"},
+    },
+}
 BRIEF = {"partnering.duration": 0.006, "infection.per_partnership": 0.2}
 
 
@@ -61,6 +77,7 @@ def never(*_):
         (YEARLY | CURE | {"partnering.duration": 3}, None, "poor", "cure"),
         (YEARLY | {"partnering.duration": 2}, None, "close", "kept"),
         (YEARLY | {"partnering.duration": 10}, None, "poor", "kept"),
+        (INDEX_TESTING, None, "close", "notification"),
         (FIXED | {"continuum.duration_phases": 2}, None, "poor", "durations"),
         (FIXED | {"continuum.duration_phases": 1}, None, "poor", "durations"),
         ({"continuum.pair_states": "reduced"}, None, "close", "reduced"),
@@ -108,6 +125,30 @@ def test_an_answer_that_is_known_is_not_solved_again():
 
     assert judge(model(SHARED), None, Figure("any", compute, np.ones(1))).level == "close"
     assert closures == ["pair"]
+
+
+@pytest.mark.parametrize(("without", "level"), [(1.1, "close"), (1.3, "poor")])
+def test_without_the_better_closure_notification_is_judged_by_its_effect(without, level):
+    many = model(INDEX_TESTING | {"partnering.max_concurrent": 40, "demography.max_age": 80})
+
+    def compute(scenario, _):
+        return np.array([1 if scenario.transitions[0].partners.share else without])
+
+    found = judge(many, None, Figure("any", compute))
+    assert found.level == level and "effect of notification" in found.reason
+
+
+@pytest.mark.parametrize(
+    ("values", "closure"),
+    [
+        ({}, "effective-degree"),
+        ({"transitions.test.partners.share": 0}, "pair"),
+        ({"transitions.test.partners.to": []}, "pair"),
+        ({"partnering.max_concurrent": 1}, None),
+    ],
+)
+def test_notification_that_moves_one_of_several_partners_takes_the_better_closure(values, closure):
+    assert closure_of(Inputs.of(model(INDEX_TESTING | values)), "pairs") == closure
 
 
 def test_an_arm_that_cannot_take_up_the_better_closure_is_judged_by_the_other():
