@@ -271,7 +271,8 @@ def test_with_several_partners_people_and_pairs_count_the_same_ones(name, form, 
 
 TREATMENT = {
     "traits.care.states": ["undiagnosed", "diagnosed", "treated"],
-    "traits.care.effects.treated.infectivity": 0,
+    "traits.care.effects.treated": {"infectivity": 0, "mortality": 0},
+    "infection.mortality": 0.2,
     "transitions.treat": {"from": "diagnosed", "to": "treated", "rate": 2},
 }
 
