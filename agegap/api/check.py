@@ -65,10 +65,13 @@ class Inspection(Result):
         types = self._summary.get("partnerships", ())  # an earlier release stored none
         first = f"{types[0]['name']} " if len(types) > 1 else ""
         growth = display.number(self.population_growth_rate, ".2%")
+        fertility = ("total fertility (births per woman)", f"{self.tfr:.2f}", "", "")
+        if self._summary.get("only_sex") == "male":
+            fertility = ("entrants for each man who lives to max_age", "", f"{self.tfr:.2f}", "")
         return [
             ("population", "", "", f"{self.population:,.0f}"),
             by_sex(self._words("life expectancy without HIV (years)"), self.life_expectancy, ".1f"),
-            ("total fertility (births per woman)", f"{self.tfr:.2f}", "", ""),
+            fertility,
             (self._words("stable growth without HIV (per year)"), "", "", growth),
             by_sex("prevalence at 15-49", self.prevalence_15_49, ".2%"),
             by_sex(f"new {first}partners wanted per year, 15-49", self.partners["wanted"], ".2f"),
@@ -153,6 +156,7 @@ def check(
         "population": start.total,
         "life_expectancy": dict(zip(SEXES, start.life_expectancy(), strict=True)),
         "tfr": inputs.fertility[0].sum(),
+        "only_sex": None if inputs.only_sex is None else SEXES[inputs.only_sex],
         "population_growth_rate": start.growth_rate,
         "prevalence_15_49": {sex: first_year.prevalence(sex=sex, ages="15-49")[0] for sex in SEXES},
         "partners": _partners(types[0]),
@@ -226,7 +230,7 @@ def _by_age(inputs: Inputs, first_year: History) -> "pd.DataFrame":
     columns = {
         "population": first_year["population"][0],
         "mortality": inputs.mortality[0],
-        "fertility": inputs.fertility[0] * np.array([[1], [0]]),
+        "fertility": inputs.fertility[0] * np.eye(2)[inputs.parent, :, None],
         "wanted_partners": ratio(first_year["wanted_partners"][1], people),
         "new_partners": ratio(first_year["new_partners"][1], people),
     }

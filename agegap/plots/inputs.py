@@ -16,7 +16,7 @@ def input_figure(by_age: pd.DataFrame, by_year: pd.DataFrame, words: Words) -> F
         age, style = rows["age"] + 0.5, {"color": COLOURS[sex], "label": PEOPLE[sex]}
         people.plot(age, rows["population"] / 1000, **style)
         deaths.plot(age, 1000 * rows["mortality"], **style)
-        if sex == "female":
+        if rows["fertility"].any():
             births.plot(age, 1000 * rows["fertility"], **style)
         for column, word, dash in (
             ("new_partners", "found", "-"),

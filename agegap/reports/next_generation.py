@@ -39,7 +39,7 @@ def telling(named: Shares | None) -> Shares:
     return {
         group: own
         for group, own in (named or {}).items()
-        if len(own) > 1 and (group != "sex" or abs(own["female"] - 0.5) > 1e-3)
+        if len(own) > 1 and (group != "sex" or 1e-3 < abs(own["female"] - 0.5) < 0.5)
     }
 
 

@@ -16,7 +16,7 @@ from agegap_core.model.formation import Separation
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
 from agegap_core.model.shorthands.partnership_types import describe_types
-from agegap_core.scenario.tables import FEMALE, MALE, SEXES
+from agegap_core.scenario.tables import FEMALE, SEXES
 from agegap_core.scenario.words import Words
 from agegap_core.types import Array, Record
 
@@ -48,9 +48,11 @@ def partnerships(inputs: Inputs, first_year: History) -> list[Record]:
         # A sex that only follows the other's demand needs no rate, and the engines make one up.
         rate = description.keys.new_partners_per_year
         wants = inputs.table(1 if rate is None else rate, 0).max(axis=(0, 2)) > 0
-        counts = _Counts(
-            rows.formation.preference, people, wanted * wants[:, None], new, gaps[FEMALE]
-        )
+        # For pairs of one sex, the gaps as each partner sees them add up to nothing.
+        first_role = rows.formation.sexes[0]
+        hers = gaps[first_role] * (np.nan if rows.formation.one_sex else 1)
+        preference = None if rows.formation.one_sex else rows.formation.preference
+        counts = _Counts(preference, people, wanted * wants[:, None], new, hers)
         active = np.flatnonzero(inputs.active.any(axis=0))
         first, end = (active[0], active[-1] + 1) if active.size else (0, 0)
         edges = [first, *(age for age in _AGE_CUTS if first < age < end), end]
@@ -62,7 +64,7 @@ def partnerships(inputs: Inputs, first_year: History) -> list[Record]:
                 "adults": counts.band(15, 50),
                 "all": counts.band(0, inputs.max_age),
                 "by_age": [counts.band(a, b) for a, b in pairwise(edges) if a < b],
-                "duration": _durations(inputs, rows, shares, new[FEMALE], gaps[FEMALE]),
+                "duration": _durations(inputs, rows, shares, new[first_role], gaps[first_role]),
             }
         )
     return found
@@ -123,14 +125,15 @@ def _durations(
     if not (separation.duration[0].max() > 0 and ages.size):
         return None
     seeking = (class_shares * rows.formation.demand_rate[0]).sum(axis=2) + 1e-300
-    hers, his = seeking / seeking.sum(axis=1, keepdims=True)
+    first, second = sexes = list(rows.formation.sexes)
+    hers, his = (seeking / seeking.sum(axis=1, keepdims=True))[sexes]
     start, asked, lived = StartingPopulation(inputs), 0.0, 0.0
     for age in ages:
         span, her_age = inputs.max_age - age, age + 0.5
         his_age = min(max(her_age + gaps[age] / new[age], 0), inputs.max_age - 0.5)
         edges = span * np.linspace(0, 1, _STEPS + 1) ** 3  # finest where brief ones end
         years = np.r_[0, (edges[1:] + edges[:-1]) / 2]
-        alive = start.survival(her_age + years)[FEMALE] * start.survival(his_age + years)[MALE]
+        alive = start.survival(her_age + years)[first] * start.survival(his_age + years)[second]
         weights = np.diff(edges) * ratio(alive[1:], alive[0])
         means, shares = (
             separation.duration[0, :, :, age],

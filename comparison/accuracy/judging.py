@@ -167,7 +167,9 @@ class _Answer:
 
     def _on_plain_closure(self) -> Doubt:
         evidence = "the closure meets neither dilution nor a quick cure"
-        kept = [own.separation for own in self._types if own.separation.clock is Clock.NEW_YEAR]
+        kept = [
+            own.separation for own in self._types if own.formation.yearly and own.separation.lasts
+        ]
         if not kept:
             return Doubt("concurrent partners", 0, evidence)
         years = max(separation.duration.max() for separation in kept)

@@ -158,6 +158,17 @@ def test_men_alone_enter_uninfected_whatever_the_state_of_others():
     assert "infection.mother_to_child" in warnings and "infection.fertility_factor" in warnings
 
 
+@pytest.mark.parametrize("sex", ["male", "female"])
+def test_check_finds_nothing_amiss_with_one_sex_alone(sex):
+    gap = {"kernel": "gaussian", "mean": 3, "sd": 5}
+    values = {"demography": {"max_age": 40, "mortality": 0.02, "fertility": {"15-34": 0.08}}}
+    values |= {"partnering": {"ages": "15+", "age_gap": gap, "duration": 1, "max_concurrent": 1}}
+    values |= {"infection.initial_prevalence": {"15+": 0.1}, "infection.mortality": 0.1}
+    found = agegap.check(alone(sex, "births"), values=values)
+    assert found.warnings == []
+    assert "partnership lasts 0.9" in str(found.terminal_parts())
+
+
 def test_migrants_are_of_the_only_sex():
     scenario = load_scenario(alone("male", "ages"), {"demography.net_migrants": {"20-29": 100}})
     assert Inputs.of(scenario).net_migrants.sum(axis=2).tolist() == [[0, 100]]
