@@ -198,6 +198,7 @@ def partnering_figure(table: pd.DataFrame) -> Figure:
     """Wanted against realised partner numbers and age gaps, from a `partnering` table."""
     figure, (counts, gaps) = panels(2)
     styles: dict[str, Any] = {"agents": {"marker": "o", "ms": 2.5, "ls": ""}, "continuum": {}}
+    one_sex = table["sex"].nunique() == 1
     for (engine, sex), rows in table.groupby(["engine", "sex"]):
         style = styles[engine] | {"color": COLOURS[sex]}
         counts.plot(
@@ -212,7 +213,7 @@ def partnering_figure(table: pd.DataFrame) -> Figure:
                 color=COLOURS[sex],
                 label=f"{PEOPLE[sex]}, wanted",
             )
-        if sex != "female":
+        if sex != "female" and not one_sex:
             continue
         for column, name, colour in (
             ("gap_mean", "mean", PALETTE[2]),
@@ -235,6 +236,8 @@ def partnering_figure(table: pd.DataFrame) -> Figure:
                 )
     counts.set(xlabel="Age (years)", ylabel="New partners per person-year", ylim=(0, None))
     gaps.set(xlabel="Woman's age (years)", ylabel="Man's age less woman's (years)")
+    if one_sex:
+        gaps.set(xlabel="Age (years)", ylabel="Partner's age less own (years)")
     for axis in figure.axes:
         if axis.lines:
             _legend_above(axis)

@@ -129,6 +129,8 @@ class Outside:
             counts = np.full((len(columns), scenario.years + 1, 2, max_age), np.nan)
             places = rows["year"] - scenario.start_year, rows["sex"].map(SEXES.index), rows["age"]
             counts[:, *(place.to_numpy(int) for place in places)] = rows[columns].to_numpy().T
+            if (only := self.inputs.only_sex) is not None:  # the other sex needs no rows
+                counts[:, listed, 1 - only] = np.nan_to_num(counts[:, listed, 1 - only])
             for at, sex, age in np.argwhere(np.isnan(counts[0, listed]))[:1]:
                 year = scenario.start_year + listed[at]
                 raise InputError(
