@@ -43,6 +43,16 @@ CHANCES = {
     "initial ages": 0.15,
     "all-cause": 0.05,
     "outside": 0.05,
+    # These are drawn last, so the rest of a seed's scenario does not depend on them.
+    "one sex": 0.2,  # of the main types that are sought at a rate
+    "a type of one sex": 0.15,  # beside the others
+    "notification": 0.5,  # of the cures and markings by rate, where partners can be reached
+    "couples": 0.3,  # of the main types that can have them
+    "among a state": 0.2,  # of the further types, where there is a trait
+    "first cases in the core": 0.2,  # of those with classes
+    "continuous": 0.5,  # of yearly counts, as is the next
+    "beside yearly counts": 0.4,
+    "breastfeeding": 0.5,  # of those with transmission at birth, and a childhood
 }
 EFFECTS = ("infectivity", "susceptibility", "progression", "mortality", "fertility", "partners")
 
@@ -94,7 +104,49 @@ class _Draw:
         exponential = not any("duration_distribution" in own for own in (main, *others))
         if "traits" in keys and self.form != "yearly" and exponential and self.has("separation"):
             keys["traits"]["mark"]["effects"]["marked"]["separation"] = self.between(1.5, 4)
+        self.add_roles(keys)
+        self.add_habits(keys)
         return keys | {"transitions": self.transitions}
+
+    def add_roles(self, keys: Keys) -> None:
+        """Pairs of one sex, further types, and where infection starts."""
+        partnering, infection, more = keys["partnering"], keys["infection"], {}
+        one_sex = {"between": [self.pick(["female", "male"])] * 2, "balance": "harmonic"}
+        if "new_partners_per_year" in partnering and self.has("one sex"):
+            partnering |= one_sex
+        elif self.has("a type of one sex"):
+            more["alike"] = self.pick([self.one_off, self.lasting])() | one_sex
+        if self.form == "yearly" and self.has("beside yearly counts"):
+            more["beside"] = self.pick([self.one_off, self.lasting])()
+        if self.form == "yearly" and partnering["balance"] != "none" and self.has("continuous"):
+            infection["yearly_rule"] = "continuous"
+        if more:
+            partnering["types"] = partnering.get("types", {}) | more
+        if self.classes and self.has("first cases in the core"):
+            infection["initial_among"] = "core"
+        if "mother_to_child" in infection and self.first_age and self.has("breastfeeding"):
+            infection["breastfeeding"] = {"duration": self.between(0.5, 2), "risk": 0.2}
+
+    def add_habits(self, keys: Keys) -> None:
+        """What people do because of their own and their partners' health."""
+        main, marked = keys["partnering"], "traits" in keys
+        types = {"main": main, **main.get("types", {})}
+        lasting = [
+            n for n, own in types.items() if "duration" in own and "yearly_counts" not in own
+        ]
+        for move in self.transitions:
+            treats = move["name"] in ("cure", "marking") and "rate" in move
+            if treats and lasting and self.has("notification"):
+                move["partners"] = {"from": move["from"], "to": move["to"], "types": lasting}
+                move["partners"]["share"] = self.between(0.2, 1)
+        if self.form != "yearly" and self.has("couples"):
+            one, other = ("marked", "plain") if marked else ("infected", "susceptible")
+            habits = self.pick([["choice"], ["choice"], ["acts"], ["choice", "condom_use"]])
+            factors = {habit: self.between(0.2, 0.9) for habit in habits}
+            main["couples"] = [{"one": one, "other": other} | factors]
+        for own in main.get("types", {}).values():
+            if marked and "among" not in own and self.has("among a state"):
+                own["among"] = self.pick(["plain", "marked"])
 
     def demography(self) -> Keys:
         mortality, growth = self.between(0.01, 0.1), self.between(0, 0.03)

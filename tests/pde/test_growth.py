@@ -151,9 +151,10 @@ def test_a_further_pair_event_among_several_partners(name, with_rows):
     assert_the_same_growth(SEVERAL)
 
 
+# An epidemic that declines in a band of ages takes long to settle.
 ROLES = {
-    "men": (MEN | CURE, None),
-    "men, classic": (MEN | CLASSES | CASUAL, "classic"),
+    "men": (MEN | CURE | {"partnering.duration": 0.5}, None),
+    "men, classic": (MEN | CLASSES | CASUAL | {"years": 100}, "classic"),
     "pairs of both kinds": (WOMEN_TOO | CASUAL_MEN, None),
     "index testing": (INDEX_TESTING, None),
     "index testing, several partners": (INDEX_TESTING | SEVERAL, None),
