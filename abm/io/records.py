@@ -69,7 +69,7 @@ def people_table(world: World, *, dead: bool) -> "pd.DataFrame":
 
 
 def partnership_table(world: World, *, ended: bool) -> "pd.DataFrame":
-    """One row a partnership; `end` is NaN while it lasts."""
+    """One row a partnership; `end` is NaN while it lasts. `woman` and `man` are its two roles."""
     import pandas as pd
 
     partnerships = (
@@ -88,7 +88,7 @@ def partnership_table(world: World, *, ended: bool) -> "pd.DataFrame":
 
 
 def infection_table(world: World) -> "pd.DataFrame":
-    """One row a pair_rates, in order of time."""
+    """One row an infection, in order of time."""
     import pandas as pd
 
     log = np.concatenate([np.empty(0, INFECTION), *_kept(world, "infections", "record_infections")])

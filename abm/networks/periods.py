@@ -89,7 +89,7 @@ class Period:
     infections: pd.DataFrame
 
     def ends(self) -> Integers:
-        """Each partnership's two rows of `people`, [sex, partnership]."""
+        """Each partnership's two rows of `people`, [role, partnership]."""
         ids = self.people["id"].to_numpy()
         return np.searchsorted(ids, self.partnerships[["woman", "man"]].to_numpy().T)
 
@@ -142,7 +142,8 @@ def cut_period(model: HIVModel, start: float, stop: float) -> Period:
 
 
 def _degrees(partnerships: pd.DataFrame) -> pd.Series:
-    couples = partnerships[["woman", "man"]].drop_duplicates()
+    # Two of one sex who meet again may do so in either order.
+    couples = pd.DataFrame(np.sort(partnerships[["woman", "man"]].to_numpy())).drop_duplicates()
     return pd.Series(couples.to_numpy().ravel()).value_counts()
 
 
@@ -183,12 +184,14 @@ def component_table(period: Period) -> pd.DataFrame:
 
 
 def age_mixing_table(period: Period) -> pd.DataFrame:
-    """Partnerships by both partners' age bands, when they began or at the period's start."""
-    people, partnerships = period.people, period.partnerships
+    """Partnerships by both sexes and age bands, when they began or at the period's start."""
+    people, partnerships, ends = period.people, period.partnerships, period.ends()
     when = np.maximum(partnerships["start"].to_numpy(), period.start)
-    hers, his = _band(when - people["born"].to_numpy()[period.ends()])
-    bands = pd.DataFrame({"woman_age": hers, "man_age": his})
-    return bands.groupby(["woman_age", "man_age"]).size().reset_index(name="partnerships")
+    hers, his = _band(when - people["born"].to_numpy()[ends])
+    first, second = people["sex"].to_numpy(object)[ends]
+    bands = pd.DataFrame({"woman_age": hers, "man_age": his, "between": first + "-" + second})
+    table = bands.groupby([*bands]).size().reset_index(name="partnerships")
+    return table[["woman_age", "man_age", "partnerships", "between"]]
 
 
 def who_infects_whom_table(period: Period) -> pd.DataFrame:

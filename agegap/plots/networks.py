@@ -120,8 +120,15 @@ def _matrix(axis: Axes, rows: pd.DataFrame, x: str, y: str, count: str) -> None:
 
 
 def _age_mixing(axis: Axes, network: Network) -> None:
-    _matrix(axis, network.tables["age_mixing"], "woman_age", "man_age", "partnerships")
-    axis.set(xlabel="Woman's age (years)", ylabel="Man's age (years)")
+    """Of women with men or, where there are none, of the couples of one sex."""
+    rows, whose = network.tables["age_mixing"], ("Woman's", "Man's")
+    if "between" in rows and len(rows):  # a result that an earlier release stored lacks it
+        if (both := rows["between"] == "-".join(SEXES)).any():
+            rows = rows[both]
+        else:
+            whose = "One partner's", "The other's"
+    _matrix(axis, rows, "woman_age", "man_age", "partnerships")
+    axis.set(xlabel=f"{whose[0]} age (years)", ylabel=f"{whose[1]} age (years)")
 
 
 def _cases(infections: pd.DataFrame) -> nx.DiGraph:

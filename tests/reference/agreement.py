@@ -30,7 +30,9 @@ MODELS = {
     file.stem: tomllib.loads(file.read_text(encoding="utf-8"))
     for file in sorted(FOLDER.glob("*.toml"))
 }
-EXACT_IN_THE_CONTINUUM = [name for name in MODELS if name != "concurrency"]
+EXACT_IN_THE_CONTINUUM = [name for name in MODELS if name not in ("concurrency", "overlapping")]
+# For the sake of time, `roles` stands for these in all but the slow tests.
+WITHIN_ROLES = "one-sex", "notification", "couples", "overlapping"
 FALSE_ALARM = 0.05
 FINITE_POPULATION = dict.fromkeys(MODELS, 1.5) | {"targets": 2.1}
 AGENT_RUNS = 4

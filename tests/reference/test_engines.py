@@ -8,6 +8,7 @@ from agreement import (
     MODELS,
     SLOW,
     TINY,
+    WITHIN_ROLES,
     Size,
     agents,
     compared,
@@ -16,10 +17,17 @@ from agreement import (
     reference,
 )
 
-SIZES = [
-    pytest.param(EXTENDED, marks=pytest.mark.extended, id="small"),
-    pytest.param(SLOW, marks=pytest.mark.slow, id="large"),
-]
+
+def at_each_size(models):
+    return [
+        pytest.param(model, size, marks=mark, id=f"{model}-{name}")
+        for name, size, mark in (
+            ("small", EXTENDED, pytest.mark.extended),
+            ("large", SLOW, pytest.mark.slow),
+        )
+        for model in models
+        if size is SLOW or model not in WITHIN_ROLES
+    ]
 
 
 def assert_agrees(engine, model, size):
@@ -32,14 +40,12 @@ def test_an_engine_follows_a_few_tiny_runs(engine):
     assert_agrees(engine, "traits", TINY)
 
 
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(("model", "size"), at_each_size(MODELS))
 def test_the_agents_follow_the_reference(model, size):
     assert_agrees(agents, model, size)
 
 
-@pytest.mark.parametrize("size", SIZES)
-@pytest.mark.parametrize("model", EXACT_IN_THE_CONTINUUM)
+@pytest.mark.parametrize(("model", "size"), at_each_size(EXACT_IN_THE_CONTINUUM))
 def test_the_continuum_follows_the_reference_where_it_is_exact(model, size):
     assert_agrees(continuum, model, size)
 

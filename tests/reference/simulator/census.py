@@ -13,13 +13,14 @@ def take_census(world):
             names.append(f"state:{trait}:{scenario.states.state(states, trait)}")
         if person.infected:
             names += _cascade(states)
+        cell = round(world.now), person.sex, person.who.age
         for couple in person.couples:
             names.append(column("current_partners", world, couple.type))
-            if person is couple.woman:
-                infected = couple.woman.infected + couple.man.infected
-                names.append(f"couples:{couple.type.name}:{infected}")
+            part = 0.5 if couple.type.one_sex else person is couple.woman
+            infected = couple.woman.infected + couple.man.infected
+            world.counts[f"couples:{couple.type.name}:{infected}"][cell] += part
         for name in names:
-            world.counts[name][round(world.now), person.sex, person.who.age] += 1
+            world.counts[name][cell] += 1
 
 
 def class_columns(scenario, person, names):

@@ -3,7 +3,7 @@
 from functools import cache
 from types import SimpleNamespace
 
-from .tables import SEXES, Table, factor, only, require, span
+from .tables import SEXES, Table, factor, listed, only, require, span
 
 
 def activity_class(*, name, share, rate):
@@ -18,6 +18,16 @@ def age_gap_of(*, kernel="gaussian", mean=None, sd=None):
     """A Gaussian gap's mean and SD, or None for proportionate mixing."""
     require(kernel in ("gaussian", "proportionate"), f"{kernel} kernel")
     return (float(mean), float(sd)) if kernel == "gaussian" else None
+
+
+def couple_entry(*, one, other=(), choice=1, acts=1, condom_use=None):
+    return SimpleNamespace(
+        one=listed(one),
+        other=listed(other),
+        choice=factor(choice),
+        acts=factor(acts),
+        condom_use=None if condom_use is None else Table(condom_use),
+    )
 
 
 def by_sex(value):
@@ -74,7 +84,9 @@ class PartnershipType:
         dilution=0,
         acts_per_year=None,
         condom_use=0,
-        among=None,
+        among=(),
+        between=SEXES,
+        couples=(),
         classes=None,
         per_partnership=None,
         per_act=None,
@@ -82,7 +94,11 @@ class PartnershipType:
         yearly_risk=None,
     ):
         self.partnering, self.name, self.gap = partnering, name, age_gap_of(**age_gap)
-        self.balance, self.assortativity = balance, assortativity
+        only(between, SEXES)
+        self.other_sex = dict(zip(between, reversed(between), strict=True))
+        self.one_sex = len(self.other_sex) == 1
+        self.balance, self.assortativity = "harmonic" if self.one_sex else balance, assortativity
+        self.couples = [couple_entry(**keys) for keys in couples]
         self.concurrency, self.dilution, self.lasts = concurrency, dilution, duration != 0
         self.yearly = yearly_counts is not None
         self.rate = self._yearly(**yearly_counts) if self.yearly else Table(new_partners_per_year)
@@ -101,10 +117,11 @@ class PartnershipType:
             name: own(each.rate, **(classes or {}).get(name, {}))
             for name, each in partnering.classes.items()
         }
-        self.among = [among] if isinstance(among, str) else among or list(self.classes)
-        only([*self.among, *(classes or ())], self.classes)
+        self.among = listed(among)
+        only(classes, self.classes)
         self.of_class, self.sought = cache(self.of_class), cache(self.sought)
         require(balance in ("harmonic", *SEXES), f"balance {balance!r}")
+        require(not (self.yearly and (self.one_sex or couples)), "such yearly partners")
         require(not (self.yearly and (self.lasts or self.gap)), "yearly partners kept or by age")
         require(
             not (self.gap and partnering.debut and balance in SEXES), "kernel weighted by debut"
@@ -119,9 +136,9 @@ class PartnershipType:
         return next(keys for name, keys in self.classes.items() if name in states)
 
     def sought(self, who):
-        """The partners that someone who is single and past debut seeks in a year, health aside."""
+        """The partners that someone who is single and past debut seeks in a year, states aside."""
         first, last = self.partnering.ages[who.sex]
-        if not first <= who.age <= last or who.states.isdisjoint(self.among):
+        if not first <= who.age <= last or who.sex not in self.other_sex:
             return 0.0
         return (
             self.rate(who) * self.partnering.multiplier(who) * self.of_class(who.states).rate(who)
@@ -130,6 +147,17 @@ class PartnershipType:
     def duration(self, woman, man):
         """A couple's mean: the shorter of their classes' two, by her age."""
         return min(self.of_class(each.states).duration(woman) for each in (woman, man))
+
+    def fitting(self, states, one, other):
+        """The entries of `couples` that fit two people, in either order."""
+        return [
+            entry
+            for entry in self.couples
+            if any(
+                states.has(a.states, entry.one) and states.has(b.states, entry.other)
+                for a, b in ((one, other), (other, one))
+            )
+        ]
 
     def plain_risk(self, exposed, duration):
         """Before any factor: a hazard if the type lasts, and otherwise a probability."""

@@ -7,7 +7,7 @@ from .tables import FEMALE
 
 
 class Couple:
-    """A partnership that lasts."""
+    """A partnership that lasts. In one of one sex, `woman` and `man` are just its two partners."""
 
     def __init__(self, kind, woman, man):
         self.type, self.woman, self.man, self.clock = kind, woman, man, None
@@ -16,7 +16,7 @@ class Couple:
 def demand(world, kind, person):
     """The rate at which someone seeks partners of one type."""
     who = person.who
-    if not person.past_debut:
+    if not (person.past_debut and world.scenario.states.has(who.states, kind.among)):
         return 0.0
     rate = kind.sought(who) * world.scenario.states.effect(who, "partners")
     if not person.couples:
@@ -31,6 +31,9 @@ def seek(world, seeker, kind):
     partner = world.markets[kind].attempt(seeker)
     if partner is None:
         return
+    for entry in kind.fitting(world.scenario.states, seeker.who, partner.who):
+        if world.rng.random() >= entry.choice(seeker.who):
+            return
     woman, man = _meet(world, kind, seeker, partner)
     if kind.lasts:
         couple = Couple(kind, woman, man)
@@ -48,7 +51,8 @@ def couple_events(world, couple):
     """Each thing that can happen to a couple: its rate, its function, and that one's argument."""
     kind, woman, man = couple.type, couple.woman, couple.man
     duration = kind.duration(woman.who, man.who)
-    events = [(1 / duration, separate, None)]
+    haste = math.prod(world.scenario.states.effect(each.who, "separation") for each in (woman, man))
+    events = [(haste / duration, separate, None)]
     for source, exposed in _discordant(woman, man):
         diluted = math.prod(1 + kind.dilution * (len(each.couples) - 1) for each in (woman, man))
         events.append((_risk(world, kind, source, exposed, duration) / diluted, _transmit, exposed))
@@ -65,6 +69,20 @@ def separate(world, couple, _=None):
 
 def _transmit(world, couple, exposed):
     world.infect(exposed, couple.type.name)
+
+
+def notify(world, person, transition):
+    """Try to reach each current partner of someone who makes a transition."""
+    move, states = transition.partners, world.scenario.states
+    for couple in list(person.couples):
+        partner = couple.man if person is couple.woman else couple.woman
+        covered = not move.types or couple.type.name in move.types
+        if covered and world.rng.random() < move.share(partner.who):
+            world.count(f"moves:{transition.name}_partners_reached", partner)
+            before = partner.who.states
+            if states.has(before, move.source) and states.moved(before, move.to) != before:
+                world.count(f"moves:{transition.name}_partners_moved", partner)
+                world.move(partner, move.to)
 
 
 def match_for_the_year(world, kind):
@@ -109,8 +127,11 @@ def _meet(world, kind, one, other):
     woman, man = (one, other) if one.sex == FEMALE else (other, one)
     for person in (woman, man):
         world.count(column("new_partners", world, kind), person)
-    world.count(column("gap_sum", world, kind), woman, woman.born - man.born)
-    world.count(column("gap_square_sum", world, kind), woman, (woman.born - man.born) ** 2)
+    for person, partner in [(woman, man), (man, woman)][: 1 + kind.one_sex]:
+        world.count(column("gap_sum", world, kind), person, person.born - partner.born)
+        world.count(
+            column("gap_square_sum", world, kind), person, (person.born - partner.born) ** 2
+        )
     return woman, man
 
 
@@ -121,12 +142,17 @@ def _discordant(woman, man):
 
 def _risk(world, kind, source, exposed, duration=None):
     scenario, who = world.scenario, exposed.who
-    efficacy = scenario.condom_efficacy(who)
+    efficacy, entries = (
+        scenario.condom_efficacy(who),
+        kind.fitting(scenario.states, source.who, who),
+    )
+    *_, condom_use = [kind.condom_use, *(each.condom_use for each in entries if each.condom_use)]
     return (
         kind.plain_risk(who, duration)
         * scenario.infection.susceptibility(who)
         * scenario.states.effect(who, "susceptibility")
         * scenario.states.effect(source.who, "infectivity")
-        * (1 - efficacy * kind.condom_use(who))
+        * math.prod(entry.acts(who) for entry in entries)
+        * (1 - efficacy * condom_use(who))
         * (1 - efficacy * (scenario.condom_coverage(who) or 0))
     )

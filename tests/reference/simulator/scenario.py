@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from .partnering import Partnering
 from .states import States, Trait
-from .tables import Table, factor, only, require, target
+from .tables import Table, factor, listed, only, require, target
 from .transitions import Transition
 
 
@@ -51,6 +51,7 @@ def stage(
 def infection(
     *,
     initial_prevalence,
+    initial_among=(),
     per_partnership=None,
     per_act=None,
     hazard=None,
@@ -72,6 +73,7 @@ def infection(
         this.then = this.then or {following.name: 1}
     return SimpleNamespace(
         initial_prevalence=Table(initial_prevalence),
+        initial_among=listed(initial_among),
         risk={
             "per_partnership": per_partnership,
             "per_act": per_act,
@@ -103,6 +105,8 @@ class Scenario:
         self.states = States(self.infection.stages, self.partnering.classes, self.traits)
         for transition in self.transitions:
             only(transition.weights, self.states.trait_of)
+        for kind in self.partnering.types:
+            only(kind.among, self.states.trait_of)
 
     def _interventions(self, *, art=None, circumcision=None, prep=None, condoms=None, pmtct=None):
         if art:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .tables import Table, factor, only
 
 EFFECTS = {"infectivity", "susceptibility", "progression", "mortality", "fertility"}
-EFFECTS |= {"mother_to_child", "partners"}
+EFFECTS |= {"mother_to_child", "partners", "separation"}
 
 
 class Who(NamedTuple):

@@ -6,7 +6,6 @@ from functools import cache
 from itertools import pairwise
 
 SEXES = FEMALE, MALE = "female", "male"
-OTHER = {FEMALE: MALE, MALE: FEMALE}
 
 
 def require(condition, refused):
@@ -17,6 +16,10 @@ def require(condition, refused):
 def only(names, known):
     """Refuse any name but the known ones."""
     require(set(names or ()) <= set(known), f"{set(names or ()) - set(known)} here")
+
+
+def listed(names):
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def span(key):

@@ -2,13 +2,22 @@
 
 import math
 from collections import defaultdict
+from types import SimpleNamespace
 
 from .chance import in_proportion, some
-from .tables import Table, factor, require, target
+from .tables import Table, factor, listed, require, target
 
 
-def listed(names):
-    return (names,) if isinstance(names, str) else tuple(names)
+def _with_source(keys):
+    """Python keeps the word `from` for itself."""
+    require("source" not in keys, "such key")
+    return {"source" if key == "from" else key: keys[key] for key in keys}
+
+
+def partner_move(*, source, to, share=1, types=None):
+    return SimpleNamespace(
+        source=listed(source), to=listed(to), share=Table(share), types=types and listed(types)
+    )
 
 
 class Transition:
@@ -28,9 +37,12 @@ class Transition:
         dropout=0,
         within="band",
         ages_out=False,
+        partners=None,
     ):
         self.name, self.source, self.to, self.among = name, *map(listed, (source, to, among))
         self.weights = {state: factor(weight) for state, weight in (weights or {}).items()}
+        self.partners = partners and partner_move(**_with_source(partners))
+        require(rate is not None or not partners, "target that acts on partners")
         self.rate = None if rate is None else Table(rate)
         self.is_share, self.target = share is not None, target(people if share is None else share)
         require(self.rate or len(self.source) == len(self.to) == 1, "target from several states")
@@ -40,13 +52,13 @@ class Transition:
 
     @classmethod
     def of(cls, keys):
-        require(not {"source", "ages_out"} & set(keys), "such key of a transition")
-        return cls(**{"source" if key == "from" else key: keys[key] for key in keys})
+        require("ages_out" not in keys, "such key of a transition")
+        return cls(**_with_source(keys))
 
     def can_move(self, states, who):
         if not (states.has(who.states, self.source) and states.has(who.states, self.among)):
             return False
-        if self.to == ("dead",):
+        if self.to in ((), ("dead",)):
             return True
         after = states.moved(who.states, self.to)
         return after != who.states and after >= set(self.to)

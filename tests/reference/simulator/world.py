@@ -77,7 +77,9 @@ class World:
     def _start(self):
         infection, self.burning_in = self.scenario.infection, False
         self.weight = self.scenario.demography.population / len(self.people)
-        for person in some(self.rng, {p: infection.initial_prevalence(p.who) for p in self.people}):
+        has = self.scenario.states.has
+        seeded = [p for p in self.people if has(p.who.states, infection.initial_among)]
+        for person in some(self.rng, {p: infection.initial_prevalence(p.who) for p in seeded}):
             shares = {name: s.initial_share(person.who) for name, s in infection.stages.items()}
             self.move(person, (pick(self.rng, shares),))
         for person in self.people:
@@ -190,6 +192,8 @@ class World:
 
     def take(self, person, transition):
         self.count(f"moves:{transition.name}", person)
+        if transition.partners:
+            partnerships.notify(self, person, transition)
         if transition.to == ("dead",):
             lives.die(self, person, "aids_deaths")
         elif transition.to == ("infected",):
