@@ -58,7 +58,11 @@ class Encounters:
         self.slots: list[Slot] = []
         self.reach, types = 0, layout.inputs.types
         events = [(index, event) for index, own in enumerate(types) for event in own.events]
-        for index, event in [] if layout.burn_in else [*events, *notifying_rows(layout)]:
+        if layout.burn_in:  # everyone has the first state of health, and that one's effects
+            events = [(i, event) for i, event in events if event.separates and i in layout.tables]
+        else:
+            events += notifying_rows(layout)
+        for index, event in events:
             _, source, end = positions.outcomes(event.outcomes)
             if event.clock is not Clock.NEW_YEAR and (len(source) or isinstance(event, Notifying)):
                 same = (slot.key for slot in self.slots if slot.event.outcomes is event.outcomes)

@@ -116,7 +116,7 @@ class Couples:
         return slopes
 
     def _solved(self, start, years, *, moving=True, scale=1.0):
-        options = {"t_eval": years, "method": "LSODA", "rtol": 1e-9, "atol": 1e-13 * scale}
+        options = {"t_eval": years, "method": "DOP853", "rtol": 1e-8, "atol": 1e-13 * scale}
         return solve_ivp(self._slopes(moving), (0, years[-1]), start, **options).y
 
     def _prevalence(self, settled, seed, years):
@@ -137,11 +137,11 @@ class Couples:
         """At the end, among those who take part."""
         start = self._single
         if self.rare_is_a_class:
-            start = self._solved(start, [100], moving=False)[:, 0]
+            start = self._solved(start, [60], moving=False)[:, 0]
         return self._prevalence(start, self.seed, [YEARS])[0]
 
     def growth_rate(self):
-        settled = self._solved(self._single, [100])[:, 0]
+        settled = self._solved(self._single, [60])[:, 0]
         return np.diff(np.log(self._prevalence(settled, 1e-60, [30, 31])))[0]
 
 
@@ -159,6 +159,9 @@ MODELS = {
     "men, a class of 1%": Couples(men=True, hazard=3, rare=0.01, rare_only=True, traced=0.5),
     "a state of 1%": Couples(
         rate=20, duration=0.1, hazard=2, rare=0.01, rare_only=True, rare_is_a_class=False
+    ),
+    "a class of brief partnerships": Couples(
+        rate=6, duration=3, hazard=4, rare=0.2, leaving=2, rare_duration=0.2
     ),
     "a class of one week beside twenty years": Couples(
         rate=10, duration=20, hazard=4, rare=0.1, leaving=1, rare_duration=WEEK
