@@ -20,9 +20,10 @@ from abm.state.arrays import (
     Partnerships,
     People,
 )
+from abm.state.event_queue import COUPLE, PERSONAL, push
 from abm.state.links import next_of, review_eligibility
 from abm.state.prefetch import prefetch
-from abm.state.records import Key, Keys, PersonRecord
+from abm.state.records import EventRecord, Key, Keys, PersonRecord, Rows
 from abm.state.streams import branch
 from agegap_core.compiled import helper, kernel
 from agegap_core.types import Integers
@@ -121,3 +122,28 @@ def set_states(
         )
         if infects:
             count_infection(counts, person, route, time)
+
+
+@helper
+def couple_due(partnerships: Partnerships, slot: int) -> float:
+    """When a partnership's next event falls."""
+    return float(min(partnerships.exposure[slot], partnerships.end[slot]))
+
+
+@helper
+def push_changes(
+    people: People,
+    partnerships: Partnerships,
+    heap: Rows[EventRecord],
+    size: int,
+    row: int,
+    couples_too: bool,
+    stop: float,
+) -> int:
+    """Add what is due before `stop` for someone who has changed state; return the heap's size."""
+    slot = people.rows[row].first_partnership if couples_too else NOBODY
+    while slot != NOBODY:
+        if couple_due(partnerships, slot) < stop:
+            size = push(heap, size, couple_due(partnerships, slot), COUPLE, slot)
+        slot = next_of(partnerships.rows[slot], row)
+    return push(heap, size, people.due[row], PERSONAL, row) if people.due[row] < stop else size

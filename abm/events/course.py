@@ -35,7 +35,7 @@ class Move(Protocol):
     end: int
     table: int
     counted_as: int
-    notifies: int
+    notifies: int  # or NOBODY
 
 
 class Course(NamedTuple):
@@ -78,7 +78,8 @@ def pack_course(inputs: Inputs) -> Course:
     exit_of, total, fatal = _exits(inputs)
     listed = np.empty(len(moves.end), MOVE)
     listed["end"], listed["table"] = moves.end, moves.rate.index
-    listed["counted_as"], listed["notifies"] = moves.counted_as, moves.notifies
+    listed["counted_as"] = moves.counted_as
+    listed["notifies"] = np.where(moves.notifies == NOTIFIES_NOBODY, NOBODY, moves.notifies)
     after_debut = np.arange(len(space))
     if debut := inputs.events.debut:
         after_debut[debut.source] = debut.end
@@ -138,7 +139,7 @@ def destination(
                 int(np.int64(move.counted_as)),
                 int(np.int64(move.notifies)),
             )
-    return int(np.int64(person.state)), UNCOUNTED, NOTIFIES_NOBODY
+    return int(np.int64(person.state)), UNCOUNTED, NOBODY
 
 
 @helper

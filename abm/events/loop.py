@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.events.births import give_birth
-from abm.events.changes import enter_state, own_key
+from abm.events.changes import couple_due, enter_state, own_key, push_changes
 from abm.events.counting import EventCounts, count_event, count_infection
 from abm.events.course import Course, destination, state_at_birth
 from abm.events.exposures import play_exposure
@@ -16,7 +16,7 @@ from abm.events.formation import (
 )
 from abm.events.lives import Vital, is_infected
 from abm.events.new_year import avert_infection, infection_date
-from abm.events.notification import Notifications, covers, is_reached
+from abm.events.notification import Notifications, notify_partners
 from abm.events.pair_rates import NO_EVENT, PairRates, might_interact, state_after
 from abm.events.pairing import next_couple
 from abm.events.seeking import Demand
@@ -40,14 +40,12 @@ from abm.state.arrays import (
 )
 from abm.state.eligibility import update_eligibility
 from abm.state.event_queue import BIRTH, COUPLE, PERSONAL, kind_and_subject, push
-from abm.state.links import close_partnership, next_of, partner_in
+from abm.state.links import close_partnership
 from abm.state.prefetch import prefetch
 from abm.state.records import EventRecord, Key, Keys, PersonRecord, Rows, Times
-from abm.state.streams import uniform
 from agegap_core.compiled import helper, kernel, subroutine
 from agegap_core.history import COLUMNS
-from agegap_core.model.constants import DIES, STAYS, UNCOUNTED
-from agegap_core.model.events import NOTIFIES_NOBODY
+from agegap_core.model.constants import DIES, UNCOUNTED
 from agegap_core.types import Integers
 
 FINISHED = -1
@@ -124,77 +122,6 @@ def list_due(
     """Add people's or couples' events, at the earlier of two times, to a list; return its size."""
     for subject in subjects:
         size = event_queue.append(events, size, min(times[subject], other[subject]), kind, subject)
-    return size
-
-
-@helper
-def _due(partnerships: Partnerships, slot: int) -> float:
-    return float(min(partnerships.exposure[slot], partnerships.end[slot]))
-
-
-@helper
-def _push_changes(
-    people: People,
-    partnerships: Partnerships,
-    heap: Rows[EventRecord],
-    size: int,
-    row: int,
-    couples_too: bool,
-    stop: float,
-) -> int:
-    """Add what is due before `stop` for someone who has changed state; return the heap's size."""
-    slot = people.rows[row].first_partnership if couples_too else NOBODY
-    while slot != NOBODY:
-        if _due(partnerships, slot) < stop:
-            size = push(heap, size, _due(partnerships, slot), COUPLE, slot)
-        slot = next_of(partnerships.rows[slot], row)
-    return push(heap, size, people.due[row], PERSONAL, row) if people.due[row] < stop else size
-
-
-@subroutine
-def _notify_partners(
-    people: People,
-    partnerships: Partnerships,
-    course: Course,
-    pair_rates: PairRates,
-    durations: Durations,
-    notifications: Notifications,
-    counts: EventCounts,
-    keys: Keys,
-    heap: Rows[EventRecord],
-    size: int,
-    row: int,
-    notifies: int,
-    time: float,
-    stop: float,
-) -> int:
-    """Reach, count and move someone's current partners, and return the heap's size."""
-    own, slot = notifications.rows[notifies], people.rows[row].first_partnership
-    key = own_key(people.rows[row], keys, time)
-    while slot != NOBODY:
-        partnership = partnerships.rows[slot]
-        other, slot = partner_in(partnership, row), next_of(partnership, row)
-        partner = people.rows[other]
-        if covers(notifications, notifies, partnership.type) and is_reached(
-            notifications, notifies, partner, time, uniform(key, partnership.serial)
-        ):
-            count_event(counts, counts.first_move + own.reached_as, partner, time)
-            end = notifications.ends[notifies, partner.state]
-            if end != STAYS:
-                count_event(counts, counts.first_move + own.moved_as, partner, time)
-                redrawn = enter_state(
-                    people,
-                    partnerships,
-                    course,
-                    pair_rates,
-                    durations,
-                    keys,
-                    other,
-                    end,
-                    time,
-                    False,
-                )
-                size = _push_changes(people, partnerships, heap, size, other, redrawn, stop)
     return size
 
 
@@ -325,7 +252,7 @@ def play_events(
                 played += 1
             else:
                 size = event_queue.drop_first(heap, size)
-            if kind == COUPLE and _due(partnerships, subject) != time:
+            if kind == COUPLE and couple_due(partnerships, subject) != time:
                 continue  # drawn afresh since it was listed
         row, infected, event = subject, False, NO_EVENT
         if kind == BIRTH:
@@ -341,8 +268,8 @@ def play_events(
                 )
             if partnerships.end[subject] <= time:
                 close_partnership(people, partnerships, subject)
-            elif _due(partnerships, subject) < stop:
-                size = push(heap, size, _due(partnerships, subject), COUPLE, subject)
+            elif couple_due(partnerships, subject) < stop:
+                size = push(heap, size, couple_due(partnerships, subject), COUPLE, subject)
         elif kind == PERSONAL and people.due[subject] == time:
             outcome = _milestone(keys, people.rows[row], time)
             if outcome == _IS_REACHED:
@@ -366,8 +293,8 @@ def play_events(
                     _make_move(course, counts, key, person, time),
                     at_birth + 1,
                 )
-                if notifies != NOTIFIES_NOBODY:
-                    size = _notify_partners(
+                if notifies != NOBODY:
+                    size = notify_partners(
                         people,
                         partnerships,
                         course,
@@ -393,6 +320,6 @@ def play_events(
         redrawn = enter_state(
             people, partnerships, course, pair_rates, durations, keys, row, state, time, redraw
         )
-        size = _push_changes(people, partnerships, heap, size, row, redrawn, stop)
+        size = push_changes(people, partnerships, heap, size, row, redrawn, stop)
         if infects:
             count_infection(counts, person, route, time)

@@ -1,13 +1,21 @@
-"""The rows of what a person's move does to their current partners, packed."""
+"""What a person's move does to their current partners: the rows, packed, and their kernel."""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abm.state.records import Rows, Someone, as_rows
+from abm.events.changes import enter_state, own_key, push_changes
+from abm.events.counting import EventCounts, count_event
+from abm.events.course import Course
+from abm.events.pair_rates import PairRates
+from abm.events.separation import Durations
+from abm.state.arrays import NOBODY, Partnerships, People
+from abm.state.links import next_of, partner_in
+from abm.state.records import EventRecord, Keys, Rows, Someone, as_rows
+from abm.state.streams import uniform
 from abm.state.tables import Factors, factor, pack_factors
-from agegap_core.compiled import helper
-from agegap_core.model.events import NOTIFIES_NOBODY
+from agegap_core.compiled import helper, subroutine
+from agegap_core.model.constants import STAYS
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Integers
 
@@ -43,7 +51,7 @@ def pack_notifications(inputs: Inputs) -> Notifications:
 @helper
 def covers(notifications: Notifications, notifies: int, type_: int) -> bool:
     """Whether a move that `notifies` can reach partners of one type."""
-    return notifies != NOTIFIES_NOBODY and bool(notifications.rows[notifies].types >> type_ & 1)
+    return notifies != NOBODY and bool(notifications.rows[notifies].types >> type_ & 1)
 
 
 @helper
@@ -52,3 +60,50 @@ def is_reached(
 ) -> bool:
     """Whether a partner of a type that it `covers` is reached."""
     return draw < factor(notifications.shares, notifies, partner, time)
+
+
+@subroutine
+def notify_partners(
+    people: People,
+    partnerships: Partnerships,
+    course: Course,
+    pair_rates: PairRates,
+    durations: Durations,
+    notifications: Notifications,
+    counts: EventCounts,
+    keys: Keys,
+    heap: Rows[EventRecord],
+    size: int,
+    row: int,
+    notifies: int,
+    time: float,
+    stop: float,
+) -> int:
+    """Reach, count and move someone's current partners, and return the heap's size."""
+    own, slot = notifications.rows[notifies], people.rows[row].first_partnership
+    key = own_key(people.rows[row], keys, time)
+    while slot != NOBODY:
+        partnership = partnerships.rows[slot]
+        other, slot = partner_in(partnership, row), next_of(partnership, row)
+        partner = people.rows[other]
+        if covers(notifications, notifies, partnership.type) and is_reached(
+            notifications, notifies, partner, time, uniform(key, partnership.serial)
+        ):
+            count_event(counts, counts.first_move + own.reached_as, partner, time)
+            end = notifications.ends[notifies, partner.state]
+            if end != STAYS:
+                count_event(counts, counts.first_move + own.moved_as, partner, time)
+                redrawn = enter_state(
+                    people,
+                    partnerships,
+                    course,
+                    pair_rates,
+                    durations,
+                    keys,
+                    other,
+                    end,
+                    time,
+                    False,
+                )
+                size = push_changes(people, partnerships, heap, size, other, redrawn, stop)
+    return size

@@ -4,6 +4,7 @@ import numpy as np
 
 from abm.events.pair_rates import drawn_shares
 from abm.state import memory
+from abm.state.eligibility import barred_states
 from agegap_core.errors import InputError
 from agegap_core.model.formation import Clock
 from agegap_core.model.inputs import Inputs
@@ -28,6 +29,8 @@ def check_run_fits(inputs: Inputs, agents: int, most_agents: int, *, recorded: b
         formation, duration = own.formation, own.separation.duration
         # About half of all people are active, and a partnership takes two.
         formed = np.einsum("sg,ysga->ysa", inputs.class_share, formation.demand_rate).max() / 4
+        taking_part = inputs.initial[~barred_states(formation)].sum(axis=0).max()  # in all classes
+        formed *= min(taking_part / len(inputs.space.classes), 1)
         lasts = duration.max() + 0.25 if own.separation.clock is Clock.RATE else 1.0
         if own.separation.clock is not Clock.RATE:
             formed *= drawn * (1 if formation.matrix is None else formation.matrix.mean())

@@ -19,12 +19,11 @@ from abm.events.pair_rates import PairRates
 from abm.market.yearly import draw_count, scale_count
 from abm.r0.network import Network
 from abm.r0.partners import SOMEONE, Partner, move_key, play_moves
-from abm.state.arrays import NEVER
+from abm.state.arrays import NEVER, NOBODY
 from abm.state.records import Key, Rows, Someone
 from abm.state.streams import branch, exponential, uniform
 from abm.state.tables import Factors, factor, index_of
 from agegap_core.compiled import helper, subroutine
-from agegap_core.model.events import NOTIFIES_NOBODY
 from agegap_core.types import Array
 
 # What `advance` stops for. A one-off CONTACT is in the first free row of the partners.
@@ -85,7 +84,7 @@ def take_state(course: Course, life: Life, state: int) -> None:
 @helper
 def start_life(course: Course, life: Life, key: Key, state: int) -> None:
     """Give a life its random stream and its state, from `life.now` on."""
-    life.key, life.moves, life.draws, life.notifies = key, 0, 0, NOTIFIES_NOBODY
+    life.key, life.moves, life.draws, life.notifies = key, 0, 0, NOBODY
     take_state(course, life, state)
     life.dose = exponential(next_key(life), 0)
 

@@ -4,12 +4,11 @@ from abm.events.course import destination, next_move
 from abm.events.notification import covers, is_reached
 from abm.r0.life_histories import Life, Surroundings, next_key, take_state
 from abm.r0.partners import Partner, move_key, play_moves, put_in_state
-from abm.state.arrays import NEVER
+from abm.state.arrays import NEVER, NOBODY
 from abm.state.records import Rows
 from abm.state.streams import branch, uniform
 from agegap_core.compiled import helper, subroutine
 from agegap_core.model.constants import STAYS
-from agegap_core.model.events import NOTIFIES_NOBODY
 
 
 @helper
@@ -45,7 +44,7 @@ def next_notice(around: Surroundings, life: Life, partners: Rows[Partner]) -> fl
 def exchange_notices(around: Surroundings, life: Life, partners: Rows[Partner]) -> None:
     """Play the notification of whichever move a case, or one of their partners, has just made."""
     notifications, now, own = around.notifications, life.now, life.notifies
-    life.notifies = NOTIFIES_NOBODY
+    life.notifies = NOBODY
     for partner in partners[: life.partners]:
         if partner.notifies_at == now:
             end, key = notifications.ends[partner.notifies, life.state], next_key(life)
