@@ -25,9 +25,10 @@ if TYPE_CHECKING:
 _COUNTED = {"agree": "Agree", "inconclusive": "Undecided", "disagree": "Disagree"}
 _ON_THE_INTERVALS = (
     "The first interval is wide enough to hold together with every other check's. Each of the rest "
-    "is a 95% interval by itself."
+    'is a 95% interval by itself. A suspect is "open" unless it was shown to be the cause, or to '
+    "have no effect."
 )
-_ON_GROWTH = " The growth rate has the share for incidence, of the rate at which cases turn over."
+_ON_GROWTH = " For the growth rate it is the share for incidence, of the new cases a year per case."
 _TOLERATED = {
     "r0": "R0",
     "population": "the population",
