@@ -17,7 +17,6 @@ from agegap.running import open_ensemble
 from agegap_core.errors import InputError, require, whole_number
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.model.inputs import Inputs
-from agegap_core.scenario.words import Words
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.closures import closure_faults
 from comparison.accuracy.figures import prevalence, reproduction
@@ -206,8 +205,7 @@ def compare(
     ) as ensemble:
         if against is None:
             solved = {"continuum": solve(other, continuum)}
-            words = Words.of(scenario)
-            reference = Counts([solved["continuum"]], inputs.columns, agents, tolerances, words)
+            reference = Counts.of([solved["continuum"]], inputs, agents, tolerances)
             kinds, notes = _thresholds(inputs, other, continuum, agents, tolerances)
             figures = [prevalence(solved["continuum"])]
             figures += [reproduction(k.r0) for k in kinds if isinstance(k, Generations)]

@@ -156,12 +156,12 @@ class Inquiry:
     def _control(self, other: Scenario, name: str, features: Sequence[str]) -> Finding:
         """Both engines without some features. The difference may merely move, so all is checked."""
         ours, theirs = (without(each, *features) for each in (self.scenario, other))
-        history, columns = solve(theirs, name), Inputs.of(ours).columns
-        every = Epidemics(Counts([history], columns, self.agents, self.tolerances).criteria)
+        history, inputs = solve(theirs, name), Inputs.of(ours)
+        every = Epidemics(Counts.of([history], inputs, self.agents, self.tolerances).criteria)
         # Renamed, as it may not be the check that the control has by this name.
         own = replace(self.criterion, name="", rare=False)
         if isinstance(self.kind, Epidemics):
-            lost = set(Inputs.of(self.scenario).columns) - set(columns)
+            lost = set(Inputs.of(self.scenario).columns) - set(inputs.columns)
             require(not (lost and own.subject == "couples"), "that leaves no couples")
             every.criteria = [*every.criteria, replace(own, expected=Estimate(own.of(history)))]
             kinds: list[Replicates] = [every]

@@ -13,7 +13,6 @@ from agegap_core.files.grammar.labels import parse_sex
 from agegap_core.history import History
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import SEXES, parse_span
-from agegap_core.scenario.words import Words
 from comparison.verdict.curves import Curves
 from comparison.verdict.quantities import Tolerances
 from comparison.verdict.references import Counts, Reference
@@ -61,8 +60,7 @@ class Outside:
         if has >= {"year", "sex", "age", "population", "infected"}:
             columns = [column for column in self.inputs.columns if column in has]
             self._tidy("age", columns, ("replicate",) * ("replicate" in has))
-            words = Words.of(self.inputs.scenario)
-            return Counts(self._histories(columns), self.inputs.columns, agents, tolerances, words)
+            return Counts.of(self._histories(columns), self.inputs, agents, tolerances)
         if has >= {"year", "sex", "ages"} and has & set(MEASURES):
             self._tidy("ages", [measure for measure in MEASURES if measure in has], ())
             return Curves(self._curves(), self.inputs, agents, tolerances)

@@ -11,8 +11,11 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from scipy.special import ndtr
 
-from agegap_core.history import History
+from agegap_core.history import History, ratio
+from agegap_core.model.constants import REVIEWS_PER_YEAR
+from agegap_core.model.events import Target
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array
 from comparison.verdict.checks import Estimate
@@ -46,12 +49,14 @@ class Pooling:
         censuses: Those that it has, after the start.
         weights: People for each agent at each census.
         expected: The reference's value of a quantity.
+        targets: The scenario's.
     """
 
     reference: History
     censuses: tuple[int, ...]
     weights: Array
     expected: Callable[[Callable[[History], float]], Estimate]
+    targets: Sequence[Target] = ()
 
     def criteria(self, measure: Measure) -> Iterator[Criterion]:
         """A measure's checks."""
@@ -68,6 +73,7 @@ class Pooling:
         least = abs(expected.mean) * rare_share(count)
         if count < 1:  # as good as none: allow one agent or event
             least = self._worth(measure, cell, self.reference, self.weights[cell.censuses[-1]])
+        least = max(least, self._top_ups(measure, cell))
         if not max(tolerance, least):  # nobody is of these ages
             return None
         return Criterion(
@@ -89,6 +95,29 @@ class Pooling:
         counts = self.reference[measure.counted] / self.weights[:, None, None]
         one_column = History(0, counts[None], (measure.counted,))
         return cell.total(one_column, measure.counted) / measure.repeats(cell)
+
+    def _top_ups(self, measure: Measure, cell: Cell) -> float:
+        """The most moves that a target makes by chance alone, in people; 0 for other measures.
+
+        Among agents a band falls short at random, and is topped up, even where the continuum
+        moves nobody. With n counted, its shortfall at a review has an SD of at most sqrt(n). This
+        is how far the mean of that shortfall's positive part lies above the continuum's.
+        """
+        target = next((t for t in self.targets if measure.counted == f"moves:{t.name}"), None)
+        if target is None or f"reached:{target.name}" not in self.reference.columns:
+            return 0.0
+        sexes = slice(None) if cell.sex == "both" else SEXES.index(cell.sex)
+        bands, total = np.unique(target.band[sexes]), 0.0
+        for census in cell.censuses:
+            moves, counted = (
+                np.bincount(target.band.ravel(), self.reference[name][census].ravel())[bands]
+                for name in (measure.counted, f"reached:{target.name}")
+            )
+            sd = np.sqrt(np.maximum(counted, 0) * self.weights[census])
+            z = np.minimum(ratio(moves / REVIEWS_PER_YEAR, sd), 10)
+            excess = sd * (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
+            total += REVIEWS_PER_YEAR * excess.sum()
+        return total
 
     def _worth(self, measure: Measure, cell: Cell, history: History, weight: float) -> float:
         """What one agent or event adds to the value."""

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from agegap_core.history import History
+from agegap_core.model.events import Target
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.words import HIV, Words
 from comparison.verdict.checks import Estimate
 from comparison.verdict.criteria import NUMBER, Criterion
@@ -51,6 +53,7 @@ class Counts:
         agents: People at the start of each of the agents' runs.
         tolerances: How far apart the two may be.
         words: For the checks' names.
+        targets: The scenario's.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class Counts:
         agents: int,
         tolerances: Tolerances,
         words: Words = HIV,
+        targets: Sequence[Target] = (),
     ) -> None:
         self._runs = runs
         mean = np.mean([run.counts for run in runs], axis=0)
@@ -68,7 +72,8 @@ class Counts:
         listed = np.flatnonzero(np.isfinite(population)).tolist()
         population = np.interp(range(len(population)), listed, population[listed])
         censuses = tuple(t for t in listed if t > 0)
-        pooling = Pooling(history, censuses, people_per_agent(population, agents), self._expected)
+        weights = people_per_agent(population, agents)
+        pooling = Pooling(history, censuses, weights, self._expected, targets)
         found = measures(columns, history.columns, tolerances, words)
         at_censuses = quantities(history, tolerances, listed)
         self.criteria = [q.criterion(self._expected(q.of)) for q in at_censuses]
@@ -76,6 +81,14 @@ class Counts:
         order = list(dict.fromkeys(m.subject for m in found))
         self.criteria.sort(key=lambda criterion: order.index(criterion.subject))
         self._pooling, self._measures, self._listed = pooling, found, listed
+
+    @classmethod
+    def of(
+        cls, runs: Sequence[History], inputs: Inputs, agents: int, tolerances: Tolerances
+    ) -> "Counts":
+        """For agents who run under these inputs."""
+        words = Words.of(inputs.scenario)
+        return cls(runs, inputs.columns, agents, tolerances, words, inputs.events.targets)
 
     def _expected(self, of: Callable[[History], float]) -> Estimate:
         values = np.array([of(run) for run in self._runs])

@@ -9,7 +9,10 @@ from scipy import stats
 
 import agegap
 from agegap.reports.comparison_page import comparison_page
+from agegap_core.model.inputs import Inputs
 from comparison.verdict.checks import Estimate, interim_sizes, judge
+from comparison.verdict.references import Counts
+from pde.solver import solve
 
 # A brief, large epidemic, which few agents can pin down.
 BRIEF = {"years": 3, "infection.initial_prevalence": {"15-49": 0.2}, "partnering.age_gap.sd": 10}
@@ -201,3 +204,17 @@ def test_error_falls_as_the_root_of_the_population():
 )
 def test_exact_continua_agree(name, values):
     assert agegap.compare(name, values=values).verdict == "agree"
+
+
+@pytest.mark.parametrize("keys", [{}, {"within": "age"}, {"release": False}, {"dropout": 0.2}])
+def test_a_target_that_only_makes_up_chance_shortfalls_raises_no_alarm(keys):
+    values = {"years": 2, "steps_per_year": 1, "continuum.cells_per_year": 1}
+    values["traits.vaccine"] = {"states": ["without", "with"], "shares": {"with": 0.3}}
+    values["transitions.shots"] = {"from": "without", "to": "with", "share": 0.3} | keys
+    scenario = agegap.load_scenario("gap-reference", values)
+    reference = Counts.of([solve(scenario)], Inputs.of(scenario), 100_000, agegap.Tolerances())
+    (model := agegap.HIVModel(scenario, agents=100_000, seed=1)).run_model()
+    run, found = model.run_state.history(), [c for c in reference.criteria if "shots" in c.name]
+    assert found and all(0 < abs(c.of(run) - c.expected.mean) < c.tolerance for c in found)
+    # Where there are real moves to make, the usual tolerance holds.
+    assert all(c.rare != ("dropout" in keys) for c in found)
