@@ -142,6 +142,21 @@ class Contacts(TypeTerm):
             self._force(place, flow, among, years * factor, total)[susceptible] * open_to
         )
 
+    def transposed(self, place: int, healthy: Moment) -> Callable[[Array], Array]:
+        """That of `linearised`: from a value of each new case to that of a year of openness."""
+        positions, (risk, actor) = self.layout.positions, self._risks[place]
+        seekers = self.weighed(healthy.open_to(self.index)[:, :, : positions.susceptible])
+        total = seekers.sum(axis=2)
+        flow, among = self._flow(total, healthy.heads)
+        shares, risk = ratio(seekers, among[:, :, None]), risk[:, :, : positions.susceptible]
+        weight = 1 if self.weight is None else self.weight[:, :, positions.infected]
+        factor = ratio(actor * weight, total[:, :, None])
+
+        def met(values: Array) -> Array:
+            return self.mixing.meetings(flow, (values[:, :, :, None] * risk).sum(axis=2))
+
+        return lambda values: met(values * shares) * factor
+
     def _now(self, state: State) -> tuple[Array, Array, Array]:
         """The seekers as in `_seekers`, and their own flow."""
         moment = Moment(self.encounters, state, 0, 0)
