@@ -278,6 +278,11 @@ def branch(model: HIVModel, scenario: Scenario) -> HIVModel:
     model.note_generators()
     run = checkpoint.copy(model.run_state)
     change_scenario(run, scenario)
-    copy = HIVModel._awaiting(_Saved(run, model._person_class, deepcopy(model._array_rule)))
-    HIVModel.__init__(copy)
-    return copy
+    return going_on(run, model._person_class, deepcopy(model._array_rule))
+
+
+def going_on(run: RunState, person_class: type[Person], rule: Rule | None) -> HIVModel:
+    """A model that takes up a run where it stands."""
+    model = HIVModel._awaiting(_Saved(run, person_class, rule))
+    HIVModel.__init__(model)
+    return model

@@ -87,16 +87,22 @@ def partnership_table(world: World, *, ended: bool) -> "pd.DataFrame":
     )
 
 
-def infection_table(world: World) -> "pd.DataFrame":
-    """One row an infection, in order of time."""
-    import pandas as pd
-
-    log = np.concatenate([np.empty(0, INFECTION), *_kept(world, "infections", "record_infections")])
+def without_averted(world: World, log: Records) -> Records:
+    """A log of infections, less those decided on 1 January that did not come about."""
     if (averted := log["route"] == AVERTED).any():
         person_year = log["target"].astype(np.int64) << 16 | log["time"].astype(np.int64)
         dated = np.r_[np.diff(world.pair_rates.first[:, AT_NEW_YEAR:]).ravel() > 0, False]
         dated = dated.take(log["route"], mode="clip")
         log = log[~averted & ~(dated & np.isin(person_year, person_year[averted]))]
+    return log
+
+
+def infection_table(world: World) -> "pd.DataFrame":
+    """One row an infection, in order of time."""
+    import pandas as pd
+
+    log = np.concatenate([np.empty(0, INFECTION), *_kept(world, "infections", "record_infections")])
+    log = without_averted(world, log)
     log = log[np.argsort(log["time"], kind="stable")]
     columns: dict[str, Column] = {"year": _calendar(world, log["time"])}
     for side in ("source", "target"):

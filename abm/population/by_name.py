@@ -69,7 +69,7 @@ def _moved(space: StateSpace, names: tuple[str, ...]) -> Integers:
     return space.moved((name for name in names if name != INFECTED), "to")
 
 
-def _infected(world: World, rows: Integers, states: Integers) -> Integers:
+def infected_states(world: World, rows: Integers, states: Integers) -> Integers:
     """The states after infection, with stages drawn as for any new infection."""
     (ends, shares), people = world.inputs.events.infection, world.rows[rows]
     own = shares[:, world.inputs.year_index(world.time), people["sex"], world.whole_ages(rows)]
@@ -116,7 +116,7 @@ def _count(world: World, rows: Integers, before: Integers, after: Integers) -> N
 def move(world: World, rows: Integers, to: tuple[str, ...]) -> None:
     """Give some of the living the named states, as a transition's `to` does."""
     before = world.rows["state"][rows]
-    states = _infected(world, rows, before) if INFECTED in to else before
+    states = infected_states(world, rows, before) if INFECTED in to else before
     states = _moved(world.inputs.space, to)[states]
     if (changes := states != before).any():
         world.set_states(rows[changes], states[changes])

@@ -30,7 +30,9 @@ def _every_other(keys: Integers, rng: np.random.Generator) -> Mask:
     return chosen
 
 
-def _choose_dropped(world: World, couples: Integers, rng: np.random.Generator) -> Mask:
+def _choose_dropped(
+    world: World, couples: Integers, spared: Mask | None, rng: np.random.Generator
+) -> Mask:
     """Half of the small components, and half of the people in the large ones, like with like."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -45,7 +47,10 @@ def _choose_dropped(world: World, couples: Integers, rng: np.random.Generator) -
     partners = np.minimum(rows["partners"][eldest], _LARGEST_WHOLE)
     traits = size, infected, partners, rows["state"][eldest], rows["sex"][eldest], eldest
     sizes = (*[_LARGEST_WHOLE + 1] * 3, len(world.inputs.space), 2, count)
-    return _every_other(np.asarray(np.ravel_multi_index(traits, sizes)), rng)[unit]
+    dropped = _every_other(np.asarray(np.ravel_multi_index(traits, sizes)), rng)
+    if spared is not None:
+        dropped[unit[spared]] = False
+    return dropped[unit]
 
 
 def _pair_off(keys: Integers, has_man: Mask) -> tuple[Integers, Integers]:
@@ -106,17 +111,17 @@ def _relink(
             partnership.start, partnership.exposes = time, couple.exposes & BOTH_EXPOSED
 
 
-def downsample(world: World) -> None:
+def downsample(world: World, spared: Mask | None = None) -> None:
     """Keep half of the people, and double everyone's weight.
 
     Nobody is left falsely single: small components go whole, and in large ones those who lose a
-    partner are given one who is like them.
+    partner are given one who is like them. The `spared` all stay; their rows must hold no dead.
     """
     world.reclaim_rows(above=0)
     rows, slots = world.rows, world.open_slots()
     rng = streams.generator(world.keys, streams.DOWNSAMPLING, round(world.time))
     couples = world.partnerships.rows["who"][slots]
-    dropped = _choose_dropped(world, couples, rng)
+    dropped = _choose_dropped(world, couples, spared, rng)
     loses_woman, loses_man = dropped[couples].T
     cut = rng.permutation(np.flatnonzero(loses_woman != loses_man))
     hers, his = _new_couples(world, slots[cut], loses_woman[cut])

@@ -5,21 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from abm.events.course import Course, state_at_birth
-from abm.population.founding import found_world
 from abm.population.size import check_run_fits
 from abm.r0.cases import CASE, Generation, start_cases
 from abm.r0.life_histories import LIFE, Surroundings
 from abm.r0.network import Network, empty_network, record_network
-from abm.r0.partners import PARTNER, play_moves
+from abm.r0.partners import PARTNER
+from abm.r0.stable_world import stable_world
 from abm.r0.strata import Pattern, allocate, resample, settled_pattern
 from abm.r0.tracing import Scratch, follow_generation
 from abm.state import streams
-from abm.state.arrays import NOBODY, ROWS, People
+from abm.state.arrays import NOBODY
 from abm.state.records import Key, Records, as_rows
-from abm.state.streams import branch
 from abm.world import World
-from agegap_core.compiled import kernel
 from agegap_core.errors import InputError, require
 from agegap_core.history import ratio
 from agegap_core.loading.scenarios import Scenario
@@ -46,23 +43,6 @@ class MeasuredR0:
     value: float
     growth: tuple[float, ...]
     settled: bool
-
-
-@kernel
-def _live_from_birth(
-    people: People, course: Course, stream: Key, now: float, scratch: Scratch, states: Integers
-) -> None:
-    """Draw the state that each founder has reached, by playing their changes since birth."""
-    life = scratch.partners[0]
-    for row in range(people.totals[ROWS]):
-        person, key = people.rows[row], branch(stream, row)
-        life.key, life.moves, life.sex = key, 0, person.sex
-        life.birth = life.since = person.birth
-        born = state_at_birth(course, key, False, life.sex, life.birth)
-        born = course.after_debut[born]
-        life.state = born - course.class_of[born] + person.state  # the founder's own stratum
-        play_moves(course, life, now, False)
-        states[row] = life.state
 
 
 def _scratch(partners: int) -> Scratch:
@@ -105,13 +85,8 @@ def _check_rows(inputs: Inputs) -> None:
 class _Tracer:
     """Follows generations of cases through the network of a world that has just been founded."""
 
-    def __init__(self, world: World, discount: float, cases: int) -> None:
-        self._rng, self._discount = streams.generator(world.keys, streams.TRACING), discount
-        course, space = world.course, world.inputs.space
-        if space.susceptible > space.strata or course.first_move[space.susceptible]:
-            states = np.empty(len(world.rows), np.int64)
-            _live_from_birth(world.people, course, self._key(), world.time, _scratch(1), states)
-            world.set_states(np.arange(len(states)), states, afresh=True)
+    def __init__(self, world: World, rng: np.random.Generator, discount: float, cases: int) -> None:
+        self._rng, self._discount = rng, discount
         network = self._network = record_network(world)
         self._around = _surroundings(world, network)
         highest = max(1.0, world.weights.tables.max())
@@ -203,8 +178,8 @@ def measure_r0(
         return MeasuredR0(0.0, (0.0,), True)
     keys = streams.stream_keys(seed, replicate, family=1)
     discount += StartingPopulation(inputs, stable=True).shape_rate if for_prevalence else 0.0
-    world = found_world(inputs, keys, agents, 4 * agents, stable=True)
-    tracer = _Tracer(world, float(discount), max(agents // _AGENTS_TO_A_CASE, _FEWEST_CASES))
+    cases = max(agents // _AGENTS_TO_A_CASE, _FEWEST_CASES)
+    tracer = _Tracer(*stable_world(inputs, keys, agents), float(discount), cases)
     growth = [tracer.follow()[2] for _ in range(_SETTLING)]
     counted: deque[tuple[Array, Mask]] = deque(maxlen=_COUNTED)
     settled = False

@@ -155,7 +155,8 @@ class Contacts(TypeTerm):
         def met(values: Array) -> Array:
             return self.mixing.meetings(flow, (values[:, :, :, None] * risk).sum(axis=2))
 
-        return lambda values: met(values * shares) * factor
+        places = positions.infected, slice(positions.susceptible)
+        return lambda values: self.accepted(met, values * shares, places) * factor
 
     def _now(self, state: State) -> tuple[Array, Array, Array]:
         """The seekers as in `_seekers`, and their own flow."""

@@ -1,0 +1,1 @@
+"""Measurements in the running model, while infection is kept rare."""
