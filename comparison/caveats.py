@@ -12,7 +12,7 @@ from agegap_core.loading.scenarios import Scenario
 from agegap_core.log import WARNING
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Record
-from comparison.accuracy.closures import closure_faults, in_words
+from comparison.accuracy.closures import closure_faults, in_words, misleads_a_tree
 from comparison.accuracy.figures import Figure, prevalence
 from comparison.accuracy.judging import CLOSE, EXACT, Accuracy, judge
 from pde.choice import approximations, resolve
@@ -108,8 +108,8 @@ def _warnings(accuracy: Accuracy) -> list[str]:
 
 
 def measured_r0_warnings(inputs: Inputs) -> list[str]:
-    """The warning, if any, for the agents' R0, which follows infection down a tree."""
-    if not (faults := closure_faults(inputs.basic)):
+    """The warning, if any, for the agents' R0, where it follows infection down a tree."""
+    if misleads_a_tree(inputs) or not (faults := closure_faults(inputs.basic)):
         return []
     return [
         f"{WARNING}With {in_words(faults)}, the agents' R0 is no sure threshold: an infection can "
@@ -119,11 +119,11 @@ def measured_r0_warnings(inputs: Inputs) -> list[str]:
 
 def unchecked_r0(inputs: Inputs) -> list[str]:
     """The note, if any, that the agents' R0 is no check on the continuum's."""
-    if "cure" not in closure_faults(inputs.basic):
+    if not misleads_a_tree(inputs):
         return []
     return [
-        "R0 is not checked. The agents' R0 follows infection down a tree, which is too high where "
-        "people both recover and have several partners."
+        f"R0 is not checked. With {in_words(closure_faults(inputs.basic))}, the agents can measure "
+        "it only in the running model, and too roughly for its tolerance."
     ]
 
 

@@ -18,7 +18,7 @@ from abm.population.size import MOST_ROWS, check_run_fits
 from abm.r0.stable_world import stable_world
 from abm.rules import Rule
 from abm.state import streams
-from abm.state.arrays import DEAD, HAS_INFECTION, INFECTION
+from abm.state.arrays import DEAD, HAS_INFECTION, INFECTED, INFECTION
 from agegap_core.errors import require
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
@@ -29,6 +29,10 @@ Label = TypeVar("Label")
 
 MOST_YEARS = 400
 _FAMILY = 2  # of random streams
+_UNTRACED = (
+    "rule or person_class: this infects people itself, so r0 cannot tell who infected them. Give "
+    "that route as a type of partnership, or use simulate"
+)
 
 
 class Infection(NamedTuple):
@@ -139,12 +143,7 @@ class Chains(Generic[Label]):
         self._model.step()
         self._trace(ids, states, inherit)
         touched = self._touched()
-        require(
-            np.count_nonzero(touched.infected)
-            == round(self._model.prevalence * self._model.living),
-            "rule or person_class: this infects people itself, so r0 cannot tell who infected "
-            "them. Give that route as a type of partnership, or use simulate",
-        )
+        require(touched.infected.sum() == world.people.totals[INFECTED], _UNTRACED)
         if world.time % 1 == 0 and self._model.living > 1.5 * self._agents:
             return self.halve()
         return touched
@@ -166,6 +165,7 @@ class Chains(Generic[Label]):
         for (source, target), infection, waits in zip(
             log[["source", "target"]].tolist(), infections, later, strict=True
         ):
+            require(target in awaited or source in self.labels, _UNTRACED)
             label = awaited.pop(target) if target in awaited else self.labels[source]
             if waits:
                 self.awaited[target] = label

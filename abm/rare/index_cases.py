@@ -18,9 +18,9 @@ from agegap_core.types import Array, Integers
 
 _RARE = 0.02  # prevalence among people like the cases
 _NEAR = 3  # partnerships
-_AGENTS_TO_A_CASE, _FEWEST_CASES, _MOST_YEARS = 8, 2000, 80  # until no more are taken on
+_AGENTS_TO_A_CASE, _FEWEST_CASES, _MOST_YEARS = 8, 2000, 120  # until no more are taken on
 _BAND = 10  # years of age, for prevalence
-_IN_A_STRATUM = 200  # index cases
+_IN_A_STRATUM = 60  # index cases
 
 
 @dataclass
@@ -144,7 +144,7 @@ def _spectral_radius(cases: list[_Case], class_of: Integers, discount: float) ->
 
 
 def running_r0(chains: Chains[_Case | None], agents: int) -> RunningR0:
-    """From the later half of the index cases, by generation."""
+    """From the index cases of the later half of the generations."""
     cohort, world = _Cohort(chains), chains.world
     wanted, until = max(agents // _AGENTS_TO_A_CASE, _FEWEST_CASES), world.time + _MOST_YEARS
     while len(cohort.cases) < wanted and world.time < until and not chains.exhausted:
@@ -153,7 +153,7 @@ def running_r0(chains: Chains[_Case | None], agents: int) -> RunningR0:
     while cohort.following and not chains.exhausted:
         cohort.step(taking=False)
     generations = np.array([case.generation for case in cohort.cases] or [0])
-    first = max(np.median(generations), min(generations.max(), 1))
+    first = max(np.quantile(generations, 0.95) / 2, min(generations.max(), 1))
     counted = [case for case in cohort.cases if case.generation >= first]
     growth = StartingPopulation(world.inputs, stable=True).shape_rate
     r0, r0_prevalence = (

@@ -30,6 +30,7 @@ from comparison.verdict.differences import first_to_part, worst
 from comparison.verdict.evidence import Evidence, gather_evidence
 from comparison.verdict.growth import Invasions, belies_r0
 from comparison.verdict.inquiry import Inquiry
+from comparison.verdict.outbreaks import Outbreaks
 from comparison.verdict.outside import Outside
 from comparison.verdict.partnering import partnering_table
 from comparison.verdict.quantities import Tolerances, checked_tolerances
@@ -256,7 +257,9 @@ def _thresholds(
     """The replicates that check how an infection first spreads, and notes on any that cannot."""
     kinds, notes = list[Replicates](), unchecked_r0(ours)
     if not notes:
-        kinds.append(Generations([r0_criterion(Reproduction(other, continuum).r0, tolerances)]))
+        found = Reproduction(other, continuum)
+        kinds.append(Generations([r0_criterion(found.r0, tolerances)]))
+        kinds += filter(None, [Outbreaks.plan(other, found, agents)])
     if invasions := Invasions.plan(other, continuum, agents, tolerances):
         return [*kinds, invasions], notes
     return kinds, [*notes, _NO_GROWTH_RATE]

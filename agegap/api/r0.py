@@ -5,8 +5,6 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeVar, overload
 
-import numpy as np
-
 from agegap.reports import display, pages
 from agegap.reports.continuum import continuum_name, describe_continuum, error_line
 from agegap.reports.display import Part
@@ -25,17 +23,21 @@ from agegap_core.idle.reach import occupied
 from agegap_core.loading.scenarios import Scenario, ScenarioLike, load_scenario
 from agegap_core.log import WARNING
 from agegap_core.model.inputs import Inputs
-from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Record, Scheduler, Values
 from comparison.accuracy.figures import reproduction
 from comparison.caveats import class_size_notes, measured_r0_warnings
-from comparison.execution.ensemble import R0Replicate, admit
+from comparison.execution.behaviour import Behaviour
+from comparison.execution.ensemble import admit
 from comparison.execution.store import saving
 from pde import numerical_error
+from pde.outbreaks.probability import outbreak
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from abm.person import Person
+    from abm.rules import Rule
 
 Shown = TypeVar("Shown")
 
@@ -45,19 +47,28 @@ _MEANINGS = {
     "growth_rate": "of prevalence, per year",
     "population_growth_rate": "without HIV, per year",
 }
+_OUTBREAK = "outbreak_probability", "that one case starts a lasting chain"
 
 
 class ReproductionNumbers(Result):
     """Both reproduction numbers, growth rates per year, and who infects whom."""
 
     kind = "r0"
-    later_fields = ("accuracy", "numerical_error", "shares")
+    later_fields = (
+        "accuracy",
+        "numerical_error",
+        "shares",
+        "outbreak_probability",
+        "outbreak_exact",
+    )
 
     r0: float
     r0_prevalence: float
     growth_rate: float | None
     population_growth_rate: float | None
     shares: dict[str, dict[str, float]] | None
+    outbreak_probability: float | None
+    outbreak_exact: bool | None
     continuum: str
     exact: bool
     accuracy: str | None
@@ -77,7 +88,7 @@ class ReproductionNumbers(Result):
     def _figures(self, table: Callable[..., Shown]) -> list[Shown]:
         cells = [
             (key, meaning, display.number(self._summary[key], ".4f"))
-            for key, meaning in _MEANINGS.items()
+            for key, meaning in [*_MEANINGS.items(), _OUTBREAK]
         ]
         parts = [table(("Quantity", "", "Value"), cells, text_columns=2)]
         if rows := share_rows(self.shares):
@@ -102,14 +113,18 @@ class ReproductionNumbers(Result):
 
 
 class MeasuredReproduction(Result):
-    """Both reproduction numbers as the agents give them, each with its 95% interval."""
+    """Both reproduction numbers and the chance of an outbreak, each with its 95% interval."""
 
     kind = "measured_r0"
+    later_fields = ("outbreak_probability", "outbreak_probability_interval", "outbreak_trials")
 
-    r0: float
-    r0_interval: list[float]
-    r0_prevalence: float
-    r0_prevalence_interval: list[float]
+    r0: float | None
+    r0_interval: list[float] | None
+    r0_prevalence: float | None
+    r0_prevalence_interval: list[float] | None
+    outbreak_probability: float | None
+    outbreak_probability_interval: list[float] | None
+    outbreak_trials: int | None
     settled: bool
     agents: int
     replicates: int
@@ -119,11 +134,11 @@ class MeasuredReproduction(Result):
         cells = [
             (
                 key,
-                _MEANINGS[key],
-                f"{self._summary[key]:.4f}",
-                "{:.4f} to {:.4f}".format(*self._summary[f"{key}_interval"]),
+                meaning,
+                display.number(self._summary[key], ".4f"),
+                " to ".join(f"{end:.4f}" for end in self._summary[f"{key}_interval"] or ()),
             )
-            for key in ("r0", "r0_prevalence")
+            for key, meaning in [*[*_MEANINGS.items()][:2], _OUTBREAK]
         ]
         name = self._summary["scenario"]["name"]
         title = f"{name}, mean of {self.replicates} measurements with {self.agents:,} agents"
@@ -147,6 +162,8 @@ def r0(
     *,
     values: Values | None = ...,
     engine: Literal["agents"],
+    rule: "Rule | None" = ...,
+    person_class: "type[Person] | None" = ...,
     agents: int = ...,
     replicates: int = ...,
     seed: int = ...,
@@ -163,6 +180,8 @@ def r0(
     values: Values | None = ...,
     continuum: str | None = ...,
     engine: str,
+    rule: "Rule | None" = ...,
+    person_class: "type[Person] | None" = ...,
     agents: int = ...,
     replicates: int = ...,
     seed: int = ...,
@@ -179,6 +198,8 @@ def r0(
     values: Values | None = None,
     continuum: str | None = None,
     engine: str = "continuum",
+    rule: "Rule | None" = None,
+    person_class: "type[Person] | None" = None,
     agents: int = 100_000,
     replicates: int = 8,
     seed: int = 0,
@@ -188,7 +209,9 @@ def r0(
     overwrite: bool = False,
     progress: bool = False,
 ) -> ReproductionNumbers | MeasuredReproduction:
-    """Both reproduction numbers for the stable population, and from the continuum growth rates.
+    """Both reproduction numbers for the stable population, and the chance of an outbreak.
+
+    The continuum adds growth rates, R0's shares and the next-generation matrix.
 
     Args:
         scenario: A preset's name, a TOML file or a `Scenario`. Its first year's rates are used,
@@ -198,6 +221,8 @@ def r0(
             partnerships last.
         engine: "continuum" computes the numbers, and "agents" measures them by following index
             cases. The remaining arguments are for the agents.
+        rule: A function of the `Population`, called at each step. Each run has its own copy.
+        person_class: A subclass of `Person` to make the agents from.
         agents: People at the start of each measurement.
         replicates: Independent measurements, two or more.
         seed: Fixes every number, whatever runs the work.
@@ -213,16 +238,13 @@ def r0(
     if engine not in ("continuum", "agents"):
         raise InputError(f'--engine: give "continuum" or "agents", not "{engine}"')
     scenario = load_scenario(scenario, values)
-    notes = _left_out(scenario)
+    identity: Record = {"command": "r0", "scenario": scenario.to_dict()}
+    behaviour = Behaviour.of(rule, person_class)
     if engine == "continuum":
-        identity: Record = {"command": "r0", "scenario": scenario.to_dict()}
+        behaviour.refuse("the continuum")
         identity["continuum"] = continuum_name(scenario, continuum)
         store = None if out is None else ReproductionNumbers.open_store(out, identity, overwrite)
-        found, error, remarks = numerical_error.reproduction(scenario, continuum)
-        about = describe_continuum(scenario, continuum, reproduction(found.r0))
-        about["numerical_error"] = error
-        about["notes"] += remarks + notes
-        about["notes"] += unused_options(
+        unused = unused_options(
             r0,
             "without --engine agents",
             agents=agents,
@@ -231,28 +253,19 @@ def r0(
             workers=workers,
             scheduler=scheduler,
         )
-        inputs = Inputs.of(scenario)
-        fields = {key: getattr(found, key) for key in _MEANINGS}
-        fields["shares"] = named_shares(inputs, found)
-        table = cache(lambda: [next_generation_table(inputs, found)])  # only if it is asked for
-        computed = ReproductionNumbers(scenario, fields | about, {"next_generation": table})
+        computed = _computed(scenario, continuum, unused)
         if store:
             computed.write_to(store)
         return computed
 
+    from comparison.experiments.threshold import measure_threshold
+
     whole_number(replicates, "--replicates", least=2)
     fit = admit(scenario, agents, seed, replicates, r0=True, scheduler=scheduler)
     settings = {"agents": int(agents), "replicates": int(replicates), "seed": int(seed)}
-    # In a population of steady size the two numbers are one.
-    grows = abs(StartingPopulation(Inputs.of(scenario).basic, stable=True).shape_rate) > 1e-9
-    tasks = [
-        R0Replicate(scenario, int(agents), int(seed), index, for_prevalence)
-        for for_prevalence in (False, bool(grows))
-        for index in range(int(replicates))
-    ]
     with open_ensemble(
         MeasuredReproduction,
-        {"command": "r0", "scenario": scenario.to_dict(), **settings},
+        identity | settings | behaviour.identity,
         workers=workers,
         scheduler=scheduler,
         out=out,
@@ -260,20 +273,33 @@ def r0(
         progress=progress,
         fit=fit,
     ) as ensemble:
-        rows = [table.iloc[0] for table in ensemble.tables(tasks)]
-    settled = all(row["settled"] for row in rows)
-    if not settled:
-        notes.append("The generations of cases were still drifting, so the intervals may miss R0.")
-    notes += measured_r0_warnings(Inputs.of(scenario))
-    notes += [WARNING + text for text in duration_warnings(Inputs.of(scenario).basic)]
-    notes += class_size_notes(Inputs.of(scenario), int(agents))
+        fields = measure_threshold(ensemble, scenario, behaviour, **settings)
+    inputs, notes = Inputs.of(scenario), _left_out(scenario) + fields["notes"]
+    notes += [] if behaviour else measured_r0_warnings(inputs)
+    notes += [WARNING + text for text in duration_warnings(inputs.basic)]
+    notes += class_size_notes(inputs, int(agents))
     notes += unused_options(r0, "with --engine agents", continuum=continuum)
-    fields = _with_interval("r0", [row["r0"] for row in rows[: len(rows) // 2]])
-    fields |= _with_interval("r0_prevalence", [row["r0"] for row in rows[len(rows) // 2 :]])
-    fields |= {"settled": settled, **settings, "notes": notes}
-    measured = MeasuredReproduction(scenario, fields)
+    measured = MeasuredReproduction(
+        scenario, fields | settings | behaviour.identity | {"notes": notes}
+    )
     measured.write_to(ensemble.store)
     return measured
+
+
+def _computed(scenario: Scenario, continuum: str | None, unused: list[str]) -> ReproductionNumbers:
+    inputs = Inputs.of(scenario)
+    found, error, remarks = numerical_error.reproduction(scenario, continuum)
+    fields = {key: getattr(found, key) for key in _MEANINGS}
+    probability, exact, reason = outbreak(found)
+    fields |= {"outbreak_probability": probability, "outbreak_exact": exact}
+    fields |= {"shares": named_shares(inputs, found), "numerical_error": error}
+    fields |= describe_continuum(scenario, continuum, reproduction(found.r0))
+    if reason:
+        how = "not given" if probability is None else "approximate"
+        remarks.append(f"The probability of an outbreak is {how}: {reason}.")
+    fields["notes"] += remarks + _left_out(scenario) + unused
+    table = cache(lambda: [next_generation_table(inputs, found)])  # only if it is asked for
+    return ReproductionNumbers(scenario, fields, {"next_generation": table})
 
 
 def _left_out(scenario: Scenario) -> list[str]:
@@ -292,10 +318,3 @@ def _left_out(scenario: Scenario) -> list[str]:
 def _classes_held(inputs: Inputs) -> set[str]:
     space = inputs.space
     return {space.classes[place] for place in space.class_of[occupied(inputs).any(axis=(1, 2))]}
-
-
-def _with_interval(name: str, measured: list[float]) -> Record:
-    from scipy import stats
-
-    mean, half = np.mean(measured), stats.t.ppf(0.975, len(measured) - 1) * stats.sem(measured)
-    return {name: mean, f"{name}_interval": [max(mean - half, 0.0), mean + half]}

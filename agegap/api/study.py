@@ -28,7 +28,6 @@ from comparison.execution.store import Store, fingerprint, saving
 from comparison.studies.design.draws import read_draws
 from comparison.studies.design.periods import PROJECTION, StudyDesign
 from comparison.studies.design.study_file import FORMAT, StudyFile, StudyLike, open_study
-from comparison.studies.estimates.die_out import die_out_chance
 from comparison.studies.estimates.sample import PairedSample
 from comparison.studies.estimates.uncertainty import ENOUGH_DRAWS
 from comparison.studies.reporting import run_warnings, tables
@@ -38,6 +37,7 @@ from comparison.studies.runs import mortality
 from comparison.studies.runs.engines import Agents, Continuum
 from comparison.studies.runs.job import Job
 from comparison.studies.valuing.outcomes import AGE_YEARS
+from pde.outbreaks.probability import die_out_chance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -262,7 +262,7 @@ def study(
     found = tables.estimates(samples)
     arms = tables.measures(found, uncertainty, replicates)
     for name, (first, *later) in design.periods.items() if sampled else ():
-        theory = None if later or behaviour else die_out_chance(first.scenario, agents=int(agents))
+        theory = None if later or behaviour else die_out_chance(first.scenario, int(agents))
         arms[name]["died_out"]["theory"] = theory
     words = Words.of(design.baseline)
     notes += [words(mortality.NOTE)] if design.baseline.demography.mortality_is_all_cause else []

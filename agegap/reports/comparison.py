@@ -33,7 +33,11 @@ _ADVICE = {
     inquiry.PHASES: "Raise continuum.duration_phases.",
     inquiry.CLOSURE: "The pair equations are only an approximation; rely on the agents' runs.",
 }
-_MEASURED = {"R0": "measurements of R0", "growth rate": "measurements of growth"}
+_MEASURED = {
+    "R0": "measurements of R0",
+    "growth rate": "measurements of growth",
+    "outbreaks": "runs from single cases",
+}
 
 
 def other(summary: Record) -> str:

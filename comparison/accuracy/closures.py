@@ -32,6 +32,11 @@ def closure_faults(inputs: Inputs) -> list[str]:
     return closure_matters(inputs, risky) if risky else []
 
 
+def misleads_a_tree(inputs: Inputs) -> bool:
+    """Whether R0 depends on what a partner's other partners do, which a tree leaves out."""
+    return bool(set(closure_faults(inputs.basic)) - {"dilution"})
+
+
 def as_branched(first: Scenario, later: Scenario) -> Scenario:
     """A scenario with the closure that it has in a run that began as another.
 

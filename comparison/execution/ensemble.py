@@ -1,10 +1,11 @@
 """Replicates of the agents: run in parallel, kept as they finish, and never run twice."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from abm.population.size import GROWTH_BEFORE_DOWNSAMPLING, check_run_fits
 from agegap_core import time_left
@@ -13,6 +14,7 @@ from agegap_core.history import History
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from agegap_core.types import Scheduler
+from comparison.accuracy.closures import misleads_a_tree
 from comparison.execution.behaviour import NO_BEHAVIOUR, Behaviour
 from comparison.execution.cluster import require_dask
 from comparison.execution.store import Store, fingerprint
@@ -20,6 +22,8 @@ from comparison.execution.workers import Workers
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from abm.rare.chains import Chains
 
 MOST_REPLICATES = 1_000_000
 _warm: list[bool] = []
@@ -64,6 +68,12 @@ class Replicate:
         if self.replicate == 1:
             precompile(self.scenario, r0=r0)
 
+    def _chains(self) -> "Chains[Any]":
+        from abm.rare.chains import Chains
+
+        address = {"agents": self.agents, "seed": self.seed, "replicate": self.replicate}
+        return Chains(self.scenario, **address, **self.behaviour.arguments())
+
     def run(self) -> "pd.DataFrame":
         """See `Task`."""
         from abm.model import HIVModel
@@ -91,31 +101,66 @@ class Replicate:
 
 @dataclass(frozen=True)
 class R0Replicate(Replicate):
-    """One measurement of R0: a row with `r0`, `generations` and `settled`."""
+    """One measurement of R0: a row with `r0`, `generations` and `settled`.
+
+    One in the running model also has `r0_prevalence`. Both are NaN where it cannot be made.
+    """
 
     for_prevalence: bool = False
 
     @property
+    def running(self) -> bool:
+        """Whether it is made in the running model, since a tree of cases would miss something."""
+        return bool(self.behaviour) or misleads_a_tree(Inputs.of(self.scenario))
+
+    @property
     def name(self) -> str:
         """See `Task`."""
-        return f"r0{'p' * self.for_prevalence}-{super().name}"
+        return f"r0{'p' * self.for_prevalence}{'-running' * self.running}-{super().name}"
 
     def run(self) -> "pd.DataFrame":
         """See `Task`."""
         import pandas as pd
 
         from abm.r0.generations import measure_r0
+        from abm.rare.chains import renews_itself
+        from abm.rare.index_cases import RunningR0, running_r0
 
-        self._precompile(r0=True)
-        found = measure_r0(
-            self.scenario,
-            agents=self.agents,
-            seed=self.seed,
-            replicate=self.replicate,
-            for_prevalence=self.for_prevalence,
-        )
-        row = {"r0": found.value, "generations": len(found.growth), "settled": found.settled}
+        self._precompile(r0=not self.running)
+        if self.running:
+            measured = RunningR0(math.nan, math.nan, 0, False)
+            if renews_itself(Inputs.of(self.scenario).basic):
+                measured = running_r0(self._chains(), self.agents)
+            row = measured._asdict() | {"r0": measured[self.for_prevalence]}
+        else:
+            found = measure_r0(
+                self.scenario,
+                agents=self.agents,
+                seed=self.seed,
+                replicate=self.replicate,
+                for_prevalence=self.for_prevalence,
+            )
+            row = {"r0": found.value, "generations": len(found.growth), "settled": found.settled}
         return pd.DataFrame([{"replicate": self.replicate, **row}])
+
+
+@dataclass(frozen=True)
+class OutbreakReplicate(Replicate):
+    """Chains of infection from single cases, in one run: a row with the fields of `Trials`."""
+
+    @property
+    def name(self) -> str:
+        """See `Task`."""
+        return f"outbreaks-{super().name}"
+
+    def run(self) -> "pd.DataFrame":
+        """See `Task`."""
+        import pandas as pd
+
+        from abm.rare.trials import run_trials
+
+        counts = run_trials(self._chains(), self.agents)
+        return pd.DataFrame([{"replicate": self.replicate, **counts._asdict()}])
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agegap_core.idle.reach import can_be_cured
+from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
 from pde.arrays.counts import most_combinations
 from pde.arrays.positions import Positions, reachable
@@ -122,11 +123,12 @@ def outbreak(found: Reproduction) -> Outbreak:
     return Outbreak(None, False, "there are too many states and partners for the branching process")
 
 
-def die_out_chance(inputs: Inputs, agents: int) -> float | None:
+def die_out_chance(scenario: Scenario, agents: int) -> float | None:
     """The chance that nobody is infected at the end of a run, from the cases that it starts with.
 
     None unless contacts are one-off and the uninfected stay as in the stable population.
     """
+    inputs = Inputs.of(scenario)
     changing = len(inputs.years) > 1 or inputs.has_reviews or inputs.lasting
     changing |= inputs.scenario.demography.initial_ages is not None
     moves = inputs.events.moves

@@ -127,7 +127,7 @@ class NextGeneration:
 
     def __init__(self, continuum: Continuum, name: str) -> None:
         layout, around = continuum.layout, Surroundings(continuum, name)
-        self._continuum, self._around, self.growth_rate = continuum, around, around.growth_rate
+        self.continuum, self.around, self.growth_rate = continuum, around, around.growth_rate
         writers = [_Writer(continuum, around, sex, _steps(continuum)[-1]) for sex in range(2)]
         self._passages, case = [[Passage(each.flows) for each in writers]], writers[0].case
         if len(steps := _steps(continuum)) > 1:
@@ -135,7 +135,7 @@ class NextGeneration:
         self.refinements = len(steps)
         self._shape = (2, layout.grid.size, self._passages[0][0].inputs)
         self._births, self._ports = case.births, writers[0].ports
-        self._case, self.continuum, self.around = case, continuum, around
+        self._case = case
         self._infect = [self._route(route.type, route.slot) for route in case.routes]
         if mothers := writers[0].mothers:
             self._ports.append(_Ports(mothers.cases, mothers.effects))
@@ -145,14 +145,14 @@ class NextGeneration:
 
     def _route(self, index: int, slot: int | None) -> Callable[[Array], Array]:
         """From what cases do by one route to the cases that this gives; both [sex, cell, value]."""
-        layout, term = self._continuum.layout, self._continuum.types[index]
+        layout, term = self.continuum.layout, self.continuum.types[index]
         if index in layout.tables:
             return self._to_partners(index)
         if isinstance(term, Contacts) and slot is not None:
-            strata, cases = layout.classes, term.linearised(slot, self._around.moment)
+            strata, cases = layout.classes, term.linearised(slot, self.around.moment)
         else:
             assert isinstance(term, Yearly)
-            strata, cases = layout.positions.strata, term.linearised(self._around.state)
+            strata, cases = layout.positions.strata, term.linearised(self.around.state)
 
         def afresh(seeking: Array) -> Array:
             by_state = seeking.swapaxes(1, 2).reshape(
@@ -164,10 +164,10 @@ class NextGeneration:
 
     def _to_partners(self, index: int) -> Callable[[Array], Array]:
         """From cases by their infector's sex and cell to the same by their own."""
-        table = self._continuum.layout.tables[index]
+        table = self.continuum.layout.tables[index]
         cells, (low, high) = self._shape[1], table.offsets
         gaps = np.arange(high - low + 1)
-        least = np.array([self._around.least_gap(index, sex) for sex in range(2)])
+        least = np.array([self.around.least_gap(index, sex) for sex in range(2)])
         theirs: Integers = np.arange(cells)[:, None] + least[:, None, None] + gaps
         takes_part = np.isin(range(2), table.roles.sexes)[:, None, None]
         inside = ((theirs > 0) & (theirs < cells) & takes_part)[:, :, None]
@@ -185,7 +185,7 @@ class NextGeneration:
 
     def with_half_the_steps(self) -> Operator:
         """One generation, with no discount."""
-        steps = _steps(self._continuum)[0] // 2
+        steps = _steps(self.continuum)[0] // 2
         return self._through([each.with_steps(steps) for each in self._passages[0]], 0.0)
 
     def _through(self, passages: list[Passage], discount: float) -> Operator:

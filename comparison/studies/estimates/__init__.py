@@ -1,1 +1,1 @@
-"""From many runs to estimates with intervals, and the theory of die-out beside them."""
+"""From many runs to estimates with intervals."""

@@ -3,8 +3,8 @@ from math import exp
 import pytest
 
 from agegap import load_scenario, study
-from comparison.studies.estimates.die_out import die_out_chance
 from comparison.studies.estimates.paired import proportion
+from pde.outbreaks.probability import die_out_chance
 
 # Sexes and ages are alike and nobody lives to `max_age`, so this is a linear birth-death process.
 AGELESS = {
@@ -27,6 +27,16 @@ def test_theory_gives_kendalls_chance_without_ages(cases, years):
     assert found == pytest.approx(expected, rel=0.01)
 
 
+def test_a_cure_ends_a_case_as_death_does():
+    cure = {"transitions": [{"from": "infected", "to": "susceptible", "rate": 0.3}], "years": 2}
+    both = [
+        load_scenario(AGELESS, each) for each in (cure, {"infection.mortality": 0.4, "years": 2})
+    ]
+    assert die_out_chance(both[0], agents=2000) == pytest.approx(
+        die_out_chance(both[1], agents=2000)
+    )
+
+
 @pytest.mark.parametrize("preset", ["zambia", "serial-monogamy"])
 def test_theory_keeps_quiet_where_cases_are_not_independent(preset):
     assert die_out_chance(load_scenario(preset), agents=100) is None
@@ -35,7 +45,7 @@ def test_theory_keeps_quiet_where_cases_are_not_independent(preset):
 @pytest.mark.parametrize(
     "values",
     [
-        {"transitions": [{"from": "infected", "to": "susceptible", "rate": 1}]},
+        {"transitions": [{"from": "susceptible", "to": "infected", "rate": 1}]},
         {"infection.incidence": 0.01},
     ],
 )
