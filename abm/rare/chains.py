@@ -36,13 +36,13 @@ _UNTRACED = (
 
 
 class Infection(NamedTuple):
-    """One, with the person's state before it. `at_birth` is by their mother."""
+    """One, with the person's state before it."""
 
     time: float
     sex: int
     age: float
     state: int
-    at_birth: bool
+    by_mother: bool
 
 
 class Touched(NamedTuple):
@@ -159,8 +159,8 @@ class Chains(Generic[Label]):
         people = world.rows.take(world.rows["id"].searchsorted(log["target"]), mode="clip")
         later = (log["time"] >= np.float32(world.time)) & (people["flags"] & HAS_INFECTION == 0)
         awaited, self.awaited, self._to_come = self.awaited, {}, log[later]
-        at_birth = log["route"] == len(world.inputs.types)
-        columns = log["time"], log["target_sex"], log["target_age"], before, at_birth
+        by_mother = log["route"] >= len(world.inputs.types)
+        columns = log["time"], log["target_sex"], log["target_age"], before, by_mother
         infections = map(Infection, *(each.tolist() for each in columns))
         for (source, target), infection, waits in zip(
             log[["source", "target"]].tolist(), infections, later, strict=True
@@ -194,5 +194,5 @@ class Chains(Generic[Label]):
 
     def shrink(self, touched: Touched) -> Touched:
         """Save work where the last few cases would be as rare among half as many people."""
-        enough = self._model.living > max(600 * np.count_nonzero(touched.infected), 10_000)
+        enough = self._model.living > max(600 * int(touched.infected.sum()), 10_000)
         return self.halve() if enough and self.world.time % 1 == 0 else touched

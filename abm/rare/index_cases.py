@@ -69,7 +69,7 @@ class _Cohort:
         world, rows = self._world, self._chains.living()
         rows = rows[~np.isin(world.rows["id"][rows], [*self._chains.labels, *self._chains.awaited])]
         people, ages = world.rows[rows], world.whole_ages(rows)
-        demand = sum(each.formation.demand_rate[0] for each in world.inputs.types)
+        demand = np.sum([each.formation.demand_rate[0] for each in world.inputs.types], axis=0)
         weights = (
             demand[people["sex"], people["activity"], ages]
             * self._space.past_debut[people["state"]]
@@ -91,7 +91,7 @@ class _Cohort:
         if source is None:
             return None
         place = infection.sex, self._space.class_of[infection.state], int(infection.age // _BAND)
-        source.infected.append((infection, 1 - self._prevalence[place] * (not infection.at_birth)))
+        source.infected.append((infection, 1 - self._prevalence[place] * (not infection.by_mother)))
         if self._chains.rng.random() >= self._taken:
             return None
         self.cases.append(_Case(infection, source.generation + 1))
@@ -128,8 +128,8 @@ def _spectral_radius(cases: list[_Case], class_of: Integers, discount: float) ->
     if not offspring:
         return 0.0
     sources, infections, at_risk = zip(*offspring, strict=True)
-    time, sex, age, state, at_birth = np.array([*(c.infection for c in cases), *infections]).T
-    group = np.where(at_birth, -1, 2 * class_of[state.astype(int)] + sex)
+    time, sex, age, state, by_mother = np.array([*(c.infection for c in cases), *infections]).T
+    group = np.where(by_mother, -1, 2 * class_of[state.astype(int)] + sex)
     stratum, count = np.zeros(len(group), np.int64), 0
     for own in (group == each for each in np.unique(group)):
         ages = age[: len(cases)][own[: len(cases)]]

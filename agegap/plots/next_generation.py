@@ -59,7 +59,7 @@ def _draw_matrix(figure: Figure, axis: Axes, table: pd.DataFrame) -> None:
 
 
 def _draw_shares(axis: Axes, shares: Mapping[str, Mapping[str, float]]) -> None:
-    place, ticks = 0.0, {}
+    place, ticks = 0.0, dict[float, str]()
     for colour, (group, own) in zip(PALETTE, shares.items(), strict=False):
         places = place + np.arange(len(own))
         bars = axis.barh(places, [100 * each for each in own.values()], color=colour, label=group)

@@ -27,7 +27,7 @@ class AmongPartners(Lines):
             layout.inputs, [*layout.tables], every_type=True, views=2
         )
         limiting = np.isin(counts.counted, layout.counts.counted)
-        self._kept = ~counts.by_view[~limiting, 1].any(axis=0)
+        self._kept: Mask = counts.by_view[~limiting, 1].sum(axis=0) == 0
         self._infecting = np.where(limiting[:, None], counts.switch[:, 0], counts.down[:, 0])
         self._uninfected = np.flatnonzero(~counts.by_view[:, 1].any(axis=0))
         super().__init__(continuum, around)
@@ -83,17 +83,17 @@ class AmongPartners(Lines):
             return np.asarray(sum(partings) + partners.at_gaps(death[theirs]))
 
         events = [each for each in partners.type.events if not each.separates]
-        hazards = [by_gap(partners.acts(each, on_partner=True)) for each in events]
+        hazard = np.sum([by_gap(partners.acts(each, on_partner=True)) for each in events], axis=0)
         # Those who are infected soonest spend the least time as uninfected partners.
         parting = ending(uninfected)
-        mix = partners.held[own_class, 0, uninfected] * parting / (parting + sum(hazards))
+        mix = partners.held[own_class, 0, uninfected] * parting / (parting + hazard)
 
         def mean(rate: Array, weights: Array) -> Array:
             return ratio((rate * weights).sum(axis=(0, 2)), weights.sum(axis=(0, 2)))
 
         openness = counts.openness[partners.index, partners.sex, own_class]
         self.tree.add(rows, rows[counts.up[t, 0]], partners.gain[position], factor=openness)
-        infecting = mix * sum(hazards)
+        infecting = mix * hazard
         for view, rate in enumerate(
             [mean(parting, mix), mean(ending(infected), infecting + 1e-9 * mix)]
         ):
@@ -101,7 +101,7 @@ class AmongPartners(Lines):
         self.tree.add(
             rows,
             rows[self._infecting[t]],
-            mean(sum(hazards), mix),
+            mean(hazard, mix),
             factor=counts.by_view[t, 0],
             branch=self.branches[BY_TYPE + partners.index, partners.sex, position],
         )

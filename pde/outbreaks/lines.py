@@ -13,8 +13,8 @@ from pde.outbreaks.tree import NOTHING, Tree
 from pde.r0.surroundings import Surroundings
 from pde.terms.contacts import Contacts
 
-# The kinds of branch: a former partner, now alone; a birth; and then an infection by each type.
-ALONE, BIRTH, BY_TYPE = range(3)
+# The kinds of branch: a former partner, now alone; a child; and then an infection by each type.
+ALONE, CHILD, BY_TYPE = range(3)
 
 
 def ends_of(rows: Integers, ends: Integers) -> Integers:
@@ -72,8 +72,8 @@ class Lines:
         """Each kind of branch that `cases` start by themselves, and the factor on its rate."""
         for index in {index for index, _, _ in self._contacts}:
             yield BY_TYPE + index, self.openness(index, sex)
-        if sex == FEMALE and self.continuum.rates.births[:, 1].any():
-            yield BIRTH, 1.0
+        if sex == FEMALE and self.layout.inputs.mothers_infect:
+            yield CHILD, 1.0
 
     def chance(self, p: Array, sex: int, former: int, end: int, index: int | None) -> Array:
         """By cell, that of someone who moves to an infected position with the partners they have.
@@ -96,7 +96,12 @@ class Lines:
         rates, z = self.continuum.rates, np.zeros((*self.branches.shape, len(p)))
         z[ALONE] = np.moveaxis(p[:, self.cases[..., 0]], 0, 2) * self.infected[:, None]
         newborn = (rates.child[1].reshape(2, -1) * z[ALONE, :, :, 0]).sum()
-        z[BIRTH, FEMALE] = newborn * rates.births[rates.mother, 1]
+        z[CHILD, FEMALE] = newborn * rates.births[rates.mother, 1]
+        if breastfed := self.continuum.breastfed:
+            children = breastfed.per_unit_of_risk(self.around.state)
+            theirs = z[ALONE].reshape(2, -1, 1, self.health, len(p))[..., : children.shape[-1]]
+            lasting = (children[:, :, :, None] * breastfed.onset * theirs).sum()
+            z[CHILD, FEMALE] += lasting * breastfed.at_risk
         by_class = z.reshape(len(z), 2, -1, self.health, len(p))[:, :, : self.layout.classes]
         for index, place, per_year in self._contacts:
             new = self.of_new_cases(p, index, self.continuum.encounters.outcomes[place])

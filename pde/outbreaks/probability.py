@@ -16,6 +16,7 @@ from pde.layout import Layout
 from pde.outbreaks.concurrent import AmongPartners
 from pde.outbreaks.couples import InCouples
 from pde.outbreaks.lines import Lines
+from pde.outbreaks.tree import NotConvergedError
 from pde.r0.reproduction import Reproduction
 from pde.r0.surroundings import Surroundings
 
@@ -116,7 +117,10 @@ def outbreak(found: Reproduction) -> Outbreak:
     for process in processes if layout.tables else [Lines]:
         if continuum := _affordable(known, name, process):
             around = generations.around if continuum is known else Surroundings(continuum, name)
-            share, lasting = process(continuum, around).first_cases()
+            try:
+                share, lasting = process(continuum, around).first_cases()
+            except NotConvergedError:
+                return Outbreak(None, False, "the branching process did not converge")
             if process is AmongPartners:
                 why = "it counts a case's partners, and takes the two in a couple as independent"
             return Outbreak(float((share * lasting).sum() / share.sum()), not why, why)

@@ -31,6 +31,10 @@ _TOLERANCE, _NEGLIGIBLE = 1e-5, 1e-6  # on z, relative and absolute
 _DEPTH, _MOST_GENERATIONS = 12, 500
 
 
+class NotConvergedError(RuntimeError):
+    """The generations of a branching process did not settle."""
+
+
 class _System(NamedTuple):
     gaps: Integers  # by row: the partner's cell less the person's
     widowed: Integers  # by row: where it goes when the partner reaches the greatest age
@@ -108,7 +112,7 @@ def _fixed_point(generation: Callable[[Array], Array], z: Array) -> Array:
         results, changes = [*results[-_DEPTH:], later], [*changes[-_DEPTH:], (later - z).ravel()]
         mix = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-10)[0]
         z = np.clip(later - np.tensordot(mix, np.diff(results, axis=0), 1), later / 3, 2 * later)
-    raise RuntimeError("the chance of an outbreak did not converge")
+    raise NotConvergedError
 
 
 class Tree:

@@ -34,20 +34,20 @@ def next_generation_matrix(found: Reproduction) -> tuple[list[Group | None], Arr
     ages = np.r_[firsts, layout.grid.max_age].round().astype(int).tolist()
     shape = (2, layout.classes, len(firsts))
     classes = generations.case_classes()
-    by_value = np.ravel_multi_index(np.ix_([0, 1], np.maximum(classes, 0), bands), shape)
+    by_value = np.arange(np.prod(shape)).reshape(shape)[:, classes][..., bands]
     by_value[:, classes < 0] = np.prod(shape)
     label = np.append(by_value.swapaxes(1, 2), np.prod(shape))
     groups = [Group(sex, own, *ages[band : band + 2]) for sex, own, band in np.ndindex(shape)]
 
     def by_group(some: Array) -> Array:
-        return np.bincount(label, some, len(groups) + 1)
+        return np.asarray(np.bincount(label, some, len(groups) + 1), float)
 
     def of(group: int) -> Array:
         return by_group(generations.arising(generations.effects(cases * (label == group))))
 
     sizes = by_group(cases)
     held = np.flatnonzero(sizes > _NONE * sizes.sum())
-    infected = np.array([of(group)[held] for group in held]).reshape(len(held), len(held))
+    infected = np.array([of(group)[held] for group in held.tolist()]).reshape(len(held), len(held))
     if found.r0:  # the closure, and the extrapolation in the step, hold only for all cases together
         infected *= ratio(found.r0 * sizes[held], infected.sum(axis=0))
     return [[*groups, None][group] for group in held], infected / sizes[held, None]

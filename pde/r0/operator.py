@@ -219,7 +219,7 @@ class NextGeneration:
         """For each value of `effects`, its place in `Inputs.routes` and the infector's state."""
         case, states = self._case, self._case.positions.states
 
-        def source(row: Row) -> tuple[int, int]:
+        def source(row: Row) -> tuple[int, Integers]:
             if row[0] == "births":
                 return len(self.continuum.types), states.flat[row[1]]
             if row[0] == BREASTFEEDING:

@@ -15,7 +15,7 @@ from agegap_core.idle.reach import Partnered
 from agegap_core.model.inputs import Inputs
 from comparison.accuracy.closures import closure_faults
 from comparison.accuracy.figures import Figure, reproduction
-from comparison.caveats import Caveats
+from comparison.caveats import Caveats, measured_r0_warnings
 
 CURE = {"name": "cure", "from": "infected", "to": "susceptible", "rate": 1}
 CURABLE = {
@@ -162,7 +162,6 @@ SURVEY = {"observed": [{"year": 2002, "sex": "both", "ages": "0-11", "prevalence
 CALLS = {
     "solve": lambda s: agegap.solve(s),
     "r0": lambda s: agegap.r0(s),
-    "measured r0": lambda s: agegap.r0(s, engine="agents", **FEW),
     "compare": lambda s: agegap.compare(s, explain=False, **FEW),
     "converge": lambda s: agegap.converge(s, **FEW),
     "check": lambda s: agegap.check(s),
@@ -171,9 +170,6 @@ CALLS = {
     ),
     "sweep": lambda s: agegap.sweep(
         s, values=ONE, vary={"partnering.max_concurrent": [1, 2]}, workers=1
-    ),
-    "sweep of measured r0": lambda s: agegap.sweep(
-        s, vary={"infection.hazard": [4]}, measures=["r0"], engine="agents", **FEW
     ),
     "fit": lambda s: agegap.fit(s, values=SURVEY, starts=1, replicates=0, workers=1),
     "experiment": lambda s: agegap.experiment(
@@ -201,6 +197,13 @@ def test_each_command_warns_once_in_its_fields_its_text_and_its_report(command, 
     assert str(result).count(f"Warning: {warning}") == 1
     if page := result.report_html():
         assert f'">Warning: {escape(warning)}</p>' in page.partition("<figure>")[0]
+
+
+def test_the_agents_r0_draws_a_warning_only_where_it_follows_a_tree():
+    assert not measured_r0_warnings(inputs(REINFECTING))
+    diluted = {"values": OFF | {"partnering.dilution": 1}, "engine": "agents", **FEW}
+    result = agegap.sweep(CURABLE, vary={"infection.hazard": [4]}, measures=["r0"], **diluted)
+    assert sum("no sure threshold" in text for text in result.warnings) == 1
 
 
 def test_the_agents_own_run_draws_no_warning_and_a_saved_result_keeps_one(file, tmp_path):

@@ -85,6 +85,16 @@ def test_a_chain_can_pass_from_mother_to_child_alone():
     assert chance == pytest.approx((1 - DEATH / (0.3 * 0.9)) / 2, abs=3 * CUT)
 
 
+def test_breastfeeding_adds_to_what_a_mother_passes_on():
+    """A woman's infected daughters are a geometric number, and without breastfeeding R0 is 1.5."""
+    values = {"demography.fertility": 0.6, "infection.mother_to_child": 0.5}
+    fed = {"infection.breastfeeding": {"duration": 0.25, "risk": 0.2}, "partnering.ages": "1+"}
+    both = load_scenario(ageless(one_off(1, 0)), values | fed)
+    threshold = Reproduction(both)
+    assert threshold.r0 == pytest.approx(3 * (0.5 + 0.5 * 0.2), rel=0.01)
+    assert outbreak(threshold).probability == pytest.approx((1 - 1 / threshold.r0) / 2, abs=0.005)
+
+
 def in_couples(pairing, parting, hazard, moves=(), *, casual=0.0, infectivity=(0, 1), sooner=None):
     """From chances of dying out, for single people and couples. State 0 is susceptible.
 
