@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from role_scenarios import ageless, monogamy, transition
 from scipy import stats
 
 from abm import HIVModel
@@ -19,11 +20,8 @@ SIZES = interim_sizes(300, growth=1.15)
 GROUPS, IN_A_GROUP = 30, 6
 
 
-@pytest.fixture(scope="module")
-def pool():
-    """Some checks of a brief epidemic, their values in many small runs, and their least SDs."""
-    values = {"years": 2, "infection.initial_prevalence": {"15-49": 0.2}, "steps_per_year": 4}
-    scenario = load_scenario("gap-reference", values | {"partnering.age_gap.sd": 10})
+def sampled(scenario):
+    """Its checks, their values in many small runs, and their least SDs."""
     reference = Counts([solve(scenario)], Inputs.of(scenario).columns, 4000, Tolerances())
     criteria, runs = [each for each in reference.criteria if not each.absent], []
     for replicate in range(GROUPS * IN_A_GROUP):
@@ -35,14 +33,42 @@ def pool():
     return criteria, values, [each.least_sd(mean, model.weight) for each in criteria]
 
 
-def test_intervals_hold_together_as_often_as_they_claim(pool):
-    criteria, values, least = pool
+@pytest.fixture(scope="module")
+def pool():
+    values = {"years": 2, "infection.initial_prevalence": {"15-49": 0.2}, "steps_per_year": 4}
+    return sampled(load_scenario("gap-reference", values | {"partnering.age_gap.sd": 10}))
+
+
+def false_alarms(criteria, values, least):
+    """The groups of runs in which some interval misses 0."""
     plan = SequentialDesign.of([IN_A_GROUP], len(criteria))
-    missed = sum(
+    return sum(
         any(plan.judge(*each).differs for each in zip(criteria, group.T, least, strict=True))
         for group in np.split(values, GROUPS)
     )
-    assert missed <= stats.binom.ppf(0.99, GROUPS, ERROR_RATE)
+
+
+def test_intervals_hold_together_as_often_as_they_claim(pool):
+    assert false_alarms(*pool) <= stats.binom.ppf(0.99, GROUPS, ERROR_RATE)
+
+
+@pytest.mark.slow
+def test_they_do_so_for_a_tiny_class_and_rare_moves():
+    classes = [
+        {"name": "most", "share": 0.99, "rate": 1},
+        {"name": "few", "share": 0.01, "rate": 1},
+    ]
+    partners = {"from": "infected", "to": "susceptible", "share": 0.5}
+    moves = [
+        transition("screening", "infected", "susceptible", rate=0.02, partners=partners),
+        transition("joining", "most", "few", rate=1e-4),
+    ]
+    keys = ageless({"steady": monogamy(2, 0.5, 1)}, 0.03, years=2, transitions=moves)
+    values = {"partnering.activity": classes, "demography.max_age": 20, "steps_per_year": 4}
+    criteria, *runs = sampled(load_scenario(keys, values))
+    assert {"classes", "transitions"} <= {each.subject for each in criteria if each.rare}
+    print(f"false alarms: {(count := false_alarms(criteria, *runs))} of {GROUPS}")
+    assert count <= stats.binom.ppf(0.99, GROUPS, ERROR_RATE)
 
 
 def test_single_intervals_are_neither_too_narrow_nor_far_too_wide(pool):
