@@ -93,7 +93,7 @@ class Convergence(Result):
 
         def trend(name: str, against: str, usual: str) -> str:
             if summary[name] is None:
-                return f"against {against} was not seen to fall, so it has no slope."
+                return f"against {against} fell too little, if at all, to have a slope."
             return f"against {against} has slope {summary[name]:.2f}; {usual}."
 
         summary = self._summary

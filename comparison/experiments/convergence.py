@@ -103,7 +103,10 @@ def by_continuum_step(scenario: Scenario, name: str) -> Rows:
     *cells, finest = (1, 2, 6) if tracks_pairs(Inputs.of(scenario), name) else (2, 4, 8, 32)
 
     def curve(per_year: int) -> Array:
-        return _curve(solve(scenario.with_values({"continuum.cells_per_year": per_year}), name))
+        # Steps in time must shrink with the cells, or their error would hide the grid's.
+        tolerance = max(scenario.continuum.tolerance * (cells[0] / per_year) ** 2, 1e-6)
+        finer = {"continuum": {"cells_per_year": per_year, "tolerance": tolerance}}
+        return _curve(solve(scenario.with_values(finer), name))
 
     exact = curve(finest)
     return [{"step": 1 / k, "error": math.sqrt(_mean((curve(k) - exact) ** 2))} for k in cells]
