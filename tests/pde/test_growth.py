@@ -153,7 +153,7 @@ def test_a_further_pair_event_among_several_partners(name, with_rows):
 
 # An epidemic that declines in a band of ages takes long to settle.
 ROLES = {
-    "men": (MEN | CURE | {"partnering.duration": 0.5}, None),
+    "men": (MEN | CURE | {"partnering.duration": 0.5, "years": 100}, None),
     "men, classic": (MEN | CLASSES | CASUAL | {"years": 100}, "classic"),
     "pairs of both kinds": (WOMEN_TOO | CASUAL_MEN, None),
     "index testing": (INDEX_TESTING, None),
