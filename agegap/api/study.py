@@ -119,6 +119,8 @@ def _warnings(
     yield from run_warnings.about_sameness(design, list(samples.values())[-1])
     yield from run_warnings.about_targets(design, list(samples.values())[-1])
     yield from run_warnings.about_unused_costs(design, list(samples.values())[-1])
+    if job.continuum:
+        yield from run_warnings.about_late_notification(design, job.continuum.name)
     if job.agents and job.agents.behaviour:
         yield from about_steering(design)
     if job.agents:

@@ -8,7 +8,7 @@ import numpy as np
 from agegap_core.history import ratio
 from agegap_core.model.events import PairEvent, PartnershipType
 from agegap_core.model.formation import Clock, Separation
-from agegap_core.types import Array
+from agegap_core.types import Array, Mask
 from pde.arrays.counts import chances_at_rest
 from pde.mixing import Mixing
 
@@ -26,6 +26,14 @@ def at_a_rate(own: PartnershipType) -> PartnershipType:
     )
 
 
+def _usual(mixings: Sequence[Mixing], index: int) -> Mask:
+    """Which types someone in one type has too: those open to the healthy, [type, 1, class, 1]."""
+    weights, classes = (each.formation.weight for each in mixings), mixings[0].duration.shape[0]
+    usual = np.array([own.tables[own.index[:classes]].any(axis=(1, 2, 3)) for own in weights])
+    usual[index] = True
+    return usual[:, None, :, None]
+
+
 def equivalent_rates(mixings: Sequence[Mixing]) -> list[Array]:
     """Each type's rate of new partners at rest, [sex, class, cell], taking them as independent."""
     singles, capacities = np.ones((2, len(mixings), *mixings[0].demand_rate.shape))
@@ -33,11 +41,12 @@ def equivalent_rates(mixings: Sequence[Mixing]) -> list[Array]:
         load, formation = mixing.demand_rate * mixing.per_person(mixing.duration), mixing.formation
         for own, cap in np.ndenumerate(formation.cap):
             single[own], capacity[own] = chances_at_rest(load[own], int(cap), formation.concurrency)
-    alone = singles.prod(axis=0)
-    return [
-        mixing.demand_rate * (capacity + (mixing.formation.concurrency - 1) * (capacity - alone))
-        for mixing, capacity in zip(mixings, capacities, strict=True)
-    ]
+    rates = []
+    for index, (mixing, capacity) in enumerate(zip(mixings, capacities, strict=True)):
+        alone = (singles ** _usual(mixings, index)).prod(axis=0)
+        with_others = (mixing.formation.concurrency - 1) * (capacity - alone)
+        rates.append(mixing.demand_rate * (capacity + with_others))
+    return rates
 
 
 def equivalent_dilution(
@@ -48,7 +57,10 @@ def equivalent_dilution(
         rate * each.per_person(each.duration) for each, rate in zip(mixings, rates, strict=True)
     ]
     formation, rate = mixings[index].formation, rates[index]
-    others = np.sum(held, axis=0) - held[index] * ratio(1, formation.cap)[:, :, None]
+    others = (
+        np.sum(held * _usual(mixings, index), axis=0)
+        - held[index] * ratio(1, formation.cap)[:, :, None]
+    )
     diluted = event.diluted(1 + others * min(formation.concurrency, 1))
     mean = ratio((diluted * rate).sum(axis=(1, 2)), rate.sum(axis=(1, 2)))
     return np.asarray(diluted * mean[mixings[index].roles.partner, None, None])

@@ -9,6 +9,7 @@ their uninfected partners, and of their infected ones. Other durations are follo
 
 import numpy as np
 
+from agegap_core.errors import require
 from agegap_core.model.formation import Clock
 from agegap_core.types import Array
 from pde.arrays.rates import Rates
@@ -21,6 +22,7 @@ from pde.terms.notifying import Notifying
 from pde.terms.term import Shared, TypeTerm
 
 _TINY = 1e-300
+_FEW_LEFT, _MOST_PRESSED = 0.01, 0.05  # shares of a cell's people, and of all new partners
 
 
 class Followed(TypeTerm):
@@ -134,6 +136,21 @@ class Pairs(Followed):
         self._seekers, self._flow, gain = self.market(moment)
         if self.index in self.layout.counts.counted:
             self._set_gains(gain)
+            if not self.type.formation.limited and self.type.formation.balance != "harmonic":
+                self._require_room(moment, gain)
+
+    def _require_room(self, moment: Moment, gain: Array) -> None:
+        """Without a cap, partners are counted up to a limit, which one sex can press others to.
+
+        They would then all go to the few below it, at a rate that grows without end.
+        """
+        seekers, people = self._seekers.sum(axis=2), self.weighed(moment.people).sum(axis=2)
+        new = gain * seekers
+        require(
+            new[seekers < _FEW_LEFT * people].sum() <= _MOST_PRESSED * new.sum(),
+            f"{self.type.name} partnerships: one sex's demand falls on so few people that the pair "
+            'continuum cannot count their partners; set max_concurrent, or balance = "harmonic"',
+        )
 
     def _set_gains(self, gain: Array) -> None:
         by_view = gain[:, None, :, None]

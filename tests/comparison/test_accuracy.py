@@ -151,6 +151,21 @@ def test_notification_that_moves_one_of_several_partners_takes_the_better_closur
     assert closure_of(Inputs.of(model(INDEX_TESTING | values)), "pairs") == closure
 
 
+@pytest.mark.parametrize(("form", "warned"), [("reduced", True), ("exact", False)])
+def test_an_arm_that_adds_notification_to_the_reduced_form_is_warned_of(form, warned):
+    key, told = "transitions.test.partners", INDEX_TESTING["transitions.test"]["partners"]
+    values = INDEX_TESTING | {"partnering.max_concurrent": 1, "continuum.pair_states": form}
+
+    def warns(at_first):
+        arms = {"index": {"from": 2003, "set": {key: told | {"share": 1}}}}
+        study = {"format": 2, "scenario": model(values | {key: at_first}).to_dict(), "arms": arms}
+        notes = agegap.study(study, engine="continuum", workers=1).notes
+        return any("begins part-way" in note for note in notes)
+
+    assert warns(False) == warned
+    assert not warns(told | {"share": 0})
+
+
 def test_an_arm_that_cannot_take_up_the_better_closure_is_judged_by_the_other():
     uncapped = {"partnering.max_concurrent": False, "partnering.new_partners_per_year": 0.7}
     cure = [{"name": "cure", "from": "infected", "to": "susceptible", "rate": 0}]

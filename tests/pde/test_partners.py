@@ -334,3 +334,22 @@ def test_the_first_infections_can_be_in_any_one_class(form):
     assert infected == pytest.approx([0, SEED / 2])
     couples = np.array([history.total(f"couples:steady:{n}")[0] for n in range(3)])
     assert couples / couples.sum() == pytest.approx(binom.pmf(range(3), 2, SEED / 2))
+
+
+def test_in_the_classic_continuum_a_type_that_nobody_takes_keeps_nobody_from_another():
+    values = {f"{STEADY}.concurrency": 0.2, f"{STEADY}.max_concurrent": 2, f"{STEADY}.dilution": 1}
+    empty = {"partnering.types.other": monogamy(5, 5, 1, among="on")}
+    alone, beside = (solve(Case({}).scenario(own), "classic") for own in (values, values | empty))
+    assert beside.total("infected") == pytest.approx(alone.total("infected"), rel=1e-3)
+
+
+@pytest.mark.parametrize("remedy", [{"max_concurrent": 2}, {"balance": "harmonic"}])
+def test_demand_that_falls_on_a_handful_is_refused_where_their_partners_are_counted(remedy):
+    values = {"infection.initial_prevalence": {"male": 0.2, "female": 1e-4}, "years": 1}
+    values |= {"demography.max_age": 6, "continuum.cells_per_year": 1}
+    own = {"among": "infected", "balance": "male", "max_concurrent": False, "dilution": 0.5}
+    scenario = Case({}).scenario(values | {f"{STEADY}.{key}": own[key] for key in own})
+    with pytest.raises(InputError, match=r"falls on so few people .* set max_concurrent"):
+        solve(scenario)
+    mended = scenario.with_values({f"{STEADY}.{key}": remedy[key] for key in remedy})
+    assert solve(mended).total("new_partners")[-1] > 0

@@ -15,11 +15,27 @@ from comparison.studies.estimates.uncertainty import run_sd
 from comparison.studies.reporting.design_warnings import idle_keys
 from comparison.studies.shorthands import CIRCUMCISIONS, PER_CIRCUMCISION
 from comparison.studies.valuing.outcomes import kind_of
+from pde.choice import is_reduced, resolve
 
 FEWEST_CASES = 50  # fewer first cases leave the early epidemic to chance
 _FALSE_ALARMS = 0.01  # the chance of any, where the engines agree
 _CLOSE = 0.03  # a smaller relative difference may be the continuum's grid, and matters little
 _COUNTS = {"infections": "infections", "aids_deaths": "AIDS deaths"}
+
+
+def about_late_notification(design: StudyDesign, continuum: str | None) -> Iterator[str]:
+    """Arms that add notification to pairs in the reduced form, which has not kept what it needs."""
+    for name, periods in design.periods.items():
+        first, *later = (Inputs.of(period.scenario) for period in periods)
+        added = any(
+            len(each.events.notifications) > len(first.events.notifications) for each in later
+        )
+        if added and resolve(first, continuum) == "pairs" and is_reduced(first):
+            yield (
+                f"In {name}, `partners` begins part-way. Until then the continuum's reduced form "
+                "does not follow who is with whom, so the first years' yield may be a third too "
+                "low. Give the scenario itself the same `partners`, with share = 0."
+            )
 
 
 def about_sameness(design: StudyDesign, sample: PairedSample) -> Iterator[str]:
