@@ -161,7 +161,8 @@ def _cause(found: Record) -> str:
     why = "no experiment took most of it away" if found["experiments"] else "no experiment was run"
     if left := suspects(found["experiments"], OPEN, NOT_RUN, "unclear"):  # as older results have it
         why += f". Still open: {', '.join(left)}"
-    if likely := " and ".join(found.get("likely", ())):
+    tried = any(row["cause"] == inquiry.CLOSURE for row in found["experiments"])
+    if not tried and (likely := " and ".join(found.get("likely", ()))):
         cause = f"the pair equations' closure, which is poor with {likely} and concurrent partners"
         return f"Likely cause: {cause}; {why}. Rely on the agents' runs."
     return f"Cause: unexplained; {why}."

@@ -32,7 +32,13 @@ _LEAST_TOLERANCE = 0.02
 
 @dataclass
 class Outbreaks(Replicates):
-    """Runs in which single cases start chains of infection."""
+    """Runs in which single cases start chains of infection.
+
+    Attributes:
+        share: Of the agents, that these runs take. An experiment with more thus has more here too.
+    """
+
+    share: float
 
     @classmethod
     def plan(cls, scenario: Scenario, found: Reproduction, agents: int) -> "Outbreaks | None":
@@ -47,11 +53,14 @@ class Outbreaks(Replicates):
             return None
         noise = math.sqrt(chance * (1 - chance) / trials.chains_at_once(min(agents, _MOST_AGENTS)))
         name, tolerance = "probability of an outbreak", max(2 * noise, _LEAST_TOLERANCE)
-        return cls([Criterion(name, SUBJECT, SHARE, Estimate(chance), tolerance)])
+        return cls(
+            [Criterion(name, SUBJECT, SHARE, Estimate(chance), tolerance)],
+            min(_MOST_AGENTS / agents, 1),
+        )
 
     def task(self, scenario: Scenario, agents: int, seed: int, replicate: int) -> Task:
         """See `Replicates`."""
-        return OutbreakReplicate(scenario, min(agents, _MOST_AGENTS), seed, replicate)
+        return OutbreakReplicate(scenario, round(self.share * agents), seed, replicate)
 
     def add(self, table: "pd.DataFrame") -> None:
         """See `Replicates`."""

@@ -123,7 +123,7 @@ def test_a_bug_in_cure_is_not_put_down_to_the_closure(monkeypatch):
     monkeypatch.setattr(Rates, "_keep_moves", too_slowly)
     cause, outcomes, text = explained({}, agents=20_000)
     assert (cause, outcomes["no cure"]) == ("unexplained", "open")
-    assert "the closure" in text.partition("Still open:")[2]
+    assert "the closure" in text.partition("Still open:")[2] and "Likely cause" not in text
 
 
 def against_the_plain_model(rule, agents):
