@@ -10,7 +10,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from agegap_core.errors import InputError
+from agegap_core.idle.reach import changes_class
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.formation import Clock
 from agegap_core.types import Array, Values
@@ -26,6 +29,7 @@ _AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to 
 _LEFT_BY_DEGREE = 0.25  # of the gap between the closures, as the better one's error
 _OF_NOTIFICATION = 0.15  # of its effect, as the pair closure's error; benchmarks/closures.py
 _PER_YEAR_KEPT = 0.0065  # the closure's error under yearly counts, by `agegap validity zambia`
+_WITH_TURNOVER = 0.1  # its greatest where people also change class; see docs/partnerships.md
 _REDUCED = 0.003  # the reduced form's usual error
 _FINE_FIT = 0.005  # the error of a single phase that can stand for a duration
 _COARSER = {
@@ -167,9 +171,12 @@ class _Answer:
 
     def _on_plain_closure(self) -> Doubt:
         evidence = "the closure meets neither dilution nor a quick cure"
-        kept = [
-            own.separation for own in self._types if own.formation.yearly and own.separation.lasts
-        ]
+        yearly = [own for own in self._types if own.formation.yearly]
+        by_class = any(np.ptp(own.formation.demand_rate, axis=2).any() for own in yearly)
+        if by_class and changes_class(self._inputs):
+            evidence = f"the closure has run up to {_WITH_TURNOVER:.0%} low for such people"
+            return Doubt("people who change class with yearly partners", _WITH_TURNOVER, evidence)
+        kept = [own.separation for own in yearly if own.separation.lasts]
         if not kept:
             return Doubt("concurrent partners", 0, evidence)
         years = max(separation.duration.max() for separation in kept)

@@ -97,7 +97,7 @@ def test_r0_is_the_daughters_whom_a_mother_infects():
     assert Reproduction(scenario).population_growth_rate == pytest.approx(growth, rel=0.01)
     expected = 2 * (AT_BIRTH + (1 - AT_BIRTH) * RISK)
     assert Reproduction(scenario).r0 == pytest.approx(expected, rel=0.005)
-    found = [measure_r0(scenario, agents=5000, seed=1, replicate=n).value for n in range(5)]
+    found = [measure_r0(scenario, agents=5000, seed=1, replicate=n).value for n in range(8)]
     assert within_noise(found, expected)
     shares = agegap.r0(scenario).shares["type"]
     assert shares["breastfeeding"] == pytest.approx(2 * (1 - AT_BIRTH) * RISK / expected, abs=0.01)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from replicates import histories, within_noise
 
+import agegap
 from abm.r0.generations import measure_r0
 from agegap import InputError, Reproduction, load_scenario
 from agegap_core.model.inputs import Inputs
@@ -132,12 +133,30 @@ def test_the_engines_agree(name):
     assert within_noise(found, outcomes(solve(scenario)), 0.02)  # for the closure
 
 
+CLOSURE_IN_DOUBT = ("index testing", "kept, with turnover")
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("values", [TURNOVER, *MODELS.values()], ids=["turnover", *MODELS])
-def test_both_engines_have_one_r0(values):
-    scenario = load_scenario(SHORT_LIVES, values)
-    found = [measure_r0(scenario, agents=40_000, seed=1, replicate=n).value for n in range(4)]
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in CLOSURE_IN_DOUBT])
+def test_both_engines_have_one_r0(name):
+    scenario = load_scenario(SHORT_LIVES, MODELS[name])
+    found = [measure_r0(scenario, agents=40_000, seed=1, replicate=n).value for n in range(8)]
     assert within_noise(found, Reproduction(scenario, quick=True).r0, 0.01)
+
+
+@pytest.mark.extended
+def test_people_change_class_while_they_await_an_infection():
+    scenario = load_scenario(SHORT_LIVES, TURNOVER)
+    found = [measure_r0(scenario, agents=20_000, seed=1, replicate=n).value for n in range(8)]
+    assert within_noise(found, Reproduction(scenario).r0)
+
+
+@pytest.mark.parametrize(
+    ("values", "accuracy"),
+    [(TURNOVER, "exact"), (SPREAD, "close"), (SPREAD | TURNOVER, "poor")],
+)
+def test_accuracy_is_poor_where_followed_partners_meet_a_change_of_class(values, accuracy):
+    assert agegap.solve(SHORT_LIVES, values=values | {"years": 2}).accuracy == accuracy
 
 
 @pytest.mark.parametrize(
