@@ -193,6 +193,10 @@ class Chains(Generic[Label]):
         return self._touched()
 
     def shrink(self, touched: Touched) -> Touched:
-        """Save work where the last few cases would be as rare among half as many people."""
-        enough = self._model.living > max(600 * int(touched.infected.sum()), 10_000)
-        return self.halve() if enough and self.world.time % 1 == 0 else touched
+        """Save work where the last few cases would still be rare in their sex and class."""
+        cases = touched.rows[touched.infected]
+        if self.world.time % 1 or not len(cases):
+            return touched
+        groups = 2 * self.world.rows["activity"].astype(np.int64) + self.world.rows["sex"]
+        like_them = np.bincount(groups[self.living()])[groups[cases]]
+        return self.halve() if 1 / np.mean(1 / like_them) > max(300 * len(cases), 5000) else touched

@@ -12,10 +12,12 @@ import numpy as np
 from abm.population.founding import draw_categories
 from abm.rare.chains import Chains, renews_itself
 from agegap_core.model.inputs import Inputs
+from agegap_core.model.population import StartingPopulation
 from agegap_core.types import Array
 
 OUTBREAK = 40
-_MOST_ROUNDS, _ROUNDS_UNTIL = 4, 20  # years
+_FEWEST_AGENTS, _AGENTS_TO_A_TRIAL = 2000, 125
+_ROUNDS_UNTIL = 20  # years
 _DRAWS = 20_000
 
 
@@ -59,16 +61,23 @@ def _lasting(counts: Array, undecided_share: float) -> Array:
     return np.asarray(np.maximum(lasting, 0) / np.maximum(counts.sum(axis=0), 1e-9))
 
 
-def chains_at_once(agents: int) -> int:
-    """A falling share of the people, so that they get in each other's way ever less."""
-    return max(round(min(agents / 500, math.sqrt(0.4 * agents))), 1)
+def chains_at_once(inputs: Inputs, agents: int) -> int:
+    """A falling share of the people, and few of those who can be drawn, so they seldom meet."""
+    people = StartingPopulation(inputs, stable=True).density(inputs.ages + 0.5)
+    first = inputs.initial[inputs.space.susceptible :].reshape(
+        -1, len(inputs.space.classes), *people.shape
+    )
+    share = np.einsum("sg,gsa,sa", inputs.class_share, first.any(axis=0), people / people.sum())
+    return max(round(min(agents / 500, math.sqrt(0.4 * agents), agents * share / 150)), 1)
 
 
-def obstacle(inputs: Inputs) -> str:
+def obstacle(inputs: Inputs, agents: int) -> str:
     """Why there can be no trials under some basic inputs; empty if there can."""
     if not inputs.initial[inputs.space.susceptible :].any():
         return "infection.initial_prevalence is 0, so there is no first case to draw"
-    return "no girls are born, so every chain ends with its cohort" * (not renews_itself(inputs))
+    if not renews_itself(inputs):
+        return "no girls are born, so every chain ends with its cohort"
+    return f"trials need {_FEWEST_AGENTS:,} agents or more" * (agents < _FEWEST_AGENTS)
 
 
 def _introduce(chains: Chains[int], count: int) -> int:
@@ -81,7 +90,7 @@ def _introduce(chains: Chains[int], count: int) -> int:
     stratum = people["state"].astype(np.int64) % space.strata
     groups = 2 * stratum + people["sex"]
     weights = shares.sum(axis=0)[groups, ages]
-    if not (count := min(count, math.ceil(np.count_nonzero(weights) / 20))):
+    if not (count := min(count, int(np.count_nonzero(weights)))):
         return 0
     chosen = chains.rng.choice(len(rows), count, replace=False, p=weights / weights.sum())
     health = draw_categories(shares, groups[chosen], ages[chosen], chains.rng)
@@ -110,7 +119,15 @@ def _round(chains: Chains[int], count: int, last_start: float) -> Trials:
 
 def run_trials(chains: Chains[int], agents: int) -> Trials:
     """One round of them, and more where they are quickly decided."""
-    rounds, last_start = list[Trials](), chains.world.time + _ROUNDS_UNTIL
-    while len(rounds) < _MOST_ROUNDS and chains.world.time <= last_start:
-        rounds.append(_round(chains, chains_at_once(agents), last_start))
+    count, last_start = (
+        chains_at_once(chains.world.inputs, agents),
+        chains.world.time + _ROUNDS_UNTIL,
+    )
+    rounds = [_round(chains, count, last_start)]
+    while (
+        sum(rounds[-1])
+        and np.sum(rounds) < agents / _AGENTS_TO_A_TRIAL
+        and chains.world.time <= last_start
+    ):
+        rounds.append(_round(chains, count, last_start))
     return Trials(*np.sum(rounds, axis=0).tolist())

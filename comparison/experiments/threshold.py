@@ -86,7 +86,7 @@ def measure_threshold(
     seed: int,
 ) -> Record:
     """The fields of `r0` for the agents, with their `notes`."""
-    obstacle = trials.obstacle(Inputs.of(scenario).basic)
+    obstacle = trials.obstacle(Inputs.of(scenario).basic, agents)
     addresses = [(scenario, agents, seed, index) for index in range(replicates)]
     tried = [OutbreakReplicate(*each, behaviour=behaviour) for each in addresses if not obstacle]
     ensemble.expect(len(tried))

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUBJECT = "outbreaks"
-_FEWEST_AGENTS, _MOST_AGENTS = 25_000, 50_000  # fewer give too few trials, and more only cost time
+_FEWEST_CHAINS, _MOST_AGENTS = 50, 50_000  # in one run; more would only cost time
 # Nearer the threshold, chains take centuries to be decided. Below it, one can reach many cases
 # among the first cohorts and still die out.
 _LEAST_R0 = 1.1
@@ -44,14 +44,15 @@ class Outbreaks(Replicates):
     def plan(cls, scenario: Scenario, found: Reproduction, agents: int) -> "Outbreaks | None":
         """None unless the theory is exact. The tolerance is twice one run's counting noise."""
         inputs = Inputs.of(scenario).basic
-        if agents < _FEWEST_AGENTS or found.r0 < _LEAST_R0 or trials.obstacle(inputs):
+        chains = trials.chains_at_once(inputs, min(agents, _MOST_AGENTS))
+        if chains < _FEWEST_CHAINS or found.r0 < _LEAST_R0:
             return None
-        if approximations(inputs, found.continuum):
+        if trials.obstacle(inputs, agents) or approximations(inputs, found.continuum):
             return None
         chance, exact, _ = outbreak(found)
         if chance is None or not exact:
             return None
-        noise = math.sqrt(chance * (1 - chance) / trials.chains_at_once(min(agents, _MOST_AGENTS)))
+        noise = math.sqrt(chance * (1 - chance) / chains)
         name, tolerance = "probability of an outbreak", max(2 * noise, _LEAST_TOLERANCE)
         return cls(
             [Criterion(name, SUBJECT, SHARE, Estimate(chance), tolerance)],

@@ -5,7 +5,7 @@ can be infected again (Lashari and Trapman 2018). So a couple is one line, which
 part. It is followed along the age of whichever of them was infected when it formed.
 """
 
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,21 @@ from pde.outbreaks.lines import ALONE, BY_TYPE, Lines, each_edge
 from pde.outbreaks.partners import Partners, Rate, partners_of
 from pde.outbreaks.tree import NOTHING
 from pde.r0.surroundings import Surroundings
+
+_ALWAYS = np.ones(1)  # at any age
+
+
+class _Side(NamedTuple):
+    """One of the two in a couple. The `rows` have that one's position first."""
+
+    rows: Integers
+    sex: int
+    other: int
+    is_partner: bool
+
+    def rate(self, this_ones: Array, others: Array) -> Rate:
+        """From the tables by each one's cell."""
+        return Rate(others, this_ones) if self.is_partner else Rate(this_ones, others)
 
 
 class _Couples:
@@ -38,14 +53,15 @@ class _Couples:
         for rate in partners.partings():
             self._part(rows, self._alone, rate)
         death = self._rates.death().reshape(2, size, -1)
-        self._part(rows, NOTHING, Rate(death[partners.sex, :, None], np.ones((1, 1, 1))))
+        self._part(rows, NOTHING, Rate(death[partners.sex, :, None], _ALWAYS))
         self._tree.add(rows, self._alone, 1.0, death[partners.other, :, None, None])
-        for by_partner in (False, True):
-            self._live(by_partner)
-            self._notify(by_partner)
+        sexes = partners.sex, partners.other
+        for side in (_Side(rows, *sexes, False), _Side(rows.swapaxes(0, 1), *sexes[::-1], True)):
+            self._live(side)
+            self._notify(side)
             for event in partners.type.events:
                 if not event.separates:
-                    self._be_moved(event, by_partner)
+                    self._be_moved(side, event)
 
     def _add(self, source: Integers, end: Integers, rate: Rate, factor: float = 1.0) -> None:
         """Its tables have as many axes as the rows, less those of phase and gap."""
@@ -59,65 +75,51 @@ class _Couples:
 
     def _form(self) -> None:
         partners, lines = self.partners, self._lines
-        first = np.arange(partners.size) % lines.health < lines.positions.susceptible
-        accepted = np.ones((partners.size, partners.size))
-        if choice := partners.type.formation.choice:
-            group = choice.group[lines.positions.states.ravel()[: partners.size]]
-            accepted = choice.accepted[0][np.ix_(group, group)]
-        for own in np.flatnonzero(~first):
-            shares = partners.new[own // lines.health][:, first].transpose(1, 0, 3, 2)
-            rates, factor = partners.gain[own] * shares, accepted[own, first, None, None]
-            self._tree.add(self._alone[own], self.rows[own, first], rates, factor=factor)
+        uninfected = ~lines.infected[: partners.size]
+        for own in np.flatnonzero(~uninfected):
+            shares = partners.new[own // lines.health][:, uninfected].transpose(1, 0, 3, 2)
+            rates, factor = (
+                partners.gain[own] * shares,
+                partners.accepted[own, uninfected, None, None],
+            )
+            self._tree.add(self._alone[own], self.rows[own, uninfected], rates, factor=factor)
 
-    def _side(self, of_partner: bool) -> tuple[Integers, int]:
-        """The rows with one of the two along their first axis, and that one's sex."""
-        partners = self.partners
-        return (
-            (self.rows.swapaxes(0, 1), partners.other) if of_partner else (self.rows, partners.sex)
-        )
-
-    def _live(self, of_partner: bool) -> None:
+    def _live(self, side: _Side) -> None:
         """One of the two moves by themselves, gives birth or makes one-off contacts."""
-        (rows, sex), lines = self._side(of_partner), self._lines
-        for source, end, rate in each_edge(self._rates.moves, sex):
+        rows, lines = side.rows, self._lines
+        for source, end, rate in each_edge(self._rates.moves, side.sex):
             if source < len(rows):
-                self._tree.add(rows[source], rows[end], *(rate, 1.0)[:: -1 if of_partner else 1])
-        for kind, _ in lines.spreading(sex):
+                self._add(rows[source], rows[end], side.rate(rate, _ALWAYS))
+        infected = np.where(lines.infected[: len(rows), None, None, None], rows, NOTHING)
+        for kind, _ in lines.spreading(side.sex):
             types = lines.layout.inputs.types
             factor = types[kind - BY_TYPE].formation.concurrency if kind >= BY_TYPE else 1.0
-            branch = lines.branches[kind, sex, : len(rows), None, None, None]
-            infected = np.where(lines.infected[: len(rows), None, None, None], rows, NOTHING)
-            self._tree.add(infected, rows, factor=factor, branch=branch, of_partner=of_partner)
+            branch = lines.branches[kind, side.sex, : len(rows), None, None, None]
+            self._tree.add(infected, rows, factor=factor, branch=branch, of_partner=side.is_partner)
 
-    def _notifying(self) -> Iterator[tuple[int, int, Array, Array, Integers]]:
-        """Each such move's source, end and rate, and by position the share reached and its end."""
-        lines, events = self._lines, self._lines.layout.inputs.events
-        positions, moves, size = lines.positions, events.moves, self.partners.size
+    def _notify(self, side: _Side) -> None:
+        """Those who move together are taken out of those in which one moves alone."""
+        events, positions = self._lines.layout.inputs.events, self._lines.positions
+        rows, size = side.rows, self.partners.size
         for place, row in enumerate(events.notifications):
             if self.partners.index not in row.types:
                 continue
-            own, ends = np.flatnonzero(moves.notifies == place), np.arange(positions.size)
+            ends, share = np.arange(positions.size), self._rates.of(row.share).reshape(2, size, -1)
             _, reached, moved = positions.linked(np.arange(len(row.ends)), row.ends)
-            ends[reached], share = moved, self._rates.of(row.share).reshape(2, size, -1)
-            for which, source, end in positions.linked(moves.source[own], moves.end[own]).T:
-                if source < size:
-                    table = moves.rate.tables[moves.rate.index[own[which]], 0]
-                    yield source, end, lines.layout.grid.hazard(table), share, ends[:size]
+            ends[reached] = moved
+            moves = self._rates.among(np.flatnonzero(events.moves.notifies == place))
+            for source, end, rate in each_edge(moves.only(moves.source < size), side.sex):
+                both = side.rate(rate, share[side.other])
+                self._add(rows[source], rows[end, ends[:size]], both)
+                self._add(rows[source], rows[end], both, -1.0)
 
-    def _notify(self, by_partner: bool) -> None:
-        """Those who move together are taken out of those in which one moves alone."""
-        (rows, sex), (_, other) = self._side(by_partner), self._side(not by_partner)
-        for source, end, rate, share, ends in self._notifying():
-            both = Rate(*(rate[sex], share[other])[:: -1 if by_partner else 1])
-            self._add(rows[source], rows[end, ends], both)
-            self._add(rows[source], rows[end], both, -1.0)
-
-    def _be_moved(self, event: PairEvent, of_partner: bool) -> None:
-        (rows, sex), rate = self._side(of_partner), self.partners.acts(event, on_partner=of_partner)
-        moved, actor = (each.swapaxes(0, 1) for each in rate[::-1]) if of_partner else rate
-        for source, end, share in each_edge(self._rates.outcomes(event.outcomes), sex):
-            both = (moved[source] * share, actor[source])[:: -1 if of_partner else 1]
-            self._add(rows[source], rows[end], Rate(*both))
+    def _be_moved(self, side: _Side, event: PairEvent) -> None:
+        moved, actor = self.partners.acts(event, on_partner=side.is_partner)
+        if side.is_partner:
+            moved, actor = actor.swapaxes(0, 1), moved.swapaxes(0, 1)
+        for source, end, share in each_edge(self._rates.outcomes(event.outcomes), side.sex):
+            rate = side.rate(moved[source] * share, actor[source])
+            self._add(side.rows[source], side.rows[end], rate)
 
 
 class InCouples(Lines):

@@ -30,7 +30,8 @@ class Partners:
         gaps: Each that there can be: the partner's cell, less one's own.
         separation: At the mean duration.
         gain: Partners met a year by someone with capacity, [own position, cell].
-        new: The shares of those, [own class, phase, partner's position, cell, gap].
+        accepted: The chance that two who meet pair, [own position, partner's].
+        new: The shares of those met, [own class, phase, partner's position, cell, gap].
         held: Of current ones.
         each: How many of them the uninfected have, [own position, cell].
     """
@@ -46,7 +47,9 @@ class Partners:
         weight = np.ones((self._health, 1)) if term.weight is None else term.weight[sex]
         self.gain = (mix.gain[sex, :, None] * weight).reshape(self.size, -1)
         self.new, self.held = (self._by_position(each[sex], 2) for each in (mix.new, mix.held))
-        self.each = self._by_position(mix.each[sex], 0)
+        self.each, self.accepted = self._by_position(mix.each[sex], 0), np.ones((self.size,) * 2)
+        if choice := term.choice:
+            self.accepted = choice.accepted[np.ix_(choice.group.ravel(), choice.group.ravel())]
 
     def _by_position(self, table: Array, axis: int) -> Array:
         """From axes of class and of susceptible state."""
