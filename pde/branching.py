@@ -37,10 +37,18 @@ def carried_over(
 ) -> tuple[Continuum, State]:
     """A continuum of other inputs that holds a copy of a state, at some years since the start."""
     was = old.layout
+    require(
+        bool(old.inputs.breastfeeding) == bool(inputs.breastfeeding),
+        "infection.breastfeeding: it cannot be added or removed part-way through a run; give it "
+        "throughout, with a risk of 0 where there is none",
+    )
     for same, what in (
         (np.array_equal(old.inputs.active, inputs.active), "partnering.ages and max_age"),
         (np.array_equal(old.inputs.class_share, inputs.class_share), "the classes' shares"),
-        (bool(old.inputs.breastfeeding) == bool(inputs.breastfeeding), "having breastfeeding"),
+        (
+            old.inputs.spreads_yearly_risk == inputs.spreads_yearly_risk,
+            'having yearly_rule = "continuous"',
+        ),
         (old.inputs.routes == inputs.routes, "the types of partnership"),
         (_sexes(old.inputs) == _sexes(inputs), "a type's `between`"),
         (old.inputs.space.strata == inputs.space.strata, "having a debut"),

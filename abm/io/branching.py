@@ -42,6 +42,7 @@ def _fixed(inputs: Inputs) -> Iterator[tuple[str, object]]:
     yield "partnering.ages", inputs.active.tolist()
     yield "partnering.activity", inputs.class_share.tolist()
     yield "partnering.debut", scenario.partnering.debut is None
+    yield "infection.yearly_rule", inputs.spreads_yearly_risk
     yield "infection.breastfeeding", inputs.breastfeeding is None
     yield "partnering.types", inputs.routes
     yield "partnering.yearly_counts", [each.formation.clock for each in inputs.types]

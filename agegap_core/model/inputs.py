@@ -127,6 +127,11 @@ class Inputs:
         return np.asarray(self.ages // 5 + (self.ages > 0))
 
     @property
+    def spreads_yearly_risk(self) -> bool:
+        """Whether yearly partners infect at a rate through the year."""
+        return self.scenario.infection.yearly_rule == "continuous"
+
+    @property
     def mothers_infect(self) -> bool:
         """Whether any can infect her child, at birth or by breastfeeding."""
         later = self.breastfeeding and self.breastfeeding.at_risk.tables.any()

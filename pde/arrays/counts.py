@@ -146,7 +146,7 @@ class PartnerCounts:
 
     def chains(self, index: int) -> list[Integers]:
         """With one view, the combinations that differ only in one type's number, from 0 up."""
-        t, chains = self.counted.index(index), []
+        t, chains = self.counted.index(index), list[Integers]()
         for first in np.flatnonzero(self.numbers[t] == 0):
             chain = [first]
             while (more := self.up[t, 0, chain[-1]]) != chain[-1]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from replicates import histories, within_noise
 
@@ -11,7 +11,7 @@ from abm import HIVModel
 from abm.r0.generations import measure_r0
 from agegap import InputError, Reproduction, load_scenario
 from agegap_core.model.inputs import Inputs
-from pde.solver import solve
+from pde.solver import Solver, solve
 
 AT_BIRTH, RISK, PREVALENCE, DURATION = 0.2, 0.3, 0.4, 1.5
 # Nobody dies or is infected by a partner, and the children are too young to be mothers.
@@ -61,13 +61,16 @@ def test_a_weaned_child_has_had_the_risk_at_birth_and_then_that_of_breastfeeding
     assert within_noise([*map(weaned, histories(scenario, 8, 5000))], expected)
 
 
-@settings(max_examples=10, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
+@example(1.0, 0.75, 1)
 @given(st.floats(0.1, 2), st.floats(0, 0.9), st.sampled_from([1, 2, 3]))
 def test_the_risk_is_that_of_the_whole_duration_on_any_grid(duration, risk, cells):
     keys = {"infection.breastfeeding": {"duration": duration, "risk": risk}}
-    history = solve(load_scenario(MOTHERS, keys | {"continuum.cells_per_year": cells}))
+    # Steps are chosen for all the infected together, and the children are few of them.
+    keys["continuum"] = {"cells_per_year": cells, "tolerance": 1e-4}
+    history = solve(load_scenario(MOTHERS, keys))
     expected = PREVALENCE * (AT_BIRTH + (1 - AT_BIRTH) * risk)
-    assert history.prevalence(ages="3-4")[-1] == pytest.approx(expected, rel=5e-3)
+    assert history.prevalence(ages="3-4")[-1] == pytest.approx(expected, rel=1e-3)
     routes = sum(history[f"infections:{route}"] for route in history.named("infections"))
     assert routes == pytest.approx(history["new_infections"])
 
@@ -91,6 +94,7 @@ def test_the_record_of_infections_names_an_infected_woman():
     assert rows["target_age"].max() < DURATION + 1 / 12
 
 
+@pytest.mark.extended
 def test_r0_is_the_daughters_whom_a_mother_infects():
     scenario = load_scenario(MOTHERS, LINEAGES)
     growth = np.log(2) / 5
@@ -101,6 +105,17 @@ def test_r0_is_the_daughters_whom_a_mother_infects():
     assert within_noise(found, expected)
     shares = agegap.r0(scenario).shares["type"]
     assert shares["breastfeeding"] == pytest.approx(2 * (1 - AT_BIRTH) * RISK / expected, abs=0.01)
+
+
+def test_a_run_can_take_up_breastfeeding_part_way_from_a_risk_of_nothing():
+    later = Inputs.of(load_scenario(MOTHERS))
+    with pytest.raises(InputError, match=r"^infection\.breastfeeding: .* risk of 0"):
+        Solver(Inputs.of(load_scenario(MOTHERS, {"infection.breastfeeding": False}))).branch(later)
+    run = Solver(Inputs.of(load_scenario(MOTHERS, {"infection.breastfeeding.risk": 0})))
+    run.advance(1)
+    run = run.branch(later)
+    run.advance(2)
+    assert (run.history().total("infections:breastfeeding") > 0).tolist() == [False, False, True]
 
 
 def test_the_name_is_free_in_a_scenario_without_it():

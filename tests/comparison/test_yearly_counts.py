@@ -112,6 +112,15 @@ def test_a_change_in_april_acts_from_april(rule, years_at_risk):
     assert run.history().prevalence()[1] == pytest.approx(expected, rel=1e-3)
 
 
+def test_the_continuous_rule_cannot_begin_part_way(tmp_path):
+    scenario = load_scenario(COHORT, {RULE: "per_partner"})
+    with pytest.raises(InputError, match="yearly_rule"):
+        Solver(Inputs.of(scenario)).branch(Inputs.of(scenario.with_values(SPREAD)))
+    agegap.HIVModel(scenario, agents=100, seed=1).save(tmp_path / "run.npz")
+    with pytest.raises(InputError, match="yearly_rule"):
+        agegap.HIVModel.load(tmp_path / "run.npz", values=SPREAD)
+
+
 def test_those_who_await_an_infection_can_be_infected_sooner_by_another_route():
     contacts = {"partnering.casual.new_partners_per_year": 10, "infection.per_casual_partner": 0.3}
     scenario = load_scenario(COHORT, contacts | {RULE: "per_partner", "years": 1})
