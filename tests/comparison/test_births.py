@@ -66,11 +66,13 @@ def test_a_weaned_child_has_had_the_risk_at_birth_and_then_that_of_breastfeeding
 @given(st.floats(0.1, 2), st.floats(0, 0.9), st.sampled_from([1, 2, 3]))
 def test_the_risk_is_that_of_the_whole_duration_on_any_grid(duration, risk, cells):
     keys = {"infection.breastfeeding": {"duration": duration, "risk": risk}}
-    # Steps are chosen for all the infected together, and the children are few of them.
-    keys["continuum"] = {"cells_per_year": cells, "tolerance": 1e-4}
-    history = solve(load_scenario(MOTHERS, keys))
+    history = solve(load_scenario(MOTHERS, keys | {"continuum.cells_per_year": cells}))
     expected = PREVALENCE * (AT_BIRTH + (1 - AT_BIRTH) * risk)
-    assert history.prevalence(ages="3-4")[-1] == pytest.approx(expected, rel=1e-3)
+    # The newborn stay in their first cell for a half to one and a half of its width. That gives
+    # their dose a relative variance of at most 1/12, so a few more of them escape.
+    dose = np.log((1 - PREVALENCE * AT_BIRTH) / (1 - expected))
+    short = expected - history.prevalence(ages="3-4")[-1]
+    assert -1e-3 * expected < short < (1 - expected) * dose**2 / 24 + 1e-3 * expected
     routes = sum(history[f"infections:{route}"] for route in history.named("infections"))
     assert routes == pytest.approx(history["new_infections"])
 
