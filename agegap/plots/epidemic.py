@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 
 from agegap.plots.lettering import choose_fonts, spelt_out
 from agegap_core.scenario.tables import SEXES, parse_span
+from agegap_core.types import Record
 
 COLOURS = {"female": "#D55E00", "male": "#0072B2", "both": "#333333"}
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
@@ -86,6 +87,26 @@ def _middle(ages: str) -> float:
     return (first + end) / 2 if end < np.inf else first + 5
 
 
+def _survey_totals(banded: Sequence[Mapping[str, Any]], curves: pd.DataFrame) -> list[Record]:
+    """Prevalence at 15-49 in the surveys that give it by five years, at the model's mix of ages."""
+    totals, adults = [], _BANDS[:7]
+    people = curves.set_index(["year", "sex", "ages"])["population"]
+    for year, sex in dict.fromkeys((o["year"], o["sex"]) for o in banded):
+        cells = {o["ages"]: o for o in banded if (o["year"], o["sex"]) == (year, sex)}
+        weights = np.array([people.get((round(year), sex, ages), 0) for ages in adults])
+        if weights.all() and cells.keys() >= set(adults):
+            weights = weights / weights.sum()
+            value = weights @ [cells[ages]["prevalence"] for ages in adults]
+            half = np.linalg.norm(weights * [np.ptp(_interval(cells[a])) / 2 for a in adults])
+            totals.append({"year": year, "sex": sex, "prevalence": value, "se": half / 1.96})
+    return totals
+
+
+def _interval(point: Mapping[str, Any]) -> tuple[float, float]:
+    value, half = point["prevalence"], 1.96 * point.get("se", 0)
+    return point.get("low", value - half), point.get("high", value + half)
+
+
 def epidemic_figure(
     sets: Sequence[tuple[pd.DataFrame, int]],
     observed: Sequence[Mapping[str, Any]] = (),
@@ -110,8 +131,12 @@ def epidemic_figure(
             draw(over_time, adults["year"], adults, "prevalence", sex, replicates)
             bands = own[(own["year"] == year) & own["ages"].isin(_BANDS)]
             draw(by_age, bands["ages"].map(_middle), bands, "prevalence", sex, replicates)
+    totals = {(o["year"], o["sex"]): o for o in _survey_totals(banded, sets[0][0])}
+    given = [o for o in surveys if o not in banded]
+    for o in given:
+        totals.pop((o["year"], o["sex"]), None)
     for axis, points in (
-        (over_time, [o for o in surveys if o not in banded]),
+        (over_time, [*totals.values(), *given]),
         (by_age, [o for o in banded if round(o["year"]) == year and _middle(o["ages"]) > 15]),
     ):
         for sex in COLOURS:
@@ -156,9 +181,7 @@ def _survey_points(axis: Axes, points: Sequence[Mapping[str, Any]], by_age: bool
     if not points:
         return
     sex, value = points[0]["sex"], np.array([o["prevalence"] for o in points])
-    half = np.array([1.96 * o.get("se", 0) for o in points])
-    low = [o.get("low", v - h) for o, v, h in zip(points, value, half, strict=True)]
-    high = [o.get("high", v + h) for o, v, h in zip(points, value, half, strict=True)]
+    low, high = np.transpose([_interval(o) for o in points])
     x = [_middle(o["ages"]) + 0.3 * (sex == "male") if by_age else o["year"] for o in points]
     errors = 100 * np.abs([value - low, high - value])
     axis.errorbar(

@@ -27,3 +27,15 @@ def test_each_type_and_route_has_its_columns(run, options):
 def test_one_type_adds_no_column():
     table = agegap.solve("gap-reference", values={"years": 1}).by_age
     assert [name for name in table if ":" in name] == []
+
+
+def test_a_survey_by_five_years_has_its_total_in_the_figure_over_time():
+    bands = [f"{age}-{age + 4}" for age in range(15, 50, 5)]
+    cell = {"year": 2001, "sex": "female", "se": 0.01}
+    observed = [cell | {"ages": a, "prevalence": 0.1 + 0.2 * (a == "15-19")} for a in bands]
+    observed += [cell | {"year": 2002, "ages": a, "prevalence": 0.1} for a in bands[1:]]
+    result = agegap.solve("gap-reference", values={"years": 2, "observed": observed})
+    people = result.curves.query("year == 2001 and sex == 'female'").set_index("ages")["population"]
+    (points,) = result.plot().axes[0].containers  # the second survey lacks a band
+    ((year, total),) = points.lines[0].get_xydata()
+    assert (year, total) == pytest.approx((2001, 10 + 20 * people["15-19"] / people["15-49"]))
