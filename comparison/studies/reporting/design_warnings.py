@@ -142,10 +142,12 @@ def about_stopping_art(design: StudyDesign) -> Iterator[str]:
         and not any(recovers_on_art(Inputs.of(period.scenario)) for period in design.periods[name])
     ]
     if arms:
+        has_hiv_part = any(each.name == "deaths_suppressed" for each in design.baseline.transitions)
+        remedy = ' Add "cd4-recovery" to the scenario\'s include.' * has_hiv_part
         yield (
             f"{', '.join(arms)} can take people off ART, and in this model nobody recovers on ART: "
             "those who stop are at once as ill as when they started. The deaths and DALYs that "
-            "follow from stopping are therefore too high."
+            f"follow from stopping are therefore too high.{remedy}"
         )
 
 

@@ -133,6 +133,17 @@ def test_the_continuum_follows_spectrum(botswana):
     assert_close(botswana, solve(replay(botswana)))
 
 
+def with_recovery(scenario):
+    """CD4 counts that recover, in place of Spectrum's rule for those who drop out."""
+    rule = {f"transitions.dropout_{band}": False for band in CD4_BANDS}
+    everyone = {"transitions.dropout.from": ["unsuppressed", "suppressed"]}
+    return scenario.with_values(rule | everyone | {"include": "cd4-recovery"})
+
+
+def test_so_it_does_where_cd4_counts_recover(botswana):
+    assert_close(botswana, solve(with_recovery(replay(botswana))))
+
+
 @pytest.mark.slow
 def test_the_agents_follow_spectrum(botswana):
     runs = agegap.simulate(replay(botswana), agents=600_000, replicates=2, workers=1).by_age

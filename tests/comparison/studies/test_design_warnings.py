@@ -136,6 +136,12 @@ def test_but_not_where_they_recover_on_it():
     assert not said(about_stopping_art, baseline, {"a": {"scale": {SHARE: 0.5}}})
 
 
+def test_the_part_that_the_warning_offers_ends_it():
+    cut = {"a": {"scale": {SHARE: 0.5}}}
+    assert "cd4-recovery" in said(about_stopping_art, HIV, cut)[0]
+    assert not said(about_stopping_art, HIV | {"include": ["hiv", "cd4-recovery"]}, cut)
+
+
 CARE = {"traits.care": {"states": ["waiting", "treated"], "among": "infected"}}
 CURE = {"transitions": {"cure": {"from": "treated", "to": "susceptible", "rate": 1}}}
 
