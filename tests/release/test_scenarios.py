@@ -21,8 +21,9 @@ MOVED = {
 }
 PIN = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("pin.py"))))
 TODAY = PIN.read()
-# Presets whose fit missed its own targets. The scenario as it was stored is still pinned.
-REFITTED = {("0.2.0", "zambia-national")}
+# Presets that were fitted again. The scenario as it was stored is still pinned. In 0.2.0 this one
+# missed its own targets, and until 0.5.0 it put the deaths from a cut in ART far too high.
+REFITTED = {(version, "zambia-national") for version in ("0.2.0", "0.3.0", "0.4.0", "0.5.0")}
 
 
 def as_attributes(thing, like):
@@ -86,6 +87,21 @@ def test_a_preset_gives_its_figures(preset, version, released, stored, record, o
     changed = inputs(preset) != inputs(f"scenarios/{preset}.toml")  # else the test above shows it
     if changed and (version, preset) not in REFITTED:
         assert_figures(preset, preset, version, released, record, once)
+
+
+def dotted_keys(node, path=""):
+    """Every key that leads to a value, with the entries of a list under their names."""
+    if isinstance(node, list) and all(isinstance(each, dict) and "name" in each for each in node):
+        node = {each["name"]: each for each in node}
+    if not isinstance(node, dict):
+        return {path}
+    return {key for name, inner in node.items() for key in dotted_keys(inner, f"{path}.{name}")}
+
+
+def test_a_refitted_preset_keeps_every_key(version, stored):
+    for name in (name for release, name in REFITTED if release == version):
+        then, now = (dotted_keys(inputs(each)) for each in (f"scenarios/{name}.toml", name))
+        assert not then - now
 
 
 @pytest.mark.parametrize("entry", _LISTED["studies"], ids=lambda entry: entry["fault"][:30])
