@@ -12,7 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
-NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"), key=lambda path: int(path.name.partition("-")[0]))
 CLAIMS = Path(__file__).with_name("notebook_claims")
 NUMBER = r"(?<![\w.-])(-?\d+(?:,\d{3})*(?:\.\d+)?)(%?)"
 PUBLIC = {"agegap", "pde.waves", "pde.theory"}
@@ -96,7 +96,7 @@ def kernel(tmp_path, monkeypatch):
 def test_the_index_lists_them_all():
     index = (FOLDER / "README.md").read_text(encoding="utf-8")
     assert re.findall(r"\]\((\S+\.ipynb)\)", index) == [path.name for path in NOTEBOOKS]
-    assert len(NOTEBOOKS) == 9
+    assert len(NOTEBOOKS) == 10
 
 
 def test_a_wrong_or_untested_number_is_noticed():

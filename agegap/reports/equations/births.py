@@ -152,6 +152,7 @@ def start(notation: Notation) -> Iterator[Block]:
     if notation.layout.tables:
         yield Paragraph(
             "The partnerships at the start are those that the equations above reach in "
-            f"{inputs.burn_in_years} years from none, with everyone uninfected and no move but "
-            "debut. People then get their states of health whoever their partners are."
+            f"{inputs.burn_in_years} years from none, with everyone uninfected and in each "
+            "trait's first state, and no move but debut. People then get their states of health "
+            "whoever their partners are."
         )

@@ -76,9 +76,8 @@ class Counts:
                 meaning = "most partners at once"
                 self._caps[index] = made.of_entries("C", meaning, entries, tag=tag, shown=True)
             if row.transmission.dilution and not self.serial:
-                self._dilution[index] = made.plain(
-                    "d", "dilution", row.transmission.dilution, tag
-                )()
+                strength = row.transmission.dilution
+                self._dilution[index] = made.plain("d", "coital dilution", strength, tag)()
         self._single = notation.quantity("U", "counts those with no partner", self._unpaired)
         meaning = "counts those who can take a partner, with their factors on demand"
         self.seekers = [
@@ -188,13 +187,9 @@ class Counts:
             return self.over_people(state, who, summed("n", more * chance))
         if self.serial:
             single = self._single(state, who)
-            if index in notation.layout.tables:
-                return single
-            return (
-                single + self.while_paired(index) * bracket(everyone - single)
-                if index in self._concurrency
-                else everyone
-            )
+            if index in self._concurrency:
+                return single + self.while_paired(index) * bracket(everyone - single)
+            return single if index in notation.layout.tables else everyone
         if self._equivalent and notation.types[index].formation.limited:
             below = [notation.states.index(state)]
             return symbol("B", notation.tag(index) + who.sex, below, who.age) * everyone
@@ -252,9 +247,8 @@ class Counts:
         for index, strength in self._dilution.items():
             others = factor(rf"\max \left( {self._total()} - 1, 0 \right)")
             equations.append(Equation(self.diluted(index), fraction(ONE, ONE + strength * others)))
-        text += r" $\omega$ is the factor on the risk in each of their partnerships." * bool(
-            self._dilution
-        )
+        if self._dilution:
+            text += r" $\omega$ is the factor on the risk in each of their partnerships."
         yield Paragraph(text)
         yield Equations(equations)
 

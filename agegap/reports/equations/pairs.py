@@ -105,10 +105,8 @@ class Partnership:
                 f"{self.row.name} partnerships: partners do something to each other whose "
                 "equations cannot be written"
             )
-        made, factors = (
-            self._notation.parameters,
-            ByState(event.actor.tables + 1, event.actor.index),
-        )
+        made = self._notation.parameters
+        factors = ByState(event.actor.tables + 1, event.actor.index)
         return made.shared(r"\psi", "factor on separation", made.by_state(factors), self.tag)
 
     def _of_couples(

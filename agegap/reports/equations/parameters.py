@@ -45,6 +45,10 @@ class Entry:
         alike = (self.letter, self.meaning) == (other.letter, other.meaning)
         return alike and np.array_equal(self.table, other.table, equal_nan=True)
 
+    def same_states(self, other: "Entry") -> bool:
+        """Whether the two hold in the same ones."""
+        return [own.tolist() for own in self.states] == [own.tolist() for own in other.states]
+
 
 class Parameter:
     """A symbol with none, one or two states as subscripts. It is 0 where it has no entry.
@@ -184,7 +188,7 @@ class Parameters:
         earlier = [each for each, _ in self._made if each.letter == letter]
         for each in earlier:
             if len(each.entries) == len(made.entries) and all(
-                one.same_values(other) and str(one.states) == str(other.states)
+                one.same_values(other) and one.same_states(other)
                 for one, other in zip(each.entries, made.entries, strict=True)
             ):
                 return each
