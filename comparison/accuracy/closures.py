@@ -6,7 +6,7 @@ from itertools import compress
 from agegap_core.idle.reach import Partnered
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.model.inputs import Inputs
-from agegap_core.types import Values
+from agegap_core.types import Record
 from pde.choice import closure_of, make_continuum
 from pde.closures import EFFECTIVE_DEGREE, PAIR, closure_matters
 
@@ -51,7 +51,7 @@ def as_branched(first: Scenario, later: Scenario) -> Scenario:
     return later.with_values({"continuum.closure": PAIR})
 
 
-def without_notification(scenario: Scenario) -> Values:
+def without_notification(scenario: Scenario) -> Record:
     """The changes by which no partner is reached. A history keeps its columns."""
     notifying = (index for index, each in enumerate(scenario.transitions) if each.partners)
     return {f"transitions.{index}.partners.share": 0 for index in notifying}
