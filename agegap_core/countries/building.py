@@ -19,7 +19,7 @@ _HEADING = """\
 #   agegap check FILE            shows what was read
 #   agegap fit FILE --out DIR    fits [fit.priors] to `observed` and [fit.targets]
 # [sources], at the end, says of each key whether it was stated in your files or is assumed.
-# Whatever this file does not give about HIV and its care comes from include = "hiv".
+# Whatever this file does not give about HIV and its care comes from the parts in `include`.
 
 """
 

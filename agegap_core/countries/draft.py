@@ -10,7 +10,7 @@ from agegap_core.loading.scenarios import PARTS, read_toml
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.types import Array, Integers, Record, Table
 
-RECIPE = "generalised-epidemic"
+RECIPE = "policy-epidemic"
 EARLIEST_END = 2030
 PERIOD = 5  # years to a row of the demographic tables
 FIVE_YEARS = (*(f"{age}-{age + 4}" for age in range(0, 80, 5)), "80+")
@@ -32,12 +32,8 @@ CD4_BANDS = {
 _INELIGIBLE = 0.02
 # At young adults' pace, nearly all who were infected at birth would reach 15 about to die.
 _CHILDREN_PROGRESS = 0.3
-_DEATHS_ON_ART = {
-    "key": ["transitions.deaths_unsuppressed.rate", "transitions.deaths_suppressed.rate"],
-    "scale": True,
-    "range": [0.4, 1.6],
-    "limits": [0, 3],
-}
+_RATES = "care-by-rates"
+_ERROR_OF_NUMBERS = {"key": "transitions.art.people", "scale": True, "range": [0.85, 1.1]}
 
 
 @dataclass
@@ -53,16 +49,22 @@ class Draft:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_recipe(cls) -> "Draft":
-        """The behaviour and the keys to fit that every country starts with."""
-        draft = cls({"include": "hiv"} | read_toml(PARTS / f"{RECIPE}.toml"))
+    def from_recipe(cls, *, care_by_rates: bool) -> "Draft":
+        """The behaviour and the keys to fit that every country starts with.
+
+        People start ART at rates that are fitted, or else to meet the numbers of `set_art`.
+        """
+        parts = ["hiv", "cd4-recovery", *[_RATES] * care_by_rates]
+        draft = cls({"include": parts, "sources": {}} | read_toml(PARTS / f"{RECIPE}.toml"))
         for state in ("undiagnosed", "diagnosed"):
             draft.set(f"traits.care.effects.{state}.progression", {"0-14": _CHILDREN_PROGRESS})
         draft.note(
             "traits.care.effects",
             "assumed: untreated children who live on are those whose CD4 counts fall slowly",
         )
-        draft.set("fit.priors.deaths_on_art", _DEATHS_ON_ART)
+        if not care_by_rates:
+            priors = read_toml(PARTS / f"{_RATES}.toml")["fit"]["priors"]
+            draft.set("fit.priors.deaths_on_art", priors["deaths_on_art"])
         return draft
 
     def set(self, key: str, value: object, source: str = "") -> None:
@@ -114,6 +116,11 @@ class Draft:
         adults = {sex: means[sex] for sex in SEXES}
         self.set("transitions.art.people", {"0-14": means.get("children", 0), "15+": adults})
         self.note("transitions.art", source)
+
+    def doubt_numbers_on_art(self) -> None:
+        """Fit a factor on the numbers of `set_art`, unless they are all 0."""
+        if self.data["transitions"]["art"]["people"]["15+"] != dict.fromkeys(SEXES, 0):
+            self.set("fit.priors.numbers_on_art", _ERROR_OF_NUMBERS)
 
     def set_eligibility(self, thresholds: dict[int, float]) -> None:
         """Who may start ART, from the CD4 count below which they could in each year."""

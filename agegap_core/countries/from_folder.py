@@ -17,7 +17,9 @@ from agegap_core.files.grammar.labels import fold
 from agegap_core.scenario.tables import SEXES, span_mask
 from agegap_core.types import Array, Record
 
-_BEFORE_ART = 2003
+# Rates that are straight between every fifth year cannot follow a programme's first years.
+_FIRST_COUNTED = 2006
+_COUNTS_MODEL_ERROR = 0.03
 _CIRCUMCISED = ("15-24", "25-34", "35+")
 # Each target's name, its measure and its ages.
 _ESTIMATES = {
@@ -43,7 +45,7 @@ def from_folder(path: Path, country: str | None, *, until: float | None = None) 
         until: Leave out surveys of circumcision from after this year, for a fair forecast. Those
             of prevalence and all estimates stay, as `fit` holds them back itself.
     """
-    folder, draft = Folder.scan(path, country), Draft.from_recipe()
+    folder, draft = Folder.scan(path, country), Draft.from_recipe(care_by_rates=True)
     draft.span(draft.data["start_year"], tables.EARLIEST_END)
     set_demography(draft, folder)
     set_surveys(draft, folder)
@@ -132,24 +134,25 @@ def _set_treatment(draft: Draft, folder: Folder, treatment: _Sheet) -> None:
             if count := row[column]:
                 counts[who][year] = count
                 names.append(folder.found["estimates"][0].name)
-    if not all(counts[sex] for sex in SEXES):
-        if file:
-            draft.warnings.append(
-                f"{file.name}: its numbers on ART are not used, as they are needed by year for "
-                "both women and men."
+    last = max((year for known in counts.values() for year in known), default=0)
+    for name, keys, groups in (
+        ("on_art", {"ages": "15+", "model_error": _COUNTS_MODEL_ERROR}, SEXES),
+        ("children_on_art", {"ages": "0-14", "fitted": False}, ["children"]),
+    ):
+        values = [
+            {"year": year, "value": rounded(count, 4)} | ({"sex": who} if who in SEXES else {})
+            for who in groups
+            for year, count in sorted(counts[who].items())
+            if count and _FIRST_COUNTED <= year < draft.years[-1]
+            if year % 2 == 0 or year == last
+        ]
+        if values:
+            draft.set(
+                f"fit.targets.{name}",
+                {"measure": "on_art", "kind": "count", "shift": 1, **keys, "values": values},
+                f"stated: numbers on ART in {' and '.join(dict.fromkeys(names))}, in every other "
+                f"year from {_FIRST_COUNTED}; assumed: they are for 31 December, with errors of 5%",
             )
-        return
-    last = max(counts["female"])
-    draft.set_art(
-        {
-            who: {min(_BEFORE_ART, min(known) - 1): 0} | known
-            for who, known in counts.items()
-            if known
-        },
-        f"stated: numbers on ART in {' and '.join(dict.fromkeys(names))}; assumed: straight lines "
-        f"through missing years, level after {last}, "
-        f"{'' if counts['children'] else 'no children, '}and who goes first",
-    )
 
 
 def _read_programme(
@@ -191,6 +194,7 @@ def _set_circumcision(draft: Draft, folder: Folder, until: float) -> None:
         draft.note(key, "assumed: none; male risk is fitted without it")
         return
     folder.used.add(file)
+    draft.set(f"{key}.among", "susceptible")  # it changes no infection, and halves the states
     draft.set(
         f"{key}.coverage",
         coverage,

@@ -34,12 +34,13 @@ def from_spectrum(file: SpectrumFile) -> Draft:
         f"{file.path} has no HIV in its saved results; run its projection in Spectrum with the "
         "module AIM, and save it again",
     )
-    draft = Draft.from_recipe()
+    draft = Draft.from_recipe(care_by_rates=False)
     first = max(draft.data["start_year"], int(file.years[0]) + 1)
     draft.span(first, max(tables.EARLIEST_END, file.year_saved + 1, first + 1))
     set_demography(draft, file)
     set_cd4(draft, file)
     set_treatment(draft, file)
+    draft.doubt_numbers_on_art()
     set_excess_deaths(draft, file)
     _set_surveys(draft, file)
     _set_estimates(draft, file)

@@ -7,18 +7,19 @@ from agegap_core.countries.draft import RECIPE
 from agegap_core.loading.scenarios import PARTS, Scenario, read_toml
 from agegap_core.scenario.tables import parse_span
 
+_RECIPES = (RECIPE, "generalised-epidemic")
 GENERALISED = 0.01  # adults' prevalence above which an epidemic is usually called generalised
 UNSUITED = (
-    f'The behaviour and priors of "{RECIPE}" are those of eastern and southern Africa, with no key '
-    "populations, and do not suit this epidemic: {why}. Do not rely on a fit of them; write your "
-    "own [partnering] and [fit.priors]."
+    "The recipe's behaviour and priors are those of eastern and southern Africa, where most "
+    "infections are outside key populations, and do not suit this epidemic: {why}. Do not rely "
+    "on a fit of them; write your own [partnering] and [fit.priors]."
 )
 
 
 def recipe_warnings(scenario: Scenario) -> list[str]:
-    """A warning, if the scenario has the recipe's priors and its data are of a small epidemic."""
-    recipe = read_toml(PARTS / f"{RECIPE}.toml")["fit"]["priors"]
-    if not (scenario.fit and {*recipe} <= {*scenario.fit.priors}):
+    """A warning, if the scenario has a recipe's priors and its data are of a small epidemic."""
+    recipes = (read_toml(PARTS / f"{name}.toml")["fit"]["priors"] for name in _RECIPES)
+    if not (scenario.fit and any({*recipe} <= {*scenario.fit.priors} for recipe in recipes)):
         return []
     figures = [("", o.year, o.ages, o.prevalence) for o in scenario.observed] + [
         (name, figure.year, figure.ages or target.ages, figure.value)

@@ -103,8 +103,9 @@ def _laplace(
         return solver.transformed(solver.curves(positions)).reshape(len(positions), -1)
 
     spread = np.linalg.cholesky(np.linalg.inv(peak.curvature(likelihood)))
-    steps = random.standard_normal((_NORMAL_DRAWS // 2, len(peak.position))) @ spread.T
-    steps = np.r_[steps, -steps]  # so that their median is the peak
+    # Orthogonal and mirrored, so that their mean and covariance are exact.
+    half = np.linalg.qr(random.standard_normal((_NORMAL_DRAWS // 2, len(peak.position))))[0]
+    steps = np.r_[half, -half] @ spread.T * math.sqrt(len(half))
     at_peak = solver.transformed(solver.curves(peak.position[None]))
     moved = steps @ slopes_at(on_scales, peak.position, at_peak.ravel()).T
     curves = at_peak + moved.reshape(-1, *at_peak.shape[1:])

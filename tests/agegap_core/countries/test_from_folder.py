@@ -32,12 +32,16 @@ def test_each_file_reaches_its_key(small_folder):
         (2007.5, "female", 0.085),
         (2007.5, "male", 0.043),
     ]
-    women = inputs.events.targets[0].goal[:, 0, 15:].sum(axis=1)
-    assert women[[25, 26, 27, 40]] == pytest.approx([750, 2000, 3000, 3000])
+    counts = scenario.fit.targets["on_art"]
+    assert [(f.year + counts.shift, f.sex, f.value) for f in counts.values] == [
+        (2007, "female", 3000),
+        (2007, "male", 3000),
+    ]
+    assert lookup(scenario, "transitions.art.rate")
     assert lookup(scenario, "transitions.art.weights.cd4_250_349") == {"2005": 0.02, "2006": 1}
     assert inputs.coverage("circumcision")[[0, 27, 45], 1, 20] == pytest.approx([0.12, 0.12, 0.32])
     assert inputs.coverage("pmtct")[[22, 30], 0, 25] == pytest.approx([0, 0.8])
-    assert "b.csv" in scenario.sources["transitions.art"]
+    assert "b.csv" in scenario.sources["fit.targets.on_art"]
     assert scenario.sources["demography.female_birth_share"].startswith("assumed")
 
 
@@ -57,7 +61,7 @@ def test_a_forecast_sees_no_later_survey_of_circumcision(small_folder):
 def test_a_country_that_some_files_lack_is_built_without_them(small_folder, caplog):
     scenario = country_scenario(small_folder, "Malawi")
     assert "b.csv was not used" in caplog.text
-    assert scenario.sources["transitions.art"].startswith("assumed")
+    assert "on_art" not in scenario.fit.targets
     assert scenario.interventions.circumcision is None
 
 
@@ -237,7 +241,9 @@ def test_the_public_files_give_zambia(public_data):
     assert StartingPopulation(Inputs.of(scenario)).total == pytest.approx(5.76e6, rel=0.005)
     deaths = {figure.year: figure for figure in scenario.fit.targets["unaids_aids_deaths"].values}
     assert (deaths[2000].value, deaths[2000].low, deaths[2000].high) == (41_000, 37_000, 48_000)
-    assert lookup(scenario, "transitions.art.people.15+.female.2025") == 812_900
+    assert (2024, "female", 812_900) in [
+        (figure.year, figure.sex, figure.value) for figure in scenario.fit.targets["on_art"].values
+    ]
     for name, expected in (
         ("youth_prevalence", {("female", 0.121), ("male", 0.038)}),
         ("living_with_hiv", {(None, 560_000), ("female", 340_000)}),
