@@ -83,7 +83,7 @@ def _shipped(folder: Path) -> list[Values]:
 @cache
 def _parts_transitions() -> list[Transition]:
     """Those that a part gives whole, in a list or by name. It may also change another's."""
-    written = []
+    written: list[Values] = []
     for part in _shipped(PARTS):
         own = part.get("transitions", ())
         written += [{"name": n, **t} for n, t in own.items()] if isinstance(own, Mapping) else own
