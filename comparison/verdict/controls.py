@@ -8,7 +8,7 @@ from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.model.states import SUSCEPTIBLE
 from agegap_core.scenario.traits import AMOUNT_KEYS
-from agegap_core.types import Record
+from agegap_core.types import Record, Values
 from comparison.accuracy.closures import closure_faults, without_notification
 from pde.choice import closure_of
 
@@ -43,7 +43,7 @@ def _no_concurrency(scenario: Scenario) -> Record:
     return values
 
 
-_EDITS: dict[str, Callable[[Scenario], Record]] = {
+_EDITS: dict[str, Callable[[Scenario], Values]] = {
     "cure": _no_cure,
     "dilution": _no_dilution,
     "notification": without_notification,

@@ -25,6 +25,11 @@ class Cell:
     first_age: int = 0
     end_age: int | None = None
 
+    @property
+    def repeats(self) -> int:
+        """About how many of its censuses find the same person in the same state."""
+        return min(len(self.censuses), _YEARS_IN_A_STATE)
+
     def total(self, history: History, column: str, *, years_before: int = 0) -> float:
         """A column's sum."""
         sexes = slice(None) if self.sex == "both" else SEXES.index(self.sex)
@@ -60,6 +65,7 @@ class Measure:
         children_apart: Whether ages 0-14 have a check of their own, however few they are.
         adults_only: Whether ages 0-14 are left to other measures.
         one_side: Whether it is taken from one sex: women, unless only men have any.
+        type_: The name of the type of partnership that it is about, if any.
         absolute: The least tolerance.
         scales: Whether it is in proportion to `counted`, or else a mean over those counted.
     """
@@ -76,12 +82,13 @@ class Measure:
     children_apart: bool = False
     adults_only: bool = False
     one_side: bool = False
+    type_: str | None = None
     absolute: float = 0.0
     scales: bool = True
 
     def repeats(self, cell: Cell) -> int:
         """About how often a cell counts the same person."""
-        return min(len(cell.censuses), _YEARS_IN_A_STATE) if self.stock else 1
+        return cell.repeats if self.stock else 1
 
 
 def _share(top: float, bottom: float) -> float:
@@ -208,9 +215,9 @@ def _every_measure(
     for name in named("moves"):
         yield _events(f"moves by {name}", "transitions", f"moves:{name}", events)
     yield from (_couples(kind, states) for kind in named("couples"))
-    yield from _partnerships(routes[0] if routes else "main", "", tolerances.partnerships)
-    for what in named("new_partners"):
-        yield from _partnerships(what, f":{what}", tolerances.partnerships)
+    for place, what in enumerate([routes[0] if routes else "main", *named("new_partners")]):
+        own = _partnerships(what, f":{what}" * (place > 0), tolerances.partnerships)
+        yield from (replace(measure, type_=what) for measure in own)
 
 
 def measures(

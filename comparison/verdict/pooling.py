@@ -13,9 +13,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtr
 
-from agegap_core.history import History, ratio
+from agegap_core.history import History, class_column, ratio
 from agegap_core.model.constants import REVIEWS_PER_YEAR
-from agegap_core.model.events import Target
+from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES
 from agegap_core.types import Array
 from comparison.verdict.checks import Estimate
@@ -49,14 +49,14 @@ class Pooling:
         censuses: Those that it has, after the start.
         weights: People for each agent at each census.
         expected: The reference's value of a quantity.
-        targets: The scenario's.
+        inputs: The scenario's, for the noise of its targets and classes.
     """
 
     reference: History
     censuses: tuple[int, ...]
     weights: Array
     expected: Callable[[Callable[[History], float]], Estimate]
-    targets: Sequence[Target] = ()
+    inputs: Inputs | None = None
 
     def criteria(self, measure: Measure) -> Iterator[Criterion]:
         """A measure's checks."""
@@ -91,10 +91,32 @@ class Pooling:
         return SEXES[MALE if counts[MALE] and not counts[FEMALE] else FEMALE]
 
     def _count(self, measure: Measure, cell: Cell) -> float:
-        """The agents or events that one run would have."""
+        """The independent agents or events that one run would have."""
         counts = self.reference[measure.counted] / self.weights[:, None, None]
         one_column = History(0, counts[None], (measure.counted,))
-        return cell.total(one_column, measure.counted) / measure.repeats(cell)
+        count = cell.total(one_column, measure.counted) / measure.repeats(cell)
+        return count / (1 + count * self._by_classes(measure, cell))
+
+    def _by_classes(self, measure: Measure, cell: Cell) -> float:
+        """The relative variance that a count of partnerships has from who is in which class.
+
+        Thousands of contacts may be those of a handful of sex workers.
+        """
+        if not (self.inputs and measure.type_):
+            return 0.0
+        columns = [class_column("population", name) for name in self.inputs.space.classes]
+        if not set(columns) <= set(self.reference.columns):
+            return 0.0
+        own = next(each for each in self.inputs.types if each.name == measure.type_)
+        sexes = slice(None) if cell.sex == "both" else SEXES.index(cell.sex)
+        within, years = np.s_[:, sexes, cell.first_age : cell.end_age], list(cell.censuses)
+        people = np.array(
+            [np.tensordot(1 / self.weights[years], self.reference[c][years], 1) for c in columns]
+        )[within]
+        rate = own.formation.demand_rate.mean(axis=0).swapaxes(0, 1)[within]  # [class, sex, age]
+        mean = ratio((people * rate).sum(axis=0), people.sum(axis=0))
+        variance = (people * (rate - mean) ** 2).sum() * cell.repeats
+        return float(ratio(variance, (people * rate).sum() ** 2))
 
     def _top_ups(self, measure: Measure, cell: Cell) -> float:
         """The most moves that a target makes by chance alone, in people; 0 for other measures.
@@ -103,7 +125,8 @@ class Pooling:
         moves nobody. With n counted, its shortfall at a review has an SD of at most sqrt(n). This
         is how far the mean of that shortfall's positive part lies above the continuum's.
         """
-        target = next((t for t in self.targets if measure.counted == f"moves:{t.name}"), None)
+        targets = self.inputs.events.targets if self.inputs else ()
+        target = next((t for t in targets if measure.counted == f"moves:{t.name}"), None)
         if target is None or f"reached:{target.name}" not in self.reference.columns:
             return 0.0
         sexes = slice(None) if cell.sex == "both" else SEXES.index(cell.sex)
@@ -130,8 +153,8 @@ class Pooling:
 
     def _least_sd(self, measure: Measure, cell: Cell, mean: History, weight: float) -> float:
         """Half of Poisson's noise, since numbers that are aimed at vary less."""
-        if not measure.scales:
-            return 0.0
+        if not measure.scales:  # the mean gap in pairs of one sex is 0, but for rounding
+            return 1e-3 * measure.absolute
         agents = cell.total(mean, measure.counted) / weight
         worth = self._worth(measure, cell, mean, weight) / measure.repeats(cell)
         return worth * math.sqrt(agents + 1) / 2

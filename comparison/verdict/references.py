@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from agegap_core.history import History
-from agegap_core.model.events import Target
 from agegap_core.model.inputs import Inputs
 from agegap_core.scenario.words import HIV, Words
 from comparison.verdict.checks import Estimate
@@ -53,7 +52,7 @@ class Counts:
         agents: People at the start of each of the agents' runs.
         tolerances: How far apart the two may be.
         words: For the checks' names.
-        targets: The scenario's.
+        inputs: See `Pooling`.
     """
 
     def __init__(
@@ -63,7 +62,7 @@ class Counts:
         agents: int,
         tolerances: Tolerances,
         words: Words = HIV,
-        targets: Sequence[Target] = (),
+        inputs: Inputs | None = None,
     ) -> None:
         self._runs = runs
         mean = np.mean([run.counts for run in runs], axis=0)
@@ -73,7 +72,7 @@ class Counts:
         population = np.interp(range(len(population)), listed, population[listed])
         censuses = tuple(t for t in listed if t > 0)
         weights = people_per_agent(population, agents)
-        pooling = Pooling(history, censuses, weights, self._expected, targets)
+        pooling = Pooling(history, censuses, weights, self._expected, inputs)
         found = measures(columns, history.columns, tolerances, words)
         at_censuses = quantities(history, tolerances, listed)
         self.criteria = [q.criterion(self._expected(q.of)) for q in at_censuses]
@@ -88,7 +87,7 @@ class Counts:
     ) -> "Counts":
         """For agents who run under these inputs."""
         words = Words.of(inputs.scenario)
-        return cls(runs, inputs.columns, agents, tolerances, words, inputs.events.targets)
+        return cls(runs, inputs.columns, agents, tolerances, words, inputs)
 
     def _expected(self, of: Callable[[History], float]) -> Estimate:
         values = np.array([of(run) for run in self._runs])

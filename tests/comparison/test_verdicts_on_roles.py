@@ -6,6 +6,9 @@ import pytest
 from role_scenarios import ROLE_SCENARIOS
 
 import agegap
+from agegap_core.model.inputs import Inputs
+from comparison.verdict.references import Counts
+from pde.solver import solve
 
 FEW = {"agents": 3000, "replicates": 3, "workers": 1}
 
@@ -64,3 +67,20 @@ def test_one_sex_alone_converges():
 @pytest.mark.parametrize("name", ROLE_SCENARIOS)
 def test_each_scenario_of_roles_agrees(name):
     assert agegap.compare(ROLE_SCENARIOS[name].scenario(), explain=False).verdict == "agree"
+
+
+def test_the_contacts_of_a_few_sex_workers_are_not_taken_for_thousands_of_observations():
+    values = {"years": 5, "demography.max_age": 55, "continuum.cells_per_year": 1}
+    scenario = ROLE_SCENARIOS["sex-work"].scenario(values)
+    history, tolerances = solve(scenario, "classic"), agegap.Tolerances()
+    by_events, by_people = (
+        [each.name for each in counts.criteria if each.name.startswith("new ")]
+        for counts in (
+            Counts([history], history.columns, 100_000, tolerances),
+            Counts.of([history], Inputs.of(scenario), 100_000, tolerances),
+        )
+    )
+    # Women have 600,000 such contacts, but only 1,000 of them have any.
+    assert any("paid partners a year, female" in name for name in by_events)
+    assert not any("paid partners a year, female" in name for name in by_people)
+    assert {name for name in by_events if "marriage" in name} < set(by_people)
