@@ -17,6 +17,7 @@ from agegap_core.errors import InputError
 from agegap_core.loading.editing import lookup
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.population import StartingPopulation
+from comparison.calibration.priors import Priors
 
 
 def test_the_samples_give_their_reference_values(public_data):
@@ -80,6 +81,17 @@ def test_each_block_reaches_its_key_for_the_right_sex_and_year(make_pjnz):
     ]
     deaths = scenario.fit.targets["spectrum_aids_deaths"]
     assert (deaths.published, deaths.values[-1].year, deaths.values[-1].value) == (2019, 2018, 660)
+
+
+def test_numbers_on_art_get_a_fitted_error_unless_nobody_is_treated(make_pjnz):
+    scenario = country_scenario(make_pjnz(), None)
+    priors = Priors(scenario, scenario.fit.priors)
+    values = dict(zip(priors.by_name, priors.values(priors.own_positions()), strict=True))
+    fitted = priors.scenario_at([*(values | {"numbers_on_art": 0.9}).values()])
+    assert Inputs.of(fitted).events.targets[0].goal[30, 0, 15:].sum() == pytest.approx(180)
+    nobody = dict.fromkeys(("HAARTBySex MV", "HAARTBySexPerNum MV"), yearly(0, 0, 0))
+    untreated = country_scenario(make_pjnz(lambda blocks: blocks.update(nobody)), None)
+    assert "numbers_on_art" not in untreated.fit.priors
 
 
 def test_versions_before_6_2_count_people_in_the_middle_of_the_year(make_pjnz):
