@@ -13,6 +13,7 @@ from agegap_core.files.grammar.labels import PEOPLE
 from agegap_core.history import History, ratio
 from agegap_core.loading.scenarios import Scenario
 from agegap_core.scenario.tables import SEXES
+from agegap_core.scenario.words import Words
 from agegap_core.types import Record
 from comparison.calibration.evidence import FITTED
 from comparison.calibration.measures import scale_of
@@ -99,7 +100,7 @@ def _drifted(figures: pd.DataFrame) -> str:
     )
 
 
-def _saturation(history: History) -> Iterator[str]:
+def _saturation(history: History, words: Words) -> Iterator[str]:
     groups = list(product(SEXES, _YOUNG))
     treated, infected = (
         np.array([history.total(column, sex=sex, ages=ages) for sex, ages in groups]).T
@@ -108,7 +109,7 @@ def _saturation(history: History) -> Iterator[str]:
     coverage = ratio(treated, infected)
     for census, group in np.argwhere(coverage > _SATURATED)[:1]:
         sex, ages = groups[group]
-        yield (
+        yield words.capitalised(
             f"ART saturates: in {history.years[census]} it covers {coverage[census, group]:.0%} of "
             f"infected {PEOPLE[sex]} aged {ages}, so infections from then on may be far too few. "
             "Check the numbers on ART, and fit who is treated to a survey of coverage by age."
@@ -118,5 +119,6 @@ def _saturation(history: History) -> Iterator[str]:
 def with_warnings(fields: Record, scenario: Scenario, history: History) -> Record:
     """A result's fields with `unmet_targets`, as `solve` has, and the scenario's own warnings."""
     unmet = {"unmet_targets": describe_health(scenario, history)["unmet_targets"]}
-    own = [*recipe_warnings(scenario), *_saturation(history), *map(str, health_parts(unmet))]
+    saturation = _saturation(history, Words.of(scenario))
+    own = [*recipe_warnings(scenario), *saturation, *map(str, health_parts(unmet))]
     return fields | unmet | {"warnings": [*fields["warnings"], *own]}

@@ -23,7 +23,9 @@ def on_page_markdown(markdown: str, **_: object) -> str:
 def on_page_content(content: str, page: Page, **_: object) -> str:
     def typeset(found: re.Match[str]) -> str:
         tag, latex = found.groups()
-        mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
+        # The converter knows this layout only by its other name.
+        latex = html.unescape(latex).replace("{aligned}", "{split}")
+        mathml = convert(latex, display="block" if tag == "div" else "inline")
         for command in UNKNOWN_COMMAND.findall(mathml):
             LOGGER.warning("%s: cannot typeset %s", page.file.src_uri, command)
         return f'<{tag} class="equation">{mathml}</{tag}>'

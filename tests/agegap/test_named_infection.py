@@ -118,7 +118,7 @@ def everything_said(result, folder, monkeypatch):
 @pytest.mark.parametrize(
     "command",
     [
-        *(pytest.param(name, marks=pytest.mark.extended) for name in CALLS),
+        *(pytest.param(name, marks=[pytest.mark.extended] * (name != "r0")) for name in CALLS),
         *(pytest.param(name, marks=pytest.mark.slow) for name in DEARER_CALLS),
     ],
 )
