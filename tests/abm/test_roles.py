@@ -15,6 +15,7 @@ from pde.solver import solve
 
 LASTING = {"new_partners_per_year": 2, "duration": 1, "hazard": 1}
 SEXES_OF = {"mixed": ["female", "male"], "men": MEN, "women": ["female", "female"], "once": MEN}
+SEXES_OF["yearly"] = SEXES_OF["mixed"]
 BOTH_KINDS = ageless(
     {
         "mixed": LASTING | {"max_concurrent": 1},
@@ -60,7 +61,10 @@ def assert_sound(model):
 @given(st.integers(0, 1000), st.sampled_from([1, 3, 12, 300]), st.booleans())
 def test_partners_stay_linked_in_any_population_and_through_downsampling(seed, agents, halved):
     most = max(2, agents // 3) if halved else None
-    model = run(BOTH_KINDS, {"steps_per_year": 2}, agents=agents, seed=seed, max_agents=most)
+    yearly = {"yearly_counts": 0.5, "duration": 1, "yearly_risk": 0.5}
+    values = {"steps_per_year": 2, "partnering.types.yearly": yearly}
+    values["infection.yearly_rule"] = "continuous"
+    model = run(BOTH_KINDS, values, agents=agents, seed=seed, max_agents=most)
     assert_sound(model)
 
 
