@@ -84,7 +84,6 @@ nav:
       - Use your own data:
           - your-country.md
           - fitting.md
-          - forecasts.md
       - Compare policies:
           - studies.md
           - sweeps.md

@@ -1,4 +1,4 @@
-"""Forecast each country's last survey from those before it. docs/forecasts.md has the results.
+"""Forecast each country's last survey from those before it. docs/evidence.md has the results.
 
     ./run python benchmarks/forecasts.py FOLDER [--out DIR] [--workers N] [--country X] [--draws N]
 

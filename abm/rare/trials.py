@@ -63,7 +63,7 @@ def _lasting(counts: Array, undecided_share: float) -> Array:
 
 def chains_at_once(inputs: Inputs, agents: int) -> int:
     """A falling share of the people, and few of those who can be drawn, so they seldom meet."""
-    people = StartingPopulation(inputs, stable=True).density(inputs.ages + 0.5)
+    people = StartingPopulation(inputs, stable=True).density(np.asarray(inputs.ages + 0.5))
     first = inputs.initial[inputs.space.susceptible :].reshape(
         -1, len(inputs.space.classes), *people.shape
     )

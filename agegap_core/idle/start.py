@@ -6,6 +6,7 @@ import numpy as np
 
 from agegap_core.model.inputs import Inputs
 from agegap_core.model.shorthands.partnership_types import describe_types
+from agegap_core.types import Integers, Mask
 
 _FEW = 0.02  # of those at the active ages
 
@@ -20,7 +21,7 @@ def start_warnings(inputs: Inputs) -> Iterator[str]:
     people = np.einsum("usa,us,sa->u", inputs.initial, in_class, inputs.active)
     for description, rows in zip(types, inputs.types, strict=True):
         choice = rows.formation.choice
-        groups = {"among": space.having(description.among_states)}
+        groups: dict[str, Mask | Integers] = {"among": space.having(description.among_states)}
         groups |= {"couples": choice.group} if choice else {}
         for key, group in groups.items():
             unlike = people[group != group[np.arange(len(space)) % space.strata]].sum()

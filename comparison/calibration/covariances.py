@@ -44,7 +44,7 @@ class ErrorForm(NamedTuple):
 
 ANY_TARGET = ErrorForm()
 # Few of the young and the old are infected, so there a few false positives, or infections at birth,
-# are a large error in the logit. docs/forecasts.md says how these values were set.
+# are a large error in the logit. docs/evidence.md says how these values were set.
 PREVALENCE_SURVEYS = ErrorForm(
     size=0.75,
     spread=0.6,

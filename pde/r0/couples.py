@@ -82,7 +82,7 @@ class Couples:
             ):
                 vector = self._case.weights(weights, position)
                 self._flows.add(("case", position), row, 1.0, vector, depletes=False)
-        return self._flows.ratio(*rows)
+        return self._flows.ratio(rows[0], rows[1])
 
     def take_partners(self, position: int) -> None:
         """Add the flows of the cases at a position past debut."""
