@@ -92,8 +92,8 @@ nav:
       - model.md
       - agents.md
       - continuum.md
-      - accuracy.md
       - verdicts.md
+      - evidence.md
       - performance.md
   - Case studies:
       - zambia-national.md

@@ -87,7 +87,7 @@ class ReproductionNumbers(Result):
 
     def _figures(self, table: Callable[..., Shown]) -> list[Shown]:
         cells = [
-            (key, self._words(meaning), display.number(self._summary[key], ".4f"))
+            (key, self._words(meaning), display.number(self._summary[key], "z.4f"))
             for key, meaning in [*_MEANINGS.items(), _OUTBREAK]
         ]
         parts = [table(("Quantity", "", "Value"), cells, text_columns=2)]

@@ -158,7 +158,8 @@ def _partnerships(what: str, suffix: str, relative: float) -> Iterator[Measure]:
         return _share(cell.lived(history, current), cell.total(history, new) - gained)
 
     def gap(cell: Cell, history: History) -> float:
-        return _share(cell.total(history, gaps), cell.total(history, new))
+        """Rounded, as over all ages it is exactly 0 between partners of one sex."""
+        return round(_share(cell.total(history, gaps), cell.total(history, new)), 9)
 
     def spread(cell: Cell, history: History) -> float:
         square = _share(cell.total(history, squares), cell.total(history, new))
