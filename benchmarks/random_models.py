@@ -9,7 +9,8 @@ if over 3% are misses, or a quarter or more are poor.
 
 Each engine's figures are kept in the cache, so a run that is cut short goes on where it stopped.
 Those of the continuum are computed again when its sources change. Empty the cache after a change
-to the agents. `--show SEED` prints a model as TOML.
+to the agents. `--show SEED` prints a model as TOML. `--having FEATURE ...` takes only the seeds that
+draw at least one of those features, which are named in `random_scenarios.CHANCES`.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
-from random_scenarios import draw
+from random_scenarios import CHANCES, draw, features
 
 from abm import HIVModel
 from agegap_core.loading.scenarios import Scenario, load_scenario
@@ -170,9 +171,10 @@ class Cache:
         solved = self._kept(f"continuum-{seed}", identity, lambda: run_continuum(scenario))
         return Outcome(seed, self.agents(seed)["runs"], **solved)
 
-    def seeds(self, models: int) -> Iterator[int]:
-        """The first so many that have a lasting epidemic."""
-        return islice((seed for seed in count() if self.agents(seed)["risk"]), models)
+    def seeds(self, models: int, having: list[str]) -> Iterator[int]:
+        """The first so many with a lasting epidemic, and one of `having` unless that is empty."""
+        drawn = (seed for seed in count() if not having or features(seed).intersection(having))
+        return islice((seed for seed in drawn if self.agents(seed)["risk"]), models)
 
 
 def summary(name: str, outcomes: list[Outcome]) -> str:
@@ -192,12 +194,13 @@ def main() -> int:
     parser.add_argument("--cache", type=Path, default=Path(tempfile.gettempdir(), "random-models"))
     parser.add_argument("--only", choices=("agents", *HALVES))
     parser.add_argument("--show", type=int, metavar="SEED")
+    parser.add_argument("--having", nargs="+", choices=CHANCES, default=[], metavar="FEATURE")
     options = parser.parse_args()
     cache, outcomes = Cache(options.cache), []
     if options.show is not None:
         print(cache.scenario(options.show).to_toml())
         return 0
-    for seed in cache.seeds(options.models):
+    for seed in cache.seeds(options.models, options.having):
         if options.only in (None, HALVES[seed % 2]):
             outcomes.append(cache.outcome(seed))
             print(outcomes[-1], flush=True)

@@ -65,13 +65,16 @@ class _Draw:
         self.form = self.weighted(FORMS)
         self.max_age, self.first_age = self.pick([16, 20, 24]), self.pick([0, 2, 4])
         self.young = f"{self.first_age}-9"
+        self.features: set[str] = set()
         self.classes: list[str] = []
         self.transitions: list[Keys] = []
         self.greatest_factor = 1.0  # on a risk, which as a probability may not pass 1
         self.keeps_yearly = self.form == "yearly" and self.has("kept")
 
     def has(self, feature: str) -> bool:
-        return self.random.random() < CHANCES[feature]
+        if drawn := self.random.random() < CHANCES[feature]:
+            self.features.add(feature)
+        return drawn
 
     def pick(self, items: Sequence[Item]) -> Item:
         return items[int(self.random.random() * len(items))]
@@ -322,3 +325,10 @@ class _Draw:
 def draw(seed: int, risk: float) -> Keys:
     """A seed's scenario, with every risk of infection scaled by `risk`."""
     return _Draw(seed, risk).scenario()
+
+
+def features(seed: int) -> set[str]:
+    """Those of `CHANCES` that a seed draws."""
+    drawing = _Draw(seed, 1)
+    drawing.scenario()
+    return drawing.features
