@@ -9,8 +9,8 @@ if over 3% are misses, or a quarter or more are poor.
 
 Each engine's figures are kept in the cache, so a run that is cut short goes on where it stopped.
 Those of the continuum are computed again when its sources change. Empty the cache after a change
-to the agents. `--show SEED` prints a model as TOML. `--having FEATURE ...` takes only the seeds that
-draw at least one of those features, which are named in `random_scenarios.CHANCES`.
+to the agents. `--show SEED` prints a model as TOML. `--having FEATURE ...` takes only the seeds
+that draw at least one of those features, which are named in `random_scenarios.CHANCES`.
 """
 
 import argparse

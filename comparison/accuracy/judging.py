@@ -19,6 +19,7 @@ from agegap_core.model.formation import Clock
 from agegap_core.types import Array, Values
 from comparison.accuracy.closures import closure_faults, in_words, without_notification
 from comparison.accuracy.figures import Figure, gap
+from comparison.accuracy.kept_partners import forgotten_years
 from pde.arrays.phases import duration_phases
 from pde.choice import approximations, closure_of, exact_pairs, followed_types, resolve
 from pde.closures import EFFECTIVE_DEGREE, PAIR
@@ -28,8 +29,10 @@ CLOSE = 0.03  # the greatest relative error that is close
 _AFFORDABLE = 250_000  # unknowns of `exact_pairs`, in equations solved only to judge others
 _LEFT_BY_DEGREE = 0.25  # of the gap between the closures, as the better one's error
 _OF_NOTIFICATION = 0.15  # of its effect, as the pair closure's error; benchmarks/closures.py
-_PER_YEAR_KEPT = 0.0065  # the closure's error under yearly counts, by `agegap validity zambia`
-_WITH_TURNOVER = 0.1  # its greatest where people also change class; see docs/evidence.md
+# The closure's errors under yearly counts are as measured on `zambia`; see docs/evidence.md.
+_PER_YEAR_FORGOTTEN = {Clock.NEW_YEAR: 0.04, Clock.RATE: 0.08}  # in R0, by when partners infect
+_LEVERAGE = 2.5  # of an error in R0 on the prevalence of a growing epidemic
+_WITH_TURNOVER = 0.1  # the greatest where people also change class
 _REDUCED = 0.003  # the reduced form's usual error
 _FINE_FIT = 0.005  # the error of a single phase that can stand for a duration
 _COARSER = {
@@ -176,11 +179,11 @@ class _Answer:
         if by_class and changes_class(self._inputs):
             evidence = f"the closure has run up to {_WITH_TURNOVER:.0%} low for such people"
             return Doubt("people who change class with yearly partners", _WITH_TURNOVER, evidence)
-        kept = [own.separation for own in yearly if own.separation.lasts]
-        if not kept:
+        if not any(own.separation.lasts for own in yearly):
             return Doubt("concurrent partners", 0, evidence)
-        years = max(separation.duration.max() for separation in kept)
-        error = float(_PER_YEAR_KEPT * years)
+        leverage = 1 if self._figure.basic else _LEVERAGE
+        per_year = max(_PER_YEAR_FORGOTTEN[own.transmission.clock] for own in yearly)
+        error = per_year * forgotten_years(self._inputs) * leverage
         evidence += f", and can run {error:.1%} low for yearly partners kept so long"
         return Doubt("yearly partners who are kept for long", error, evidence)
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import agegap
 from agegap_core.model.inputs import Inputs
 from comparison.accuracy.figures import Figure, gap, later_prevalence, prevalence, reproduction
 from comparison.accuracy.judging import CLOSE, judge
+from comparison.accuracy.kept_partners import forgotten_years
 from pde.choice import closure_of
 from pde.solver import solve
 
@@ -35,6 +36,11 @@ YEARLY = {
     "partnering.yearly_counts": 1.5,
     "infection.yearly_risk": 0.6,
 }
+EVEN = {  # a steady population, in which partners are lost only by separation
+    "demography": {"max_age": 20, "mortality": 0, "fertility": 0.1, "female_birth_share": 0.5},
+    "partnering.age_gap": {"kernel": "proportionate"},
+}
+CONTINUOUS = {"infection.yearly_rule": "continuous"}
 FIXED = {"partnering.duration_distribution": "fixed"}
 INDEX_TESTING = {
     "partnering.max_concurrent": 2,
@@ -76,7 +82,9 @@ def never(*_):
         (SHARED | {"continuum.closure": "pair"}, None, "poor", "cure"),
         (YEARLY | CURE | {"partnering.duration": 3}, None, "poor", "cure"),
         (YEARLY | {"partnering.duration": 2}, None, "close", "kept"),
-        (YEARLY | {"partnering.duration": 10}, None, "poor", "kept"),
+        (YEARLY | CONTINUOUS | {"partnering.duration": 2}, None, "poor", "kept"),
+        (YEARLY | {"partnering.duration": 10}, None, "close", "kept"),  # death parts them sooner
+        (YEARLY | EVEN | {"partnering.duration": 10}, None, "poor", "kept"),
         (INDEX_TESTING, None, "close", "notification"),
         (FIXED | {"continuum.duration_phases": 2}, None, "poor", "durations"),
         (FIXED | {"continuum.duration_phases": 1}, None, "poor", "durations"),
@@ -109,6 +117,35 @@ def test_the_hiv_presets_are_judged_without_a_solve(preset, level):
     for figure in (prevalence(), reproduction()):
         found = judge(agegap.load_scenario(preset), None, replace(figure, compute=never))
         assert found.level == level
+
+
+def test_zambia_with_partners_kept_two_years_is_poor_in_prevalence_and_close_in_r0():
+    scenario = agegap.load_scenario("zambia", CONTINUOUS | {"partnering.duration": 2})
+    found = judge(scenario, None, replace(prevalence(), compute=never))
+    assert found.level == "poor" and found.error > 0.039  # as far as it is below the agents
+    assert judge(scenario, None, replace(reproduction(), compute=never)).level == "close"
+
+
+@settings(max_examples=5)
+@given(mean=st.floats(0.7, 2), duration=st.floats(0.5, 5))
+def test_what_the_closure_forgets_is_what_a_sample_of_people_shows(mean, duration):
+    random, held = np.random.default_rng(1), np.zeros(100_000, int)
+    forgotten = sought = 0
+    for _ in range(12):  # ages; in an even market, everyone gets all whom they seek
+        kept = random.binomial(held, np.exp(-1 / duration))
+        held = np.maximum(kept, random.poisson(mean, len(held)))
+        surplus = np.average(held, weights=held - kept) / np.average(held, weights=held) - 1
+        forgotten, sought = forgotten + surplus * held.sum(), sought + (held - kept).sum()
+    values = {"partnering.yearly_counts": mean, "partnering.duration": duration}
+    found = forgotten_years(Inputs.of(model(YEARLY | EVEN | values)))
+    assert found == pytest.approx(forgotten / sought, rel=0.05)
+
+
+def test_steady_counts_are_forgotten_only_where_balancing_unsettles_them():
+    steady = YEARLY | EVEN | {"partnering.yearly_counts": {"mean": 1, "sd": 0.1}}
+    assert forgotten_years(Inputs.of(model(steady))) < 1e-3
+    uneven = steady | {"demography.female_birth_share": 0.7}
+    assert forgotten_years(Inputs.of(model(uneven))) > 0.01
 
 
 def test_what_is_too_dear_to_check_is_poor():
