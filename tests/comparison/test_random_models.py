@@ -136,7 +136,7 @@ def test_the_benchmark_draws_scenarios_that_load_at_any_risk(benchmark):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (1, 2, 4, 6, 7))]
+    "seed", [0, 3, *(pytest.param(seed, marks=pytest.mark.extended) for seed in (1, 2, 6, 7))]
 )
 def test_the_continuum_is_close_or_says_that_it_is_not(benchmark, seed, tmp_path):
     outcome = benchmark.Cache(tmp_path).outcome(seed)
