@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from agegap_core.model.shorthands.partnership_types import describe_types
 from agegap_core.scenario.schema import Schema
 from agegap_core.scenario.tables import FEMALE, MALE, SEXES, evaluate, varies_by
 from agegap_core.types import Table
@@ -13,8 +14,11 @@ def only_sex(scenario: Schema) -> int | None:
     """The sex of everyone who is ever in the model; None if there can be both.
 
     Either `initial_ages` and `partnering.ages` have that sex alone, or all births are of that sex
-    and `initial_ages` has no other. Nor are there migrants of the other sex by name.
+    and `initial_ages` has no other. Nor are there migrants of the other sex by name. A model with
+    partnerships between women and men has both sexes, and dies out if no girls are born.
     """
+    if any(len(set(each.keys.sexes)) == 2 for each in describe_types(scenario)):
+        return None
     demography, ages = scenario.demography, scenario.partnering.ages
     years = scenario.start_year + np.arange(scenario.years)
 

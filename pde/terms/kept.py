@@ -151,8 +151,8 @@ class Kept(Yearly, Followed):
         positions, pairs = self.layout.positions, state.partnerships[self.index]
         susceptible = np.s_[..., : positions.susceptible, :]
         uninfected, infected = self.table.partners(pairs)[susceptible]
-        load = self.table.partners_mean(pairs, self.infectivity.reshape(2, -1, infected.shape[-1]))
-        counts, risk = self.risks(ratio(infected, infected + uninfected), load[:, 0][susceptible])
+        share = ratio(infected, infected + uninfected)
+        counts, risk = self.risks(share, share * self._partners_infectivity(pairs)[susceptible])
         numbers = self.layout.counts.held(self.index)[0, 0, :, None, None, None]
         missed = log_escape(counts)[:, None]
         by_end = state.people[:, :, : self.layout.classes][susceptible] * numbers
@@ -160,6 +160,20 @@ class Kept(Yearly, Followed):
         by_others = ratio(by_others, by_end.sum(axis=1))
         self.expose(state, -risk[:, None] * np.expm1(missed * numbers))
         self._expose_pairs(pairs, risk * by_others, risk, (1 - by_others) * self.risk)
+
+    def _partners_infectivity(self, pairs: PairState) -> Array:
+        """Its mean over someone's infected partners, [sex, class, health, cell].
+
+        The reduced form knows this only by a person's kind, but how many are infected by their
+        health, so the two are kept apart.
+        """
+        infected = np.zeros(self.infectivity.shape)
+        infected[:, :, self.layout.positions.infected] = 1
+        load, share = (
+            self.table.partners_mean(pairs, each.reshape(2, -1, each.shape[-1]))[:, 0]
+            for each in (self.infectivity, infected)
+        )
+        return ratio(load, share)
 
     def _expose_pairs(
         self, state: PairState, by_others: Array, if_any: Array, per_load: Array

@@ -43,6 +43,7 @@ COMMANDS = {
     "fit": f"s.toml --data survey.csv {FIT}",
     "lesson": f"s.toml --sliders transmission --stops 2 {FEW}",
     "network": "s.toml --agents 200",
+    "r0": "s.toml",
     "reproduce": "li-brauer",
     "simulate": f"s.toml {FEW}",
     "solve": "s.toml",
@@ -296,7 +297,12 @@ def test_a_releases_store_loses_only_what_is_known_to_be_untouched(release):
     agegap.solve("s.toml", out="store", overwrite=True)
     after = contents("store")
     assert agegap.load("store").kind == "solve" and after["curves-kept.csv"] == edited
-    left = {name for name in before if before[name] in after.values()}
+    # The new run writes the same bytes for a table that has no rows in either.
+    tables = agegap.load("store").table_names
+    anew = {
+        name for name in before if Path(name).stem in tables and before[name] == after.get(name)
+    }
+    left = {name for name in before if before[name] in after.values()} - anew
     assert left == ({"curves.csv"} if has_checksums else before.keys() - {"run.json"})
 
 

@@ -42,7 +42,7 @@ def joining(**changes):
         ({f"traits.t{t}.states": [f"{t}{s}" for s in "abcd"] for t in range(9)}, "too many states"),
         ({"partnering.types.x": {"duration": 1}}, "partnering.types.x: give exactly one of"),
         ({"partnering.types.main": {"new_partners_per_year": 1}}, "already in use"),
-        ({"partnering.among": "high"}, 'partnering.among: "high" is not a class'),
+        ({"partnering.among": "high"}, 'partnering.among: "high" is not a state'),
         ({"partnering.dilution": 1}, "partnering.dilution: this needs lasting"),
         (CLASSES | {"cascade.on_art": "y"}, 'cascade.on_art: "y" is an activity class'),
         (CLASSES | joining(**{"from": "x", "to": ["x", "y"]}), "at most one state of each trait"),

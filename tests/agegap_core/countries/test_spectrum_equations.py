@@ -106,6 +106,10 @@ def replay(path):
         {
             "years": LAST + 1 - FIRST,
             "partnering.new_partners_per_year": 0,
+            "partnering.types": False,
+            "transitions.start_paid_sex": False,
+            "transitions.stop_paid_sex": False,
+            "infection.breastfeeding": False,
             "partnering.activity": False,
             "partnering.assortativity": False,
             "infection.initial_prevalence": 0,
