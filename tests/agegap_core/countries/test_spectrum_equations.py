@@ -117,6 +117,8 @@ def replay(path):
             "infection.incidence": {"male": {"15-49": FORCE[0]}, "female": {"15-49": FORCE[1]}},
             "infection.stages.0.duration": 0.05,
             "transitions.rebound": False,
+            **{f"transitions.recovery_to_{count}": False for count in (50, 100, 200, 250, 350)},
+            "transitions.deaths_suppressed.weights.suppressed": 1,
             **{f"transitions.art.weights.{state}": 1 for state in alike},
         }
     )
