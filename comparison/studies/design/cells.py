@@ -117,7 +117,8 @@ def flattened(tree: Values, path: str = "", hint: object = Schema) -> Iterator[t
     """Nested data as dotted keys, down to each table or plain value."""
     for name, value in tree.items():
         inner = _entry(hint, name)
-        if isinstance(value, list | tuple) and _has_keys(inner):
+        # A list of `couples` has no names, and may be new, so it is set whole.
+        if isinstance(value, list | tuple) and _has_keys(inner) and name != "couples":
             entries = (each if isinstance(each, Mapping) else {} for each in value)
             value = {each.get("name") or str(i): each for i, each in enumerate(entries)}
         if isinstance(value, Mapping) and _has_keys(inner):
